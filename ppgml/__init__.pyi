@@ -1,0 +1,34 @@
+from . import datasets as datasets
+from .core.values import Beats as Beats
+from .core.values import Ensemble as Ensemble
+from .core.values import Recording as Recording
+from .core.values import Unusable as Unusable
+from .dsp.connectivity import slice_connectivity as slice_connectivity
+from .dsp.orthogonal import orthogonal_transform as orthogonal_transform
+from .dsp.pulse_model import fit_pulse_model as fit_pulse_model
+from .errors import InputError as InputError
+from .errors import ReadError as ReadError
+from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
+from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
+from .features.landmarks import find_landmarks as find_landmarks
+from .features.morphology import MorphologyFeaturizer as MorphologyFeaturizer
+from .features.pulse_model import ARParameterizer as ARParameterizer
+from .features.quality import QualityFeaturizer as QualityFeaturizer
+from .features.rhythm import RhythmFeaturizer as RhythmFeaturizer
+from .features.spectral import SpectralFeaturizer as SpectralFeaturizer
+from .features.templates import TemplateMatcher as TemplateMatcher
+from .features.wavelets import WaveletFeaturizer as WaveletFeaturizer
+from .grading.ordinal import OrdinalClassifier as OrdinalClassifier
+from .grading.scaling import FamilyScaler as FamilyScaler
+from .io.manifest import read_manifest as read_manifest
+from .io.recording import read_recording as read_recording
+from .io.recording import register_reader as register_reader
+from .recipes import load_pipeline as load_pipeline
+from .stages.averager import EnsembleAverager as EnsembleAverager
+from .stages.conditioner import SignalConditioner as SignalConditioner
+from .stages.reader import DeviceReader as DeviceReader
+from .stages.remover import ArtifactRemover as ArtifactRemover
+from .stages.segmenter import BeatSegmenter as BeatSegmenter
+from .stages.shortcuts import find_beats as find_beats
+
+__version__: str

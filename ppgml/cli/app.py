@@ -1,0 +1,63 @@
+"""The ``ppgml`` command. Commands import their work when run, so that ``--help`` is quick."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import ppgml
+from ppgml.errors import InputError
+
+_COMMANDS = ("demo", "train", "score", "features", "inspect", "compare", "response", "serve")
+
+app = typer.Typer(
+    help="Diagnostics from the photoplethysmogram. Research software, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name in _COMMANDS:
+    if importlib.util.find_spec(f"ppgml.cli.{_name}"):
+        app.command(_name)(getattr(importlib.import_module(f"ppgml.cli.{_name}"), _name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"ppgml {ppgml.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    typer.echo(f"Warning: {message}", err=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake gets one message, no traceback, and exit status 2."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="ppgml")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        advice = "Check the path, its permissions and the free space."
+        typer.echo(f"Error: {place}{error.strerror or error}. {advice}", err=True)
+        sys.exit(2)

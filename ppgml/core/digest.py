@@ -1,0 +1,40 @@
+"""What is left of a recording once its label-free work is done."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Digest:
+    """A recording's measurements without its signal: small, whatever the recording's length.
+
+    Stages pass a digest through and featurizers look their measurements up in it, so a pipeline
+    is fitted and applied on digests exactly as on recordings, at almost no cost a fold.
+
+    Attributes
+    ----------
+    reason : str
+        Why the recording is unusable or unreadable; empty if it is usable.
+    measures : mapping
+        By ``Featurizer._measure_key()``: the vector, or the reason why there is none.
+    fingerprint : str
+        A hash of the samples as read; empty if the file could not be read.
+    quality : float
+        From 0 to 1, the ``quality`` column of ``QualityFeaturizer``.
+    wave : array or None
+        The averaged wave, which spans ``period_s``.
+    """
+
+    reason: str = ""
+    measures: Mapping[str, Floats | str] = field(default_factory=dict)
+    fingerprint: str = ""
+    fs: float = np.nan
+    duration_s: float = np.nan
+    quality: float = np.nan
+    period_s: float = np.nan
+    wave: Floats | None = None
+    warnings: tuple[str, ...] = ()

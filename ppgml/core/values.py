@@ -1,0 +1,226 @@
+"""The immutable values that flow between stages. Each keeps the one it came from."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.errors import InputError, check_number, check_option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SignalKind = Literal["pulse", "light", "unknown"]
+
+
+def frozen(values: Any) -> Floats:
+    """A read-only float array. Whatever its owner could still change is copied first."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.float64).filled(np.nan)
+    shareable = isinstance(values, np.ndarray) and not values.flags.writeable
+    array = np.array(values, dtype=np.float64, order="C", copy=None if shareable else True)
+    return seal(array)
+
+
+def seal(array: NDArray[Any]) -> NDArray[Any]:
+    """Make an array of our own read-only, so that a value can hold it without a copy."""
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """One pulse signal, evenly sampled.
+
+    Parameters
+    ----------
+    signal : array of shape (n_samples,)
+        NaN where samples are missing.
+    fs : float
+        Sampling rate in Hz.
+    channel : str
+        The signal's name in its file.
+    channels : mapping of str to arrays of shape (n_samples,)
+        Further channels at the same rate, such as the other colours of an oximeter.
+    kind : {"unknown", "pulse", "light"}
+        What the format says the signal is: a pulse wave that rises with blood volume, or raw
+        light, which falls. It is weighed when polarity is decided.
+    name : str
+        Where it came from, for messages.
+    notes : mapping of str to str
+        How each thing was decided, by topic: ``format``, ``channel``, ``fs``, ``polarity``.
+    warnings : tuple of str
+        Doubts that the user should see.
+
+    Examples
+    --------
+    >>> Recording([0, 1, 0, -1], 2).duration_s
+    2.0
+    """
+
+    signal: Floats
+    fs: float
+    _: KW_ONLY
+    channel: str = ""
+    channels: Mapping[str, Floats] = field(default_factory=dict)
+    kind: SignalKind = "unknown"
+    name: str = ""
+    notes: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_number("fs, the sampling rate in Hz,", self.fs, above=0)
+        check_option("kind", self.kind, ("unknown", "pulse", "light"))
+        try:
+            signal = frozen(self.signal)
+            channels = {name: frozen(values) for name, values in self.channels.items()}
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"A signal must be a sequence of numbers: {error}.") from error
+        if signal.ndim != 1:
+            raise InputError(
+                f"A signal must be one-dimensional; got shape {signal.shape}. Pass one channel."
+            )
+        for name, values in channels.items():
+            if values.shape != signal.shape:
+                raise InputError(
+                    f"Channel {name!r} has shape {values.shape} and the signal {signal.shape}; "
+                    "give every channel the same length and rate."
+                )
+        object.__setattr__(self, "signal", signal)
+        object.__setattr__(self, "channels", channels)
+        object.__setattr__(self, "fs", float(self.fs))
+
+    @property
+    def duration_s(self) -> float:
+        """Length in seconds, gaps included."""
+        return len(self.signal) / self.fs
+
+    def __repr__(self) -> str:
+        return f"Recording({self.duration_s:.4g} s at {self.fs:g} Hz)"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Conditioned(Recording):
+    """A recording made upright, level and smooth, on the time axis of its ``source``.
+
+    ``repaired`` is the source's signal, unfiltered and the way up it came, after wrap-around is
+    undone and short gaps are filled. ``band_hz`` is the band that filtering left.
+    """
+
+    source: Recording
+    repaired: Floats
+    inverted: bool
+    band_hz: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Beats:
+    """Every pulse peak found in a recording. Rejection marks a beat and never deletes it.
+
+    Attributes
+    ----------
+    recording : Recording
+        The conditioned recording; its ``source`` is the one that was read.
+    onset_s, peak_s, end_s : arrays of shape (n_beats,)
+        The foot, the systolic peak and the next foot. NaN where an end of the recording or a gap
+        cuts the beat off.
+    reason : array of str
+        Why each beat was rejected; empty for a kept one.
+    problem : str
+        Why the recording as a whole has no usable pulse; empty if it has one.
+    warnings : tuple of str
+        Doubts that the user should see, the recording's included.
+    """
+
+    recording: Conditioned
+    onset_s: Floats
+    peak_s: Floats
+    end_s: Floats
+    reason: NDArray[np.object_]
+    _: KW_ONLY
+    problem: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for array in (self.onset_s, self.peak_s, self.end_s, self.reason):
+            seal(array)
+
+    @property
+    def inverted(self) -> bool:
+        """Whether the signal came upside down, and was turned over."""
+        return self.recording.inverted
+
+    @cached_property
+    def kept(self) -> Bools:
+        """Which beats are whole and free of artifacts. An irregular beat is no artifact."""
+        return seal(self.reason == "")
+
+    @property
+    def pulse_bpm(self) -> float:
+        """Pulse rate from the median length of the kept beats."""
+        return 60 / median((self.end_s - self.onset_s)[self.kept])
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row a beat: ``onset_s``, ``peak_s``, ``end_s``, ``kept`` and ``reason``."""
+        import pandas as pd
+
+        times = {"onset_s": self.onset_s, "peak_s": self.peak_s, "end_s": self.end_s}
+        return pd.DataFrame({**times, "kept": self.kept, "reason": self.reason.astype(str)})
+
+    def __repr__(self) -> str:
+        return f"Beats({len(self.peak_s)} found, {self.kept.sum()} kept)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """The aligned pulse waves of one recording, and their average.
+
+    Attributes
+    ----------
+    waves : array of shape (n_waves, n_samples)
+        Upright, in the signal's units, from an onset to just before the next; 0 at the onset.
+    period_s : float
+        The time that ``n_samples`` span.
+    beats : Beats or None
+        Where the waves came from; None for a wave that was given as numbers.
+    used : array of shape (n_waves,) or None
+        Each wave's row in ``beats.table``.
+    """
+
+    waves: Floats
+    period_s: float
+    beats: Beats | None = None
+    used: NDArray[np.int64] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "waves", frozen(self.waves))
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The averaged wave."""
+        return seal(self.waves.mean(axis=0))
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Standard deviation across the waves, at each sample."""
+        return seal(self.waves.std(axis=0))
+
+    @property
+    def fs(self) -> float:
+        """Samples a second along a wave."""
+        return self.waves.shape[1] / self.period_s
+
+    def __repr__(self) -> str:
+        return f"Ensemble({len(self.waves)} waves of {self.period_s:.3f} s)"
+
+
+@dataclass(frozen=True, eq=False)
+class Unusable:
+    """Stands in for a recording that cannot be analysed, so that no row is dropped."""
+
+    reason: str

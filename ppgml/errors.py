@@ -1,0 +1,51 @@
+"""Errors that a user can cause, and the checks of parameters that raise them."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """A mistake in what was passed. The message names the cause and the fix."""
+
+
+class ReadError(InputError):
+    """A file that cannot be read. The message names the file, the cause and the fix."""
+
+
+class NotApplicable(ValueError):
+    """A method cannot be applied to one recording. Stages turn this into a reason."""
+
+
+def check_option(name: str, value: Any, allowed: Collection[Any]) -> None:
+    """Raise unless ``value`` is one of ``allowed``."""
+    if not any(isinstance(value, type(option)) and value == option for option in allowed):
+        options = ", ".join(map(repr, allowed))
+        raise InputError(f"{name} must be one of {options}; got {value!r}.")
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    least: float | None = None,
+    most: float | None = None,
+    integer: bool = False,
+) -> None:
+    """Raise unless ``value`` is a finite number within the stated bounds."""
+    number: Any = value
+    if (
+        isinstance(value, Integral if integer else Real)
+        and not isinstance(value, bool)
+        and math.isfinite(number)
+        and (above is None or number > above)
+        and (least is None or number >= least)
+        and (most is None or number <= most)
+    ):
+        return
+    bounds = {"above": above, "at least": least, "at most": most}
+    stated = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
+    wanted = ("a whole number" if integer else "a number") + (f", {stated}" if stated else "")
+    raise InputError(f"{name} must be {wanted}; got {value!r}.")

@@ -1,0 +1,1 @@
+"""Subject-wise cross-validation, comparisons and the cohort audit."""

@@ -1,0 +1,1 @@
+"""Thin featurizers over ``ppgml.dsp``."""

@@ -1,0 +1,1 @@
+"""Classifiers of pathology level and therapy response."""

@@ -1,0 +1,1 @@
+"""Readers of recordings and manifests, one module a format."""

@@ -1,0 +1,1 @@
+"""Thin transformers from a file to the averaged wave."""

@@ -1,0 +1,1 @@
+"""Whole jobs, one a command, that join evaluation, deployment and reports."""
