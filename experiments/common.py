@@ -1,0 +1,48 @@
+"""What the studies share: the real data, scoring of beats, and printing and logging of results."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import ppgml
+
+
+def data_folder(name: str) -> Path:
+    """A data set's folder under PPGML_DATA. docs/data.md gives the layout."""
+    folder = Path(os.environ.get("PPGML_DATA", ""), name).resolve()
+    if not folder.is_dir():
+        sys.exit(f"Set PPGML_DATA to the folder that holds {name}; see docs/data.md.")
+    return folder
+
+
+def manifest(name: str) -> pd.DataFrame:
+    """A data set's manifest, with absolute paths."""
+    folder = data_folder(name)
+    table = pd.read_csv(folder / "manifest.csv")
+    return table.assign(path=[str(folder / path) for path in table.path])
+
+
+def mimic_recordings() -> Iterator[tuple[str, str, ppgml.Recording]]:
+    """Subject, rhythm and recording of each patient of MIMIC PERform AF."""
+    for row in manifest("mimic-perform-af").itertuples():
+        yield row.subject, row.rhythm, ppgml.read_recording(row.path)
+
+
+def publish(study: str, table: pd.DataFrame, params: Mapping[str, Any] | None = None) -> None:
+    """Print a table of results as Markdown, and log its numbers to MLflow."""
+    from ppgml.deployment.tracking import track
+
+    def cell(value: Any) -> str:
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    print(f"\n| {table.index.name or ''} | " + " | ".join(map(str, table.columns)) + " |")
+    print("|---" * (table.shape[1] + 1) + "|")
+    for name, *values in table.itertuples():
+        print(f"| {name} | " + " | ".join(map(cell, values)) + " |")
+    numbers = table.select_dtypes("number").stack().dropna()
+    metrics = {f"{row}/{column}": float(value) for (row, column), value in numbers.items()}
+    print(track(study, experiment="ppgml-studies", params=params or {}, metrics=metrics).message)
