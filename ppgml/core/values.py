@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.dsp.filters import to_standard_rate
 from ppgml.errors import InputError, check_number, check_option
 
 if TYPE_CHECKING:
@@ -115,6 +116,11 @@ class Conditioned(Recording):
     repaired: Floats
     inverted: bool
     band_hz: tuple[float, float]
+
+    @cached_property
+    def standard(self) -> Floats:
+        """The signal at ``STANDARD_FS``, the rate at which beats are found and measured."""
+        return seal(to_standard_rate(self.signal, self.fs, self.band_hz[1]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,0 +1,93 @@
+"""From a point on each upstroke to the beat's foot and systolic peak, between samples."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.dsp.compiled import compiled
+from ppgml.dsp.filters import STANDARD_FS, pieces, slope_of
+
+_FOOT_SLOPE = 0.05  # The foot is where the slope has come down to this share of the steepest.
+_LONGEST_BEAT = 3 * STANDARD_FS
+_LONGEST_RISE = int(0.4 * STANDARD_FS)
+
+
+def find_all_beats(signal: Floats, detect: Callable[[Floats], Ints]) -> Floats:
+    """Rows of onsets, peaks and ends, in samples, from ``detect`` run on each piece between gaps."""
+    found = [
+        span.start + np.stack(delineate(signal[span], detect(signal[span])))
+        for span in pieces(signal)
+        if span.stop - span.start > 0.25 * STANDARD_FS
+    ]
+    return np.concatenate([np.empty((3, 0)), *found], axis=1)
+
+
+def upstrokes_after(signal: Floats, starts: Ints) -> Ints:
+    """The steepest point of each segment, for rules that give minima or threshold crossings."""
+    slope = slope_of(signal)
+    stops = np.minimum(np.append(starts[1:], len(signal))[: len(starts)], starts + _LONGEST_RISE)
+    spans = zip(starts, stops, strict=True)
+    return np.array([a + slope[a:b].argmax() for a, b in spans if b > a], dtype=np.int64)
+
+
+def delineate(signal: Floats, upstrokes: Ints) -> tuple[Floats, Floats, Floats]:
+    """Onset, peak and end of each beat, in samples; NaN where an end of the signal cuts it off.
+
+    An upstroke whose peak lies beyond the signal is no beat, but still ends the one before.
+    """
+    onset, peak = _feet_and_peaks(signal, slope_of(signal), upstrokes, _FOOT_SLOPE, _LONGEST_RISE)
+    end = np.append(onset[1:], np.nan)[: len(onset)]
+    end[end - peak > _LONGEST_BEAT] = np.nan
+    found = np.isfinite(peak)
+    return onset[found], peak[found], end[found]
+
+
+@compiled
+def _feet_and_peaks(
+    signal: Floats, slope: Floats, upstrokes: Ints, foot_slope: float, longest: int
+) -> tuple[Floats, Floats]:
+    count, size = len(upstrokes), len(signal)
+    onset, peak = np.full(count, np.nan), np.full(count, np.nan)
+    steepest = np.zeros(count, np.int64)
+    for beat in range(count):
+        first = (upstrokes[beat - 1] + upstrokes[beat]) // 2 + 1 if beat else 0
+        last = (upstrokes[beat] + upstrokes[beat + 1]) // 2 if beat + 1 < count else size
+        at = upstrokes[beat]
+        while at + 1 < last - 1 and slope[at + 1] > slope[at]:
+            at += 1
+        while at - 1 > first and slope[at - 1] > slope[at]:
+            at -= 1
+        steepest[beat] = at
+        level = foot_slope * slope[at]
+        floor = max(at - longest, (steepest[beat - 1] + at) // 2 if beat else 0)
+        while at > floor and slope[at] > level:
+            # On a rising baseline the slope never gets that low: stop where it is least.
+            if slope[at] < 6 * level and slope[at - 1] > slope[at]:
+                break
+            at -= 1
+        if slope[at] <= level and at < steepest[beat]:
+            onset[beat] = at + (level - slope[at]) / (slope[at + 1] - slope[at])
+        elif at > 1:
+            onset[beat] = at
+    for beat in range(count):
+        stop = min(steepest[beat] + longest, size - 1)
+        if beat + 1 < count and onset[beat + 1] < stop:
+            stop = int(onset[beat + 1])
+        top, flattest, fallen = -1, steepest[beat], False
+        for at in range(max(steepest[beat], 1), stop):
+            if signal[at - 1] < signal[at] >= signal[at + 1]:
+                if top < 0 or (signal[at] > signal[top] and not fallen):
+                    top = at
+            elif top >= 0 and signal[at] < (signal[top] + signal[steepest[beat]]) / 2:
+                fallen = True  # Whatever rises after this is not systole.
+            if slope[at] < slope[flattest]:
+                flattest = at
+        if 0 <= top < size - 3:
+            left, right = signal[top] - signal[top - 1], signal[top] - signal[top + 1]
+            peak[beat] = top + 0.5 * (left - right) / (left + right)
+        elif stop < size - 1:
+            peak[beat] = flattest
+        if peak[beat] <= onset[beat]:
+            onset[beat] = peak[beat] - 0.5
+    return onset, peak

@@ -1,0 +1,120 @@
+"""Undo what converters and links do to a signal: wrap-around, drop-outs, steps and small gaps.
+
+Each function returns its input itself when there is nothing to do.
+"""
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats, Ints, runs
+
+_STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
+_SHORTEST_PIECE_S = 0.5
+_MOST_SAMPLES = 200_000
+
+
+def blank_dropouts(signal: Floats, fs: float) -> Floats:
+    """Make NaN of infinities, of a stuck value, and of zeros that stand for lost samples."""
+    lost = np.isinf(signal)
+    starts, stops = runs(signal[1:] == signal[:-1])
+    stuck = stops - starts >= _STUCK_S * fs
+    for start, stop in zip(starts[stuck], stops[stuck], strict=True):
+        lost[start : stop + 1] = True
+    zero = signal == 0
+    if zero.any():
+        starts, stops = runs(zero)
+        fake = _entered_by_jumps(signal, starts, stops)
+        for start, stop in zip(starts[fake], stops[fake], strict=True):
+            lost[start:stop] = True
+    return np.where(lost, np.nan, signal) if lost.any() else signal
+
+
+def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> np.ndarray:
+    """Which runs of zeros the signal leaps into and out of, unlike a trough or a crossing."""
+    stride = len(signal) // _MOST_SAMPLES + 1
+    before, after = signal[:-1:stride], signal[1::stride]
+    steps = np.abs(after - before)[(before != 0) & (after != 0)]
+    steps = steps[steps > 0]
+    if not len(steps):
+        return np.zeros(len(starts), dtype=bool)
+    left = np.where(starts > 0, np.abs(signal.take(starts - 1)), np.nan)
+    right = np.where(stops < len(signal), np.abs(signal.take(stops, mode="clip")), np.nan)
+    return np.fmin(left, right) > 4 * np.quantile(steps, 0.95)
+
+
+def unwrap(signal: Floats) -> Floats:
+    """Undo overflow, where the signal leaves one end of its range and re-enters at the other."""
+    span = np.fmax.reduce(signal) - np.fmin.reduce(signal)
+    steps = np.diff(signal)
+    if not np.fmax.reduce(np.abs(steps, out=steps), initial=0) > 0.85 * span:
+        return signal
+    del steps
+    known = np.flatnonzero(np.isfinite(signal)) if np.isnan(signal.sum()) else None
+    values = signal if known is None else signal[known]
+    steps = np.diff(values)
+    at = np.flatnonzero((steps > span / 2) | (steps < -span / 2))
+    # Across a wrap the wave goes on as it was, so it moves against the jump on both sides.
+    beside = (steps.take(at - 1, mode="clip") + steps.take(at + 1, mode="clip")) / 2
+    sign = np.sign(steps[at])
+    period = float(np.median(sign * (steps[at] - beside)))
+    if len(at) < 2 or not 0.9 * span < period < 1.25 * span or np.mean(sign * beside < 0) < 0.7:
+        return signal
+    turns = np.zeros(len(values), dtype=np.int32)
+    turns[at + 1] = -sign
+    np.cumsum(turns, out=turns)
+    if np.ptp(turns) > 4 + len(at) / 20:  # A sawtooth, such as a counter.
+        return signal
+    del steps
+    unwrapped = turns * max(period, span)
+    unwrapped += values
+    if known is None:
+        return unwrapped
+    out = signal.copy()
+    out[known] = unwrapped
+    return out
+
+
+def bridge_gaps(signal: Floats, fs: float, max_gap_s: float) -> Floats:
+    """Fill gaps up to ``max_gap_s`` with a line, and blank scraps too short to hold a beat."""
+    if not np.isnan(signal.sum()):
+        return signal
+    out = signal.copy()
+    starts, stops = runs(np.isnan(out))
+    short = (stops - starts <= max_gap_s * fs) & (starts > 0) & (stops < len(out))
+    starts, sizes = starts[short], (stops - starts)[short]
+    first, size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
+    offset = np.arange(len(first)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    left, right = out[first - 1], out[first + size]
+    out[first + offset] = left + (right - left) * (offset + 1) / (size + 1)
+    for start, stop in zip(*runs(np.isfinite(out)), strict=True):
+        if stop - start < _SHORTEST_PIECE_S * fs:
+            out[start:stop] = np.nan
+    return out
+
+
+def remove_steps(signal: Floats, fs: float) -> Floats:
+    """Close lone jumps far steeper than any upstroke nearby: spikes, start-up, changes of gain.
+
+    Left in, each would ring through the baseline filter for seconds.
+    """
+    size = int(2 * fs)
+    steps = np.zeros(-(-len(signal) // size) * size)
+    np.subtract(signal[1:], signal[:-1], out=steps[1 : len(signal)])
+    np.abs(steps, out=steps)
+    blocks = np.fmax(steps, 0, out=steps).reshape(-1, size)
+    tops = blocks.max(axis=1)
+    suspects = np.flatnonzero(tops > 10 * blocks.mean(axis=1))
+    jumps = []
+    for block in suspects:
+        near = blocks[max(block - 1, 0) : block + 2].ravel()
+        moving = near[near > 0]
+        if len(moving) >= 24:
+            usual = np.partition(moving, -6)[-6]
+            jumps.extend(block * size + np.flatnonzero(blocks[block] > 6 * usual))
+    if not jumps:
+        return signal
+    at = np.array(jumps)
+    steps[:] = 0
+    steps[at] = signal[at - 1] - signal[at]
+    out = np.cumsum(steps, out=steps)[: len(signal)]
+    out += signal
+    return out

@@ -1,0 +1,75 @@
+"""How far a recording can be trusted."""
+
+import numpy as np
+
+from ppgml.core.featurizer import Column, Featurizer
+from ppgml.core.values import Beats, Ensemble
+from ppgml.dsp.arrays import Floats, correlations
+from ppgml.errors import NotApplicable
+
+_TWO = "two averaged beats"
+_COLUMNS = [
+    Column("quality", "", "Coverage times beat correlation (where there is one), from 0 to 1."),
+    Column("coverage", "", "Share of the time in kept beats, not counting the cut-off ends."),
+    Column("kept_share", "", "Share of the whole beats that were kept."),
+    Column("beat_correlation", "", "Mean correlation of a beat with the mean of the others.", _TWO),
+    Column("snr_db", "dB", "Power of the averaged wave over the beats' scatter about it.", _TWO),
+    Column("missing_share", "", "Share of the samples that lie in gaps."),
+    Column("clipped_share", "", "Share of the whole beats that were clipped."),
+    Column("n_beats", "beats", "Beats kept."),
+    Column("duration_s", "s", "Length of the recording."),
+]
+
+
+class QualityFeaturizer(Featurizer):
+    """Coverage, likeness of the beats, noise, gaps and clipping.
+
+    These describe the recording, not the patient: the shipped classifiers do not use them.
+    """
+
+    def _columns(self) -> list[Column]:
+        return _COLUMNS
+
+    def _measure(self, ensemble: Ensemble) -> Floats:
+        beats = ensemble.beats
+        if beats is None:
+            raise NotApplicable("quality needs the beats that the waves came from")
+        whole = np.isfinite(beats.end_s - beats.onset_s)
+        coverage = _coverage(beats)
+        alike, snr_db = _agreement(ensemble)
+        standard = beats.recording.standard
+        return np.array(
+            [
+                coverage * (1 if np.isnan(alike) else max(alike, 0)),
+                coverage,
+                beats.kept[whole].mean(),
+                alike,
+                snr_db,
+                np.count_nonzero(np.isnan(standard)) / len(standard),
+                (beats.reason[whole] == "clipped").mean(),
+                beats.kept.sum(),
+                beats.recording.duration_s,
+            ]
+        )
+
+
+def _coverage(beats: Beats) -> float:
+    """Up to a beat at either end is cut off in any recording, and is not held against it."""
+    length_s = (beats.end_s - beats.onset_s)[beats.kept]
+    allowance = 1.5 * length_s.mean()
+    start = min(np.nanmin(beats.onset_s), allowance)
+    stop = max(np.nanmax(beats.end_s), beats.recording.duration_s - allowance)
+    return min(float(length_s.sum() / (stop - start)), 1.0)
+
+
+def _agreement(ensemble: Ensemble) -> tuple[float, float]:
+    count = len(ensemble.waves)
+    if count < 2:
+        return np.nan, np.nan
+    waves = ensemble.waves
+    if count > 50:  # One beat no longer sways the mean.
+        alike = correlations(waves, ensemble.mean).mean()
+    else:
+        alike = np.mean([correlations(wave, count * ensemble.mean - wave) for wave in waves])
+    scatter = np.mean(ensemble.spread**2) * count / (count - 1)
+    return float(alike), float(10 * np.log10(ensemble.mean.var() / scatter))

@@ -1,0 +1,183 @@
+"""A calibrated linear classifier of ordered levels."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.errors import InputError, check_number, check_option
+from ppgml.grading import links
+from ppgml.grading.ridge import held_out_path, ridge_path
+
+_PENALTIES = np.logspace(-2.5, 2.5, 16)  # As multiples of the features' total variance.
+
+
+class OrdinalClassifier(ClassifierMixin, BaseEstimator):
+    """Ridge regression on the level, with a proportional-odds link fitted on held-out scores.
+
+    The penalty and the link both come from an inner cross-validation, so probabilities are
+    calibrated to the training classes' shares. Unordered classes get a score each and a softmax
+    link. Scale the features first, as with ``FamilyScaler``.
+
+    Parameters
+    ----------
+    levels : sequence, optional
+        The classes from lowest to highest.
+    ordered : "auto" or bool
+        With "auto", classes are ordered if they are numbers, an ordered pandas categorical, or
+        listed in ``levels``. Names are never ordered by the alphabet.
+    penalty : float, optional
+        The ridge penalty over the features' total variance. By default it is tuned.
+    decision : {"likeliest", "balanced"}
+        "balanced" predicts the class whose probability is highest against its training share,
+        which gives rare classes their turn and maximises balanced accuracy.
+    cv : int
+        Folds of the inner cross-validation.
+
+    Attributes
+    ----------
+    classes_ : array
+        Sorted, as everywhere in scikit-learn: the order of the columns of ``predict_proba``.
+    levels_ : array or None
+        The classes from lowest to highest; None if they are unordered.
+    class_shares_ : array of shape (n_classes,)
+    coef_ : array of shape (1, n_features), or (n_classes, n_features) if unordered
+        In log odds.
+    penalty_ : float
+
+    Examples
+    --------
+    >>> X = np.arange(30.0).reshape(-1, 1)
+    >>> y = np.repeat(["none", "mild", "severe"], 10)
+    >>> OrdinalClassifier(levels=["none", "mild", "severe"]).fit(X, y).predict([[15.0]]).tolist()
+    ['mild']
+    """
+
+    def __init__(
+        self,
+        *,
+        levels: Sequence[Any] | None = None,
+        ordered: bool | str = "auto",
+        penalty: float | None = None,
+        decision: str = "likeliest",
+        cv: int = 5,
+    ) -> None:
+        self.levels = levels
+        self.ordered = ordered
+        self.penalty = penalty
+        self.decision = decision
+        self.cv = cv
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Fit; ``groups`` names each row's subject, and keeps it within one inner fold.
+
+        Without ``groups`` the inner folds are runs of neighbouring rows, which keeps subjects
+        together as long as the manifest does.
+        """
+        check_option("ordered", self.ordered, ("auto", True, False))
+        check_option("decision", self.decision, ("likeliest", "balanced"))
+        check_number("cv", self.cv, least=2, integer=True)
+        if self.penalty is not None:
+            check_number("penalty", self.penalty, above=0)
+        dtype = getattr(y, "dtype", None)
+        stated = dtype.categories if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered else None
+        X, y = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError(f"Training needs two classes or more; got one class, {y[0]}.")
+        self.class_shares_ = np.bincount(codes) / len(codes)
+        self.ranks_ = self._ranks(stated if self.levels is None else self.levels)
+        if self.ranks_ is None and len(self.classes_) == 2:
+            self.levels_, self.ranks_ = None, np.arange(2)
+        else:
+            self.levels_ = None if self.ranks_ is None else self.classes_[np.argsort(self.ranks_)]
+        self._fit_scores(X, codes, _inner_folds(codes, groups, self.cv))
+        return self
+
+    def _ranks(self, levels: Any) -> Ints | None:
+        """Each class's place in the order, or None."""
+        classes = self.classes_.tolist()
+        numbers = not any(isinstance(name, str) for name in classes)
+        if self.ordered is False:
+            return None
+        if levels is None:
+            if numbers:
+                return np.arange(len(classes))
+            if self.ordered is True:
+                raise InputError(
+                    f"The classes {classes} are names, which have no order of their own. "
+                    "State it, lowest first, with levels=[...]."
+                )
+            return None
+        levels = list(levels)
+        if len(set(levels)) < len(levels):
+            raise InputError(f"levels must name each class once; got {levels}.")
+        if numbers and all(isinstance(name, str) for name in levels):
+            # cross_val_predict replaces names by their places in sorted order before it fits.
+            if set(classes) <= set(range(len(levels))):
+                classes = [sorted(levels)[int(code)] for code in classes]
+        unknown = [name for name in classes if name not in levels]
+        if unknown:
+            raise InputError(f"The classes {unknown} are not among levels={levels}. Add them.")
+        return np.argsort(np.argsort([levels.index(name) for name in classes]))
+
+    def _fit_scores(self, X: Floats, codes: Ints, folds: Ints) -> None:
+        if self.ranks_ is None:
+            targets = np.eye(len(self.classes_))[codes]
+        else:
+            targets = self.ranks_[codes, np.newaxis].astype(np.float64)
+        tried = _PENALTIES if self.penalty is None else np.array([float(self.penalty)])
+        variance = float(X.var(axis=0).sum()) or 1.0
+        held_out = held_out_path(X, targets, tried * variance, folds)
+        best = int(((held_out - targets + targets.mean(axis=0)) ** 2).sum(axis=(1, 2)).argmin())
+        self.penalty_ = float(tried[best])
+        if self.ranks_ is None:
+            slope, self.offsets_ = links.fit_softmax(held_out[best], codes)
+        else:
+            slope, self.offsets_ = links.fit_cumulative(held_out[best], self.ranks_[codes])
+        self.coef_ = slope * ridge_path(X, targets, tried[[best]] * variance)[0][0].T
+        self.intercept_ = -self.coef_ @ X.mean(axis=0)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Probabilities, with columns in the order of ``classes_``."""
+        check_is_fitted(self)
+        scores = validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_.T + self.intercept_
+        if self.ranks_ is None:
+            return links.softmax_proba(scores, self.offsets_)
+        return links.cumulative_proba(scores, self.offsets_)[:, self.ranks_]
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The class that ``decision`` picks."""
+        proba = self.predict_proba(X)
+        if self.decision == "balanced":
+            proba = proba / self.class_shares_
+        return self.classes_[proba.argmax(axis=1)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # Numbers count as ordered, and one score cannot part clusters that lie in no line.
+        tags.classifier_tags.poor_score = self.ordered is not False
+        return tags
+
+
+def _inner_folds(codes: Ints, groups: Any, n_folds: int) -> Ints:
+    """Cut each class's subjects, in the order of their rows, into ``n_folds`` runs."""
+    if groups is not None and len(groups) != len(codes):
+        raise InputError(f"groups has {len(groups)} entries for {len(codes)} rows. Give one a row.")
+    names = np.arange(len(codes)) if groups is None else np.asarray(groups)
+    subjects = pd.factorize(names, use_na_sentinel=False)[0]
+    labels = codes[np.unique(subjects, return_index=True)[1]]
+    if len(labels) < 2:
+        raise InputError("Training needs two subjects or more; groups names one.")
+    folds = np.zeros(len(labels), dtype=np.int64)
+    for turn, label in enumerate(np.unique(labels)):
+        members = np.flatnonzero(labels == label)
+        folds[members] = (np.arange(len(members)) * n_folds // len(members) + turn) % n_folds
+    return folds[subjects]

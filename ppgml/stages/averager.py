@@ -1,0 +1,51 @@
+"""From beats to their averaged wave."""
+
+import numpy as np
+
+from ppgml.core.stage import Stage
+from ppgml.core.values import Beats, Ensemble, seal
+from ppgml.dsp.arrays import median
+from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.waves import aligned_waves, cut_waves, irregular
+from ppgml.errors import NotApplicable, check_number, check_option
+
+_REACH_S = 0.06
+
+
+class EnsembleAverager(Stage):
+    """Average the kept beats coherently, leaving out those beside an irregular interval.
+
+    Parameters
+    ----------
+    method : {"aligned", "onset"}
+        "aligned" moves each wave's start to where it differs least (RMS) from the average;
+        "onset" cuts at the onsets as found.
+    n_samples : int
+        Samples in a wave.
+    """
+
+    _takes = Beats
+    _gives = "ensemble"
+
+    def __init__(self, *, method: str = "aligned", n_samples: int = 128) -> None:
+        self.method = method
+        self.n_samples = n_samples
+
+    def _check_params(self) -> None:
+        check_option("method", self.method, ("aligned", "onset"))
+        check_number("n_samples", self.n_samples, least=16, most=4096, integer=True)
+
+    def _process(self, beats: Beats) -> Ensemble:
+        if not beats.kept.any():
+            raise NotApplicable(beats.problem or "no beat was kept")
+        length_s = beats.end_s - beats.onset_s
+        regular = beats.kept & ~irregular(length_s)
+        used = np.flatnonzero(regular if regular.any() else beats.kept)
+        period_s = median(length_s[used])
+        start, length = beats.onset_s[used] * STANDARD_FS, length_s[used] * STANDARD_FS
+        cut = beats.recording.standard, start, length, period_s * STANDARD_FS, int(self.n_samples)
+        if self.method == "aligned":
+            waves = aligned_waves(*cut, _REACH_S * STANDARD_FS)
+        else:
+            waves = cut_waves(*cut)
+        return Ensemble(seal(waves), period_s, beats, seal(used))

@@ -1,0 +1,178 @@
+"""From a recording as read to one that is upright, level and smooth."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ppgml.core.stage import Stage
+from ppgml.core.values import Conditioned, Recording, seal
+from ppgml.dsp import repair, smoothing
+from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.auto_cutoff import auto_cutoff_hz, fir_lowpass
+from ppgml.dsp.beat_tracking import track_beats
+from ppgml.dsp.clamping import clamp
+from ppgml.dsp.delineation import find_all_beats
+from ppgml.dsp.filters import STANDARD_FS, band_pass, pieces, to_standard_rate
+from ppgml.dsp.polarity import level_evidence, shape_evidence
+from ppgml.errors import InputError, NotApplicable, check_number, check_option
+
+_SLOWEST_FS = 10.0
+_SHORTEST_S = 1.0
+_AUTO_SAMPLE_S = 120
+_FORMAT_EVIDENCE = {"pulse": 0.8, "light": -0.8, "unknown": 0.0}
+# Each window is the one whose response falls by half near the cut-off.
+_SMOOTHERS: dict[str, Callable[[Floats, float, float], Floats]] = {
+    "auto": fir_lowpass,
+    "median": lambda x, fs, hz: smoothing.median_smooth(x, fs, 0.6 / hz),
+    "savgol": lambda x, fs, hz: smoothing.savgol_smooth(x, fs, 1.3 / hz),
+    "wavelet": smoothing.wavelet_smooth,
+    "piecewise": lambda x, fs, hz: smoothing.piecewise_smooth(x, fs, 0.6 / hz),
+}
+
+
+class SignalConditioner(Stage):
+    """Repair a recording, turn it upright, and remove its baseline and noise with no delay.
+
+    Wrap-around is undone, spikes and steps are closed, and stuck values and false zeros become
+    gaps. Long gaps stay NaN, and each piece between them is filtered alone.
+
+    Parameters
+    ----------
+    method : {"butterworth", "auto", "median", "savgol", "wavelet", "piecewise", "none"}
+        How noise is removed. "auto" finds its own cut-off by the sign-change test.
+    lowpass_hz : float
+        The cut-off, held below the Nyquist frequency. It also sets the smoothers' windows.
+    baseline : {"highpass", "clamp", "none"}
+        "clamp" subtracts a smooth curve through the feet of the beats.
+    highpass_hz : float
+    polarity : {"auto", "upright", "inverted"}
+        "auto" weighs the wave's shape, the format and the light level.
+    max_gap_s : float
+        Gaps up to this long are filled with a line.
+
+    Examples
+    --------
+    >>> from ppgml.datasets import simulate_recording
+    >>> light = Recording(5e4 - 200 * simulate_recording(10, 100).recording.signal, 100)
+    >>> SignalConditioner().transform([light])[0].inverted
+    True
+    """
+
+    _takes = Recording
+    _gives = "recording"
+
+    def __init__(
+        self,
+        *,
+        method: str = "butterworth",
+        lowpass_hz: float = 15.0,
+        baseline: str = "highpass",
+        highpass_hz: float = 0.3,
+        polarity: str = "auto",
+        max_gap_s: float = 0.12,
+    ) -> None:
+        self.method = method
+        self.lowpass_hz = lowpass_hz
+        self.baseline = baseline
+        self.highpass_hz = highpass_hz
+        self.polarity = polarity
+        self.max_gap_s = max_gap_s
+
+    def _check_params(self) -> None:
+        check_option("method", self.method, ("butterworth", *_SMOOTHERS, "none"))
+        check_option("baseline", self.baseline, ("highpass", "clamp", "none"))
+        check_option("polarity", self.polarity, ("auto", "upright", "inverted"))
+        check_number("highpass_hz", self.highpass_hz, least=0.01, most=4)
+        check_number("lowpass_hz", self.lowpass_hz, above=0)
+        check_number("max_gap_s", self.max_gap_s, least=0)
+        if self.lowpass_hz <= self.highpass_hz:
+            raise InputError(
+                f"lowpass_hz must be above highpass_hz ({self.highpass_hz}); got {self.lowpass_hz}."
+            )
+
+    def _process(self, recording: Recording) -> Conditioned:
+        fs = recording.fs
+        repaired = self._repair(recording)
+        signal, band_hz = self._filter(repair.remove_steps(repaired, fs), fs)
+        standard = to_standard_rate(signal, fs, band_hz[1])
+        inverted, why = self._decide_polarity(recording, repaired, standard)
+        if inverted:
+            np.negative(signal, out=signal)
+            if standard is not signal:
+                np.negative(standard, out=standard)
+        if self.baseline == "clamp":
+            feet = np.unique(find_all_beats(standard, track_beats)[::2])
+            signal = clamp(signal, feet[np.isfinite(feet)] * fs / STANDARD_FS)
+        source = recording.source if isinstance(recording, Conditioned) else recording
+        if isinstance(recording, Conditioned):
+            repaired, inverted = recording.repaired, inverted != recording.inverted
+            band_hz = max(band_hz[0], recording.band_hz[0]), min(band_hz[1], recording.band_hz[1])
+        conditioned = Conditioned(
+            seal(signal),
+            fs,
+            channel=recording.channel,
+            kind="pulse",
+            name=recording.name,
+            notes={**recording.notes, "polarity": why},
+            warnings=recording.warnings,
+            source=source,
+            repaired=seal(repaired),
+            inverted=inverted,
+            band_hz=band_hz,
+        )
+        if self.baseline != "clamp":
+            vars(conditioned)["standard"] = seal(standard)  # Spares working it out again.
+        return conditioned
+
+    def _repair(self, recording: Recording) -> Floats:
+        signal, fs = recording.signal, recording.fs
+        if fs < _SLOWEST_FS:
+            raise NotApplicable(
+                f"sampled at {fs:g} Hz, too slowly for a pulse wave: this may be a heart-rate "
+                "series. Use the raw waveform, at 25 Hz or more, or correct the rate"
+            )
+        if recording.duration_s < _SHORTEST_S:
+            raise NotApplicable(f"too short: {recording.duration_s:.2g} s, and about 2 s are needed")
+        low, high = np.fmin.reduce(signal), np.fmax.reduce(signal)
+        if np.isnan(low):
+            raise NotApplicable("every sample is missing")
+        if low == high:
+            raise NotApplicable(f"flat line: every sample is {low:g}. Check the sensor and channel")
+        signal = repair.unwrap(repair.blank_dropouts(signal, fs))
+        signal = repair.bridge_gaps(signal, fs, self.max_gap_s)
+        if np.isnan(np.fmax.reduce(signal)):
+            raise NotApplicable(
+                "flat line or gaps throughout: no piece is long enough to hold a beat. "
+                "The sensor may be detached, or this may be a heart-rate series"
+            )
+        return signal
+
+    def _filter(self, signal: Floats, fs: float) -> tuple[Floats, tuple[float, float]]:
+        low_hz = float(self.highpass_hz) if self.baseline == "highpass" else 0.0
+        high_hz = fs / 2 if self.method == "none" else min(float(self.lowpass_hz), 0.45 * fs)
+        if self.method not in _SMOOTHERS:
+            return band_pass(signal, fs, low_hz, high_hz), (low_hz, high_hz)
+        signal = band_pass(signal, fs, low_hz, fs)
+        if self.method == "auto":
+            longest = max(pieces(signal), key=lambda span: span.stop - span.start)
+            high_hz = auto_cutoff_hz(signal[longest][: int(_AUTO_SAMPLE_S * fs)], fs)
+        for span in pieces(signal):
+            signal[span] = _SMOOTHERS[self.method](signal[span], fs, high_hz)
+        return signal, (low_hz, high_hz)
+
+    def _decide_polarity(
+        self, recording: Recording, repaired: Floats, standard: Floats
+    ) -> tuple[bool, str]:
+        if self.polarity != "auto":
+            return self.polarity == "inverted", f"Stated to be {self.polarity}."
+        shape, size = shape_evidence(standard)
+        level = median(repaired[:: len(repaired) // 1000 + 1])
+        evidence = {
+            "the wave's shape": shape,
+            "the format": _FORMAT_EVIDENCE[recording.kind],
+            "the light level": level_evidence(level, size),
+        }
+        inverted = sum(evidence.values()) < 0
+        weighed = ", ".join(f"{name} {value:+.2f}" for name, value in evidence.items())
+        verdict = "Upside down, and turned over" if inverted else "Upright"
+        return inverted, f"{verdict}. Evidence for upright: {weighed}."

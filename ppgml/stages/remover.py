@@ -1,0 +1,110 @@
+"""Mark the beats that motion or the sensor has spoiled."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ppgml.core.stage import Stage
+from ppgml.core.values import Beats
+from ppgml.dsp.arrays import Bools, Floats, median, sample_at
+from ppgml.dsp.ellipse import outside_ellipse
+from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.five_cycles import five_cycle_rule
+from ppgml.dsp.saturation import clipped_and_flat
+from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches, unit_shapes
+from ppgml.errors import NotApplicable, check_number, check_option
+
+_SHAPE_SAMPLES = 32
+_LEAST_AXIS = 0.25  # Of the pulse's height: breathing alone moves a clean pulse nearly this much.
+
+
+class ArtifactRemover(Stage):
+    """Reject spoiled beats, each with its reason. No beat is deleted.
+
+    The reasons are "clipped", "flat", "shape", and "baseline" and "amplitude" from the ellipses of
+    the minima and the maxima, or "unsteady" from the five-cycle rule. A premature or late beat
+    of ordinary shape is kept whatever its height, so that rhythm features see it.
+
+    Parameters
+    ----------
+    method : {"ellipse", "five_cycle"}
+        "five_cycle" keeps only runs of five beats whose amplitudes agree within 10 %.
+    min_correlation : float
+        A beat that correlates less with the typical beat is a shape outlier.
+    density_ratio : float
+        The ellipse spans the values whose density is above this share of its peak.
+    """
+
+    _takes = Beats
+    _gives = "beats"
+
+    def __init__(
+        self, *, method: str = "ellipse", min_correlation: float = 0.85, density_ratio: float = 0.17
+    ) -> None:
+        self.method = method
+        self.min_correlation = min_correlation
+        self.density_ratio = density_ratio
+
+    def _check_params(self) -> None:
+        check_option("method", self.method, ("ellipse", "five_cycle"))
+        check_number("min_correlation", self.min_correlation, least=-1, most=1)
+        check_number("density_ratio", self.density_ratio, above=0, most=0.9)
+
+    def _process(self, beats: Beats) -> Beats:
+        beats = self._mark(beats)
+        if beats.problem:
+            raise NotApplicable(beats.problem)
+        return beats
+
+    def _mark(self, beats: Beats) -> Beats:
+        if not beats.kept.any():
+            return replace(beats, problem=beats.problem or "no beat is left to check")
+        recording, reason = beats.recording, beats.reason.copy()
+        whole = np.flatnonzero(np.isfinite(beats.end_s - beats.onset_s))
+        times = np.stack([beats.onset_s, beats.peak_s, beats.end_s])[:, whole]
+        foot, top, _ = sample_at(recording.standard, times * STANDARD_FS)
+        clipped, flat = clipped_and_flat(
+            recording.repaired, recording.fs, times[0], times[2], median(top - foot)
+        )
+        odd = irregular(beats.end_s - beats.onset_s)[whole]
+        for span in stretches(len(whole)):
+            marks = {"clipped": clipped[span], "flat": flat[span]}
+            sound = beats.kept[whole[span]] & ~clipped[span] & ~flat[span]
+            marks |= self._outliers(recording.standard, times[:, span], sound, odd[span])
+            for name, marked in reversed(marks.items()):
+                reason[whole[span][marked & beats.kept[whole[span]]]] = name
+        problem = ""
+        if not (reason == "").any():
+            counts = ", ".join(f"{n} {name}" for name, n in Counter(reason).most_common())
+            problem = f"every beat was rejected: {counts}"
+        return replace(beats, reason=reason, problem=problem)
+
+    def _outliers(
+        self, signal: Floats, times_s: Floats, sound: Bools, odd: Bools
+    ) -> dict[str, Bools]:
+        onset, _, end = positions = times_s * STANDARD_FS
+        foot, top, next_foot = sample_at(signal, positions)
+        waves = cut_waves(signal, onset, end - onset, median(end - onset), _SHAPE_SAMPLES)
+        alike = likeness(unit_shapes(waves))
+        marks = {"shape": alike < self.min_correlation}
+        if self.method == "five_cycle":
+            return marks | {"unsteady": ~five_cycle_rule(np.column_stack([top - foot, top - next_foot]))}
+        # A disturbed rhythm moves feet and peaks too, but leaves the waves around it their shape.
+        around = np.minimum(alike, np.minimum(np.roll(alike, 1), np.roll(alike, -1)))
+        judged = ~(odd & (around > 0.9))
+        sound = sound & ~marks["shape"]
+        least_axis = _LEAST_AXIS * median((top - foot)[sound])
+        for name in ("baseline", "amplitude"):
+            rows = np.flatnonzero(sound)
+            if name == "baseline":
+                pairs = np.column_stack([foot[rows], next_foot[rows]])
+            else:
+                tops = top[rows]
+                pairs = np.column_stack([tops, np.append(tops[1:], tops[-1:])])
+            marks[name] = np.zeros(len(sound), dtype=bool)
+            marks[name][rows] = judged[rows] & outside_ellipse(
+                pairs, density_ratio=self.density_ratio, least_axis=least_axis
+            )
+            sound = sound & ~marks[name]
+        return marks

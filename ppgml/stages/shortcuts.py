@@ -1,0 +1,51 @@
+"""The usual job in one call."""
+
+import numpy as np
+
+from ppgml.core.values import Beats, Recording
+from ppgml.errors import InputError, NotApplicable
+from ppgml.stages.conditioner import SignalConditioner
+from ppgml.stages.remover import ArtifactRemover
+from ppgml.stages.segmenter import BeatSegmenter, as_conditioned
+
+
+def find_beats(recording: Recording, *, polarity: str = "auto") -> Beats:
+    """Condition a recording, find its beats and mark the spoiled ones, all with the defaults.
+
+    Parameters
+    ----------
+    recording : Recording
+    polarity : {"auto", "upright", "inverted"}
+
+    Returns
+    -------
+    Beats
+        With no usable pulse no beat is kept, and ``problem`` says why.
+
+    Examples
+    --------
+    >>> from ppgml.datasets import simulate_recording
+    >>> round(find_beats(simulate_recording(30, 100, pulse_bpm=60).recording).pulse_bpm)
+    60
+    """
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"find_beats takes a Recording, and got {type(recording).__name__}. "
+            "Make one with Recording(signal, fs) or read_recording(path)."
+        )
+    conditioner = SignalConditioner(polarity=polarity)
+    conditioner._check_params()
+    try:
+        conditioned = conditioner._process(recording)
+    except NotApplicable as cause:
+        none = np.empty(0)
+        return Beats(
+            as_conditioned(recording),
+            none,
+            none,
+            none,
+            none.astype(object),
+            problem=str(cause),
+            warnings=recording.warnings,
+        )
+    return ArtifactRemover()._mark(BeatSegmenter()._segment(conditioned))
