@@ -3,6 +3,7 @@ from .core.values import Beats as Beats
 from .core.values import Ensemble as Ensemble
 from .core.values import Recording as Recording
 from .core.values import Unusable as Unusable
+from .dsp.beat_scores import segmentation_scores as segmentation_scores
 from .dsp.connectivity import slice_connectivity as slice_connectivity
 from .dsp.orthogonal import orthogonal_transform as orthogonal_transform
 from .dsp.pulse_model import fit_pulse_model as fit_pulse_model
