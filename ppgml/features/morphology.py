@@ -1,27 +1,115 @@
-"""Contour indices."""
+"""Contour indices of the averaged wave, and their variability from beat to beat."""
 
 import numpy as np
 
 from ppgml.core.featurizer import Column, WaveFeaturizer
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, unit_height
+from ppgml.dsp.arrays import Floats
+from ppgml.dsp.contour import WIDTH_LEVELS_PCT, contour_indices, values_at
+from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.landmarks import contour_points
+from ppgml.errors import check_option
+
+_NOTCH = "a notch or a bend after the peak"
+_DIASTOLIC = "a diastolic wave or a slowing of the fall"
+_WAVES = "that wave in the second derivative"
+_FEWEST_BEATS = 5
+_BEATS = f"{_FEWEST_BEATS} averaged beats with that point"
+_SHAPE = [
+    Column("period_s", "s", "Duration of the wave."),
+    Column("pulse_bpm", "bpm", "60 over the wave's duration."),
+    Column("filling_time_s", "s", "Onset to systolic peak."),
+    Column("rising_wave_index_pct", "%", "Filling time over the wave's duration."),
+    Column("systolic_phase_s", "s", "Onset to notch.", _NOTCH),
+    Column("inflow_outflow_phase_s", "s", "Systolic peak to notch.", _NOTCH),
+    Column("diastolic_phase_s", "s", "Notch to the next onset.", _NOTCH),
+    Column("phase_ratio", "", "Duration of the rise over that of the fall."),
+    Column("upslope_time_s", "s", "Onset to the steepest rise."),
+    Column("peak_to_diastolic_s", "s", "Systolic to diastolic peak.", _DIASTOLIC),
+    Column("dicrotic_index", "", "Height of the notch over the systolic height.", _NOTCH),
+    Column("reflection_index", "", "Diastolic over systolic height.", _DIASTOLIC),
+    Column("notch_depth", "", "Reflection less dicrotic index; below 0 for a bend.", _DIASTOLIC),
+    Column("upslope_height", "", "Height at the steepest rise over the systolic height."),
+    Column("late_systolic_height", "", "Height at the d wave over the systolic height.", _WAVES),
+    Column("max_upslope_per_s", "1/s", "Steepest rise, in systolic heights a second."),
+    Column("max_downslope_per_s", "1/s", "Steepest fall, in systolic heights a second."),
+    Column("diastolic_slope_per_s", "1/s", "Mean slope after the diastolic peak.", _DIASTOLIC),
+    *(
+        Column(f"width_{level}_s", "s", f"Time spent above {level} % of the systolic height.")
+        for level in WIDTH_LEVELS_PCT
+    ),
+    Column("mean_height", "", "Area under the wave over its height times its duration."),
+    Column("rise_area_share", "", "Share of the area that lies before the systolic peak."),
+    Column("area_ratio", "", "Area after the notch over the area before it.", _NOTCH),
+    Column("skewness", "", "Skewness of the wave's samples."),
+    *(
+        Column(f"{name}_a_ratio", "", f"Second derivative at {name} over that at a.", _WAVES)
+        for name in "bcde"
+    ),
+    *(Column(f"a_to_{name}_s", "s", f"From the a to the {name} wave.", _WAVES) for name in "bcde"),
+    Column("ageing_index", "", "(b - c - d - e) / a of the second derivative.", "all five waves"),
+    Column("b_e_index", "", "(b - e) / a, for waves without c and d.", "the a, b and e waves"),
+    Column("pulsus_tardus", "", "1 if the rise takes over 0.2 s and over 25 % of the wave."),
+    Column(
+        "pulsus_celer",
+        "",
+        "1 if the rise is under 0.13 s, the half-height width under 30 %, and the notch faint.",
+    ),
+]
+_VARIABILITY = [
+    Column("height_cv", "", "SD of the beats' systolic heights over their mean.", _BEATS),
+    Column("filling_time_sd_s", "s", "SD of the filling time over beats.", _BEATS),
+    Column("systolic_phase_sd_s", "s", "SD of the systolic phase over beats.", _BEATS),
+    Column("dicrotic_index_sd", "", "SD of the dicrotic index over beats.", _BEATS),
+    Column("reflection_index_sd", "", "SD of the reflection index over beats.", _BEATS),
+]
 
 
 class MorphologyFeaturizer(WaveFeaturizer):
-    """Times, heights, widths and areas of the averaged wave."""
+    """Durations, heights, slopes, widths and areas of the wave, and its second derivative's ratios.
 
-    def __init__(self, *, fs: float | None = None) -> None:
+    Parameters
+    ----------
+    variability : bool
+        Whether to add the spread of the main indices from beat to beat, which also grows with
+        sensor noise.
+    fs : float, optional
+        The rate of waves given as rows of numbers.
+
+    Examples
+    --------
+    >>> wave = np.sin(np.pi * np.arange(80) / 80) ** 2
+    >>> table = MorphologyFeaturizer(fs=100).set_output(transform="pandas").fit_transform([wave])
+    >>> round(float(table.width_50_s[0]), 2)
+    0.4
+    """
+
+    def __init__(self, *, variability: bool = True, fs: float | None = None) -> None:
+        self.variability = variability
         self.fs = fs
 
+    def _check_params(self) -> None:
+        check_option("variability", self.variability, (True, False))
+
     def _columns(self) -> list[Column]:
-        return [
-            Column("period_s", "s", "Duration of the wave."),
-            Column("filling_time_s", "s", "Onset to systolic peak."),
-            Column("width_50_s", "s", "Time spent above 50 % of the height."),
-            Column("width_75_s", "s", "Time spent above 75 % of the height."),
-        ]
+        return _SHAPE + _VARIABILITY if self.variability else _SHAPE
 
     def _measure(self, ensemble: Ensemble) -> Floats:
-        wave = unit_height(ensemble.mean)
-        samples = [len(wave), wave.argmax(), (wave > 0.5).sum(), (wave > 0.75).sum()]
-        return np.array(samples) / ensemble.fs
+        indices = contour_indices(ensemble.mean, ensemble.period_s)
+        shape = np.array([indices[column.name] for column in _SHAPE])
+        return np.append(shape, _variability(ensemble)) if self.variability else shape
+
+
+def _variability(ensemble: Ensemble) -> Floats:
+    beats, used = ensemble.beats, ensemble.used
+    if beats is None or used is None or len(used) < _FEWEST_BEATS:
+        return np.full(len(_VARIABILITY), np.nan)
+    signal = beats.recording.standard
+    onset, peak, end = (at[used] * STANDARD_FS for at in (beats.onset_s, beats.peak_s, beats.end_s))
+    after = contour_points(signal, onset, peak, end)[:, 2:5].T  # Peak, notch and diastolic peak.
+    foot, next_foot = values_at(signal, np.stack([onset, end]))
+    heights = values_at(signal, after) - foot - (next_foot - foot) * (after - onset) / (end - onset)
+    times_s = (after[:2] - onset) / STANDARD_FS
+    rows = [heights[0] / heights[0].mean(), *times_s, *(heights[1:] / heights[0])]
+    known = [row[np.isfinite(row)] for row in rows]
+    return np.array([row.std(ddof=1) if len(row) >= _FEWEST_BEATS else np.nan for row in known])

@@ -1,0 +1,148 @@
+"""Pulse variability, irregularity and breathing rate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ppgml.core.featurizer import Column, Featurizer
+from ppgml.core.values import Beats
+from ppgml.dsp import variability
+from ppgml.dsp.arrays import Floats
+from ppgml.dsp.contour import values_at
+from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.landmarks import half_rise
+from ppgml.dsp.modulation import band_power, breathing_hz
+from ppgml.dsp.tolerance import FEWEST_PERIODS, tolerance_limits
+from ppgml.errors import InputError, check_number, check_option
+
+_SOME = f"{variability.FEWEST} intervals"
+_PAIRS = f"{variability.FEWEST} pairs of adjacent intervals"
+_PATTERN = f"{variability.FEWEST_FOR_PATTERN} intervals, with {_PAIRS}"
+_HISTORY = f"more than {FEWEST_PERIODS} intervals"
+_MINUTE, _TWO_MINUTES = "a minute of beats", "two minutes of beats"
+_GROUPS = {
+    "time": [
+        Column("mean_interval_s", "s", "Mean interval between kept beats.", "one interval"),
+        Column("sdnn_s", "s", "Standard deviation of the intervals.", _SOME),
+        Column("interval_cv", "", "SDNN over the mean interval.", _SOME),
+        Column("rmssd_s", "s", "RMS of the differences between adjacent intervals.", _PAIRS),
+        Column("pnn50_pct", "%", "Share of those differences above 50 ms.", _PAIRS),
+    ],
+    "poincare": [
+        Column("sd1_s", "s", "Spread across the diagonal of the Poincare plot.", _PAIRS),
+        Column("sd2_s", "s", "Spread along the diagonal of the Poincare plot.", _PAIRS),
+        Column("sd1_sd2_ratio", "", "SD1 over SD2.", _PAIRS),
+    ],
+    "irregularity": [
+        Column("log_calm_step", "", "Log mean of the smaller half of relative steps.", _PATTERN),
+        Column("log_median_step", "", "Log median relative step between intervals.", _PATTERN),
+        Column("log_pattern_step", "", "Log of its least value over lags of 1 to 3.", _PATTERN),
+        Column("log_core_width", "", "Log narrowest relative range of half the intervals.", _PATTERN),
+    ],
+    "flags": [
+        Column("early_share", "", "Share of beats before their tolerance interval.", _HISTORY),
+        Column("late_share", "", "Share of beats after their tolerance interval.", _HISTORY),
+    ],
+    "frequency": [
+        Column("lf_power_s2", "s^2", "Variance of the intervals at 0.04-0.15 Hz.", _TWO_MINUTES),
+        Column("hf_power_s2", "s^2", "Variance of the intervals at 0.15-0.4 Hz.", _MINUTE),
+        Column("lf_hf_ratio", "", "LF over HF power.", _TWO_MINUTES),
+    ],
+    "breathing": [
+        Column(
+            "breathing_per_min",
+            "1/min",
+            "The rate at which intervals, heights and baseline swing together.",
+            "30 s of beats",
+        ),
+    ],
+}
+_TIMING_S = 0.002  # A beat is not flagged for less than the timing can resolve.
+
+
+class RhythmFeaturizer(Featurizer):
+    """Time, Poincare and frequency measures of the intervals, rhythm flags and breathing rate.
+
+    An interval runs between the half-way points of two successive upstrokes, and counts if
+    neither beat was spoiled. Premature beats count. Takes ``Beats`` or an ``Ensemble``.
+
+    Parameters
+    ----------
+    measures : sequence of str, optional
+        Of "time", "poincare", "irregularity", "flags", "frequency" and "breathing"; by default all.
+    window : int
+        Periods from which the tolerance interval for the next one is computed.
+    coverage : float
+        Share of a healthy rhythm's periods that it holds, with 95 % confidence.
+    """
+
+    _takes = Beats
+
+    def __init__(
+        self, *, measures: Sequence[str] | None = None, window: int = 30, coverage: float = 0.99
+    ) -> None:
+        self.measures = measures
+        self.window = window
+        self.coverage = coverage
+
+    def _check_params(self) -> None:
+        if self.measures is not None and not (isinstance(self.measures, list | tuple) and self.measures):
+            raise InputError(f"measures must be a list of {list(_GROUPS)}; got {self.measures!r}.")
+        for name in self.measures or ():
+            check_option("each of measures", name, _GROUPS)
+        check_number("window", self.window, least=3, integer=True)
+        check_number("coverage", self.coverage, above=0, most=0.999999)
+
+    def _groups(self) -> list[str]:
+        return [name for name in _GROUPS if self.measures is None or name in self.measures]
+
+    def _columns(self) -> list[Column]:
+        return [column for name in self._groups() for column in _GROUPS[name]]
+
+    def _measure(self, beats: Beats) -> Floats:
+        time_s, intervals = beat_intervals(beats)
+        measure = {
+            "time": lambda: variability.time_measures(intervals),
+            "poincare": lambda: variability.poincare_measures(intervals),
+            "irregularity": lambda: variability.irregularity_measures(intervals),
+            "flags": lambda: self._flag_shares(intervals),
+            "frequency": lambda: _band_powers(time_s, intervals),
+            "breathing": lambda: [60 * _breathing_hz(beats, time_s, intervals)],
+        }
+        return np.concatenate([measure[name]() for name in self._groups()])
+
+    def _flag_shares(self, intervals: Floats) -> list[float]:
+        periods = intervals[np.isfinite(intervals)]
+        low, high = tolerance_limits(periods, window=int(self.window), coverage=self.coverage)
+        judged = np.count_nonzero(np.isfinite(low)) or np.nan
+        flags = periods < low - _TIMING_S, periods > high + _TIMING_S
+        return [np.count_nonzero(flagged) / judged for flagged in flags]
+
+
+def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
+    """Each beat's time, and its interval to the next in seconds; NaN where that does not count."""
+    if not len(beats.peak_s):
+        return beats.peak_s, beats.peak_s
+    standard = beats.recording.standard
+    time_s = half_rise(standard, beats.onset_s * STANDARD_FS, beats.peak_s * STANDARD_FS) / STANDARD_FS
+    sound = beats.kept | (beats.reason == "cut off")
+    counts = beats.kept & np.append(sound[1:], False)
+    return time_s, np.where(counts, np.diff(time_s, append=np.nan), np.nan)
+
+
+def _band_powers(time_s: Floats, intervals: Floats) -> list[float]:
+    # The windows fall short of the stated lengths by the beats that the two ends cut off.
+    low = band_power(time_s, intervals, 0.04, 0.15, 114)
+    high = band_power(time_s, intervals, 0.15, 0.4, 54)
+    return [low, high, np.divide(low, high)]
+
+
+def _breathing_hz(beats: Beats, time_s: Floats, intervals: Floats) -> float:
+    recording = beats.recording
+    if beats.kept.sum() < 8:
+        return np.nan
+    onset_s = np.where(beats.kept, beats.onset_s, np.nan)
+    foot, top = values_at(recording.standard, np.stack([onset_s, beats.peak_s]) * STANDARD_FS)
+    # The baseline is read from the unfiltered signal, since the high-pass takes slow breathing out.
+    baseline = values_at(recording.repaired, onset_s * recording.fs)
+    return breathing_hz(time_s, [intervals, top - foot, baseline], 25)
