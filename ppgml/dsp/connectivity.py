@@ -1,4 +1,4 @@
-"""Structural connectivity: pulse waves stacked as a grey image, and how its slices hold together."""
+"""Structural connectivity: waves stacked as a grey image, and how its slices hold together."""
 
 import numpy as np
 from numpy.typing import ArrayLike

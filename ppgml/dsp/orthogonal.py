@@ -66,7 +66,7 @@ def energy_spectrum(coefficients: NDArray[Any], basis: str) -> Floats:
 
 
 def count_for_share(energy: Floats, share: float) -> Floats:
-    """How many leading entries (last axis) hold ``share`` of the sum; NaN if that is not positive."""
+    """How many leading entries (last axis) hold ``share`` of the sum; NaN if it is 0."""
     running = np.cumsum(energy, axis=-1)
     total = running[..., -1:]
     count = (running < (share - 1e-12) * total).sum(axis=-1) + 1
