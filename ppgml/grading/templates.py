@@ -1,0 +1,82 @@
+"""Grading by the best-matching template."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax, softmax
+from sklearn.base import ClassifierMixin
+
+from ppgml.dsp.arrays import Floats
+from ppgml.dsp.templates import match_template
+from ppgml.features.labels import class_labels
+from ppgml.features.templates import TemplateMatcher
+
+_CLOSEST = 1e-4  # A perfect match must not be infinitely sure.
+
+
+class TemplateClassifier(ClassifierMixin, TemplateMatcher):
+    """Give each recording the class whose template its averaged wave matches best.
+
+    It follows ``EnsembleAverager`` directly, or takes waves as rows of numbers. A class's
+    probability is proportional to ``(1 - correlation) ** -sharpness_``, so the likeliest class is
+    the best match, and classes count as equally common. An unusable recording gets equal
+    probabilities. ``transform`` is that of ``TemplateMatcher``.
+
+    Parameters
+    ----------
+    n_samples, n_levels, fs
+        As for ``TemplateMatcher``. The Haar masks take no part in the decision.
+
+    Attributes
+    ----------
+    classes_, templates_
+        As for ``TemplateMatcher``.
+    sharpness_ : float
+        Fitted by likelihood on the training waves.
+
+    Examples
+    --------
+    >>> waves = [[0, 3, 2, 1], [0, 1, 2, 3]]
+    >>> TemplateClassifier().fit(waves, ["early", "late"]).predict([[5, 36, 24, 15]]).tolist()
+    ['early']
+    """
+
+    def _learn(self, measures: Floats, y: Any) -> None:
+        labels = class_labels(self, y, len(measures))
+        super()._learn(measures, labels)
+        usable = np.isfinite(measures[:, 0])
+        learned = np.isfinite(self.templates_[:, 0])
+        closeness = self._closeness(measures[usable])[:, learned]
+        codes = np.searchsorted(self.classes_[learned], labels[usable])
+        weights = len(codes) / (learned.sum() * np.bincount(codes)[codes])
+
+        def loss(log_sharpness: float) -> float:
+            sharpness = np.exp(log_sharpness)
+            chances = log_softmax(sharpness * closeness, axis=1)[np.arange(len(codes)), codes]
+            return sharpness - weights @ chances  # The prior keeps it finite if classes part fully.
+
+        self.sharpness_ = float(np.exp(minimize_scalar(loss, bounds=(-6, 6), method="bounded").x))
+
+    def _closeness(self, waves: Floats) -> Floats:
+        best = np.column_stack([match_template(waves, wave, 0)[:, 0] for wave in self.templates_])
+        return -np.log(1 + _CLOSEST - best)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """A row a recording, a column for each of ``classes_``."""
+        self._check_ready()
+        waves = self._stack(self._measure_each(self._items(X, reset=False)))
+        scores = self.sharpness_ * np.nan_to_num(self._closeness(waves))
+        scores[:, np.isnan(self.templates_[:, 0])] = -np.inf
+        return softmax(scores, axis=1)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The class of the best match."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True  # Level and height are ignored: only shape counts.
+        return tags
