@@ -13,14 +13,17 @@ from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturi
 from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
 from .features.landmarks import find_landmarks as find_landmarks
 from .features.morphology import MorphologyFeaturizer as MorphologyFeaturizer
+from .features.oximetry import OximetryFeaturizer as OximetryFeaturizer
 from .features.pulse_model import ARParameterizer as ARParameterizer
 from .features.quality import QualityFeaturizer as QualityFeaturizer
 from .features.rhythm import RhythmFeaturizer as RhythmFeaturizer
+from .features.screen import FourierScreen as FourierScreen
 from .features.spectral import SpectralFeaturizer as SpectralFeaturizer
 from .features.templates import TemplateMatcher as TemplateMatcher
 from .features.wavelets import WaveletFeaturizer as WaveletFeaturizer
 from .grading.ordinal import OrdinalClassifier as OrdinalClassifier
 from .grading.scaling import FamilyScaler as FamilyScaler
+from .grading.templates import TemplateClassifier as TemplateClassifier
 from .io.manifest import read_manifest as read_manifest
 from .io.recording import read_recording as read_recording
 from .io.recording import register_reader as register_reader

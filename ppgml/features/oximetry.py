@@ -1,0 +1,180 @@
+"""Perfusion index, the ratio of red to infrared, and the spectral estimate of the period."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ppgml.core.featurizer import Column, Featurizer
+from ppgml.core.values import Beats, Recording
+from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.oximetry import colour_ratio, perfusion_index
+from ppgml.dsp.spectral_period import spectral_period
+from ppgml.errors import InputError, NotApplicable, check_number, check_option
+from ppgml.features.labels import target_values, too_few
+
+_DEGREES = {"linear": 1, "quadratic": 2}
+_RED, _INFRARED = {"red", "r", "pr"}, {"infrared", "ir", "pi"}
+
+
+class OximetryFeaturizer(Featurizer):
+    """Measure what needs the raw light level, and the period by Fourier coefficients.
+
+    It takes ``Beats`` or an ``Ensemble``. Unlike other features, perfusion and the ratio depend on
+    the signal's offset, which is the light level, and are NaN where the device has removed it.
+
+    Parameters
+    ----------
+    red, infrared : str, optional
+        The two channels' names. By default names such as ``red``, ``RED_ADC`` and ``IR`` are
+        recognised. A camera has no infrared: name its green or blue channel instead.
+    calibration : sequence of float or {"linear", "quadratic"}, optional
+        Adds ``saturation_percent``. Either the device's curve, as the coefficients c0, c1, ... of
+        ``c0 + c1 * ratio + ...``; or the kind of curve to fit to ``y``, a reference oximeter's
+        readings in percent. There is no default curve, because each device has its own.
+
+    Attributes
+    ----------
+    calibration_ : array
+        The fitted coefficients, if a curve was fitted.
+
+    Examples
+    --------
+    >>> from ppgml import find_beats
+    >>> from ppgml.datasets import simulate_recording
+    >>> pulse = simulate_recording(30, 100).recording.signal
+    >>> light = Recording(9e4 - 900 * pulse, 100, channel="ir", channels={"red": 6e4 - 360 * pulse})
+    >>> oximeter = OximetryFeaturizer(calibration=[110, -25])
+    >>> oximeter.transform([find_beats(light)])[0, [1, 3]].round(1)
+    array([ 0.6, 95. ])
+    """
+
+    _takes = Beats
+    _fit_params = ("calibration",)
+
+    def __init__(
+        self,
+        *,
+        red: str | None = None,
+        infrared: str | None = None,
+        calibration: Sequence[float] | str | None = None,
+    ) -> None:
+        self.red = red
+        self.infrared = infrared
+        self.calibration = calibration
+
+    @property
+    def _learns(self) -> bool:  # type: ignore[override]
+        return isinstance(self.calibration, str)
+
+    def _check_params(self) -> None:
+        for name, channel in (("red", self.red), ("infrared", self.infrared)):
+            if not isinstance(channel, str | None):
+                raise InputError(f"{name} must be a channel's name; got {channel!r}.")
+        if self.red is not None and self.red == self.infrared:
+            raise InputError(f"red and infrared must be two channels; both are {self.red!r}.")
+        if isinstance(self.calibration, str):
+            check_option("calibration, if not a list of coefficients,", self.calibration, _DEGREES)
+        elif self.calibration is not None:
+            if (
+                np.ndim(np.asarray(self.calibration, dtype=object)) != 1
+                or len(self.calibration) < 2
+            ):
+                raise InputError(
+                    "calibration must be 'linear', 'quadratic' or at least two coefficients, "
+                    f"the constant first; got {self.calibration!r}."
+                )
+            for coefficient in self.calibration:
+                check_number("each coefficient of calibration", coefficient)
+
+    def _n_measures(self) -> int:
+        return 3
+
+    def _measure(self, item: Beats) -> Floats:
+        if item.problem or not item.kept.any():
+            raise NotApplicable(item.problem or "no beat was kept")
+        recording, source = item.recording, item.recording.source
+        onset_s, end_s = item.onset_s[item.kept], item.end_s[item.kept]
+        starts, stops = onset_s * source.fs, end_s * source.fs
+        perfusion = ratio = np.nan
+        # An upright signal of unknown kind may sit on an amplifier's offset, which is not light.
+        if source.kind == "light" or (source.kind == "unknown" and item.inverted):
+            perfusion = perfusion_index(recording.repaired, recording.signal, starts, stops)
+        red, infrared = _channel(source, self.red, _RED), _channel(source, self.infrared, _INFRARED)
+        if red is not None and infrared is not None and red is not infrared:
+            ratio = colour_ratio(red, infrared, starts, stops)
+        period = spectral_period(recording.signal, (starts + stops) / 2, median(stops - starts))
+        return np.array([100 * perfusion, ratio, period / source.fs])
+
+    def _learn(self, measures: Floats, y: Any) -> None:
+        if not isinstance(self.calibration, str):
+            return
+        readings = target_values(self, y, len(measures))
+        if readings.dtype.kind not in "iuf" or ((readings < 20) | (readings > 100)).any():
+            raise InputError(
+                "To fit a calibration, y must be saturations in percent, from 20 to 100, "
+                "and NaN where there is no reading."
+            )
+        known = np.isfinite(measures[:, 1] + readings)
+        degree, distinct = _DEGREES[self.calibration], len(np.unique(measures[known, 1]))
+        if distinct <= degree:
+            wanted = f"{degree + 1} recordings with a reading, both colours and differing ratios"
+            raise too_few(self, wanted, distinct)
+        self.calibration_ = polynomial.polyfit(measures[known, 1], readings[known], degree)
+
+    def _apply(self, measures: Floats) -> Floats:
+        if self.calibration is None:
+            return measures
+        curve = self.calibration_ if self._learns else np.asarray(self.calibration, dtype=float)
+        return np.column_stack([measures, polynomial.polyval(measures[:, 1], curve).clip(0, 100)])
+
+    def _columns(self) -> list[Column]:
+        red, infrared = (
+            repr(name) if name else colour
+            for name, colour in ((self.red, "red"), (self.infrared, "infrared"))
+        )
+        colours = f"ten kept beats, and the channels {red} and {infrared} with their light level"
+        columns = [
+            Column(
+                "perfusion_index_percent",
+                "%",
+                "Height of the pulse over the light level, in blocks of ten beats; the median",
+                "ten kept beats, and raw light whose level the device has not removed",
+            ),
+            Column(
+                "colour_ratio",
+                "",
+                "First harmonic over light level in red, divided by the same in infrared",
+                colours,
+            ),
+            Column(
+                "spectral_period_s",
+                "s",
+                "Period from the Fourier coefficients at the median beat's length and at twice it",
+                "a kept beat with more than a period of signal on either side",
+            ),
+        ]
+        if self.calibration is not None:
+            definition = "Oxygen saturation by the calibration curve, limited to 0 to 100"
+            columns.append(Column("saturation_percent", "%", definition, colours))
+        return columns
+
+
+def _channel(recording: Recording, name: str | None, usual: set[str]) -> Floats | None:
+    """The channel of that name, or else the only one with a usual word in its name."""
+    channels = {**recording.channels, recording.channel: recording.signal}
+    if name in channels:
+        return channels[name]
+    if name is None:
+        found = [key for key in channels if usual & _words(key)]
+    else:
+        found = [key for key in channels if key.strip().lower() == name.strip().lower()]
+    return channels[found[0]] if len(found) == 1 else None
+
+
+def _words(name: str) -> set[str]:
+    """A name's words; but one of a single letter, or a usual abbreviation, only if it is all."""
+    words = re.findall("[a-z]+", re.sub(r"infra\W?red", "infrared", name.lower()))
+    return {word for word in words if len(words) == 1 or word not in ("r", "pr", "pi")}
