@@ -9,11 +9,22 @@ steps:
   features:
     class: sklearn.pipeline.FeatureUnion
     transformer_list:
+      convolution:
+        class: sklearn.pipeline.Pipeline
+        steps:
+          measure: ConvolutionFeaturizer
+          scale: FamilyScaler
+      # Beat-to-beat spread is left out: it grows with sensor noise.
       morphology:
         class: sklearn.pipeline.Pipeline
         steps:
-          measure: MorphologyFeaturizer
-          scale: FamilyScaler
+          measure: {class: MorphologyFeaturizer, variability: false}
+          scale: {class: FamilyScaler, weight: 0.4}
+      rhythm:
+        class: sklearn.pipeline.Pipeline
+        steps:
+          measure: {class: RhythmFeaturizer, measures: [time]}
+          scale: {class: FamilyScaler, weight: 0.2}
   classifier:
     class: OrdinalClassifier
     decision: balanced

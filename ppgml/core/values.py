@@ -196,20 +196,20 @@ class Ensemble:
         Where the waves came from; None for a wave that was given as numbers.
     used : array of shape (n_waves,) or None
         Each wave's row in ``beats.table``.
+    mean : array of shape (n_samples,)
+        The averaged wave: the mean of ``waves``, and in a short recording of cut-off beats too.
     """
 
     waves: Floats
     period_s: float
     beats: Beats | None = None
     used: NDArray[np.int64] | None = None
+    mean: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "waves", frozen(self.waves))
-
-    @cached_property
-    def mean(self) -> Floats:
-        """The averaged wave."""
-        return seal(self.waves.mean(axis=0))
+        mean = self.mean if len(self.mean) else self.waves.mean(axis=0)
+        object.__setattr__(self, "mean", frozen(mean))
 
     @cached_property
     def spread(self) -> Floats:

@@ -70,6 +70,6 @@ def _agreement(ensemble: Ensemble) -> tuple[float, float]:
     if count > 50:  # One beat no longer sways the mean.
         alike = correlations(waves, ensemble.mean).mean()
     else:
-        alike = np.mean([correlations(wave, count * ensemble.mean - wave) for wave in waves])
+        alike = np.mean([correlations(wave, waves.sum(axis=0) - wave) for wave in waves])
     scatter = np.mean(ensemble.spread**2) * count / (count - 1)
     return float(alike), float(10 * np.log10(ensemble.mean.var() / scatter))

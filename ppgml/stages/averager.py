@@ -4,16 +4,20 @@ import numpy as np
 
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Ensemble, seal
-from ppgml.dsp.arrays import median
+from ppgml.dsp.arrays import Floats, median
 from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.partial_beats import mean_with_pieces
 from ppgml.dsp.waves import aligned_waves, cut_waves, irregular
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _REACH_S = 0.06
+_FEW = 8
 
 
 class EnsembleAverager(Stage):
     """Average the kept beats coherently, leaving out those beside an irregular interval.
+
+    With fewer than eight such beats, the pieces at the two ends of the recording count too.
 
     Parameters
     ----------
@@ -48,4 +52,15 @@ class EnsembleAverager(Stage):
             waves = aligned_waves(*cut, _REACH_S * STANDARD_FS)
         else:
             waves = cut_waves(*cut)
-        return Ensemble(seal(waves), period_s, beats, seal(used))
+        mean = _mean_with_ends(beats, waves, period_s) if len(used) < _FEW else waves.mean(axis=0)
+        return Ensemble(seal(waves), period_s, beats, seal(used), mean=mean)
+
+
+def _mean_with_ends(beats: Beats, waves: Floats, period_s: float) -> Floats:
+    """The piece before the first foot and the one after the last count, if they are the ends."""
+    first_s, last_s = np.nanmin(beats.onset_s), np.nanmax(beats.end_s)
+    starts_s = [first_s - period_s] if first_s < 1.2 * period_s else []
+    if beats.recording.duration_s - last_s < 1.2 * period_s:
+        starts_s.append(last_s)
+    starts = [start_s * STANDARD_FS for start_s in starts_s]
+    return mean_with_pieces(beats.recording.standard, waves, period_s * STANDARD_FS, starts)

@@ -1,0 +1,107 @@
+"""Fine detail of the averaged wave, by random convolution kernels."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.core.values import Ensemble
+from ppgml.dsp.arrays import Floats, stretch
+from ppgml.dsp.convolution import N_TAPS, shares_above, tap_values
+from ppgml.errors import NotApplicable, check_number
+
+# Nine taps span 0.13 to 0.54 s: from an upstroke to the whole of systole and its echo.
+_SPACINGS_MS = (16, 24, 34, 48, 68)
+_CURVES = ("wave", "slope")
+_N_LEVELS = 3
+_SAMPLES = 128
+_MOST_FOR_LEVELS = 128
+
+
+class ConvolutionFeaturizer(WaveFeaturizer):
+    """How much of the period each of many random kernels spends above levels learned in ``fit``.
+
+    The idea is that of ROCKET and MiniRocket. Here the kernels run round the averaged wave and its
+    slope, with taps spaced in seconds. The wave is standardised and low-passed first, so the
+    columns carry neither the sensor's gain nor its noise. They are not interpretable one by one.
+
+    Parameters
+    ----------
+    n_kernels : int
+        Kernels for each of five tap spacings and two curves. Each gives three columns.
+    lowpass_hz : float
+        A pulse has little above 10 Hz, and a device at 25 Hz records no more.
+    random_state : int, RandomState or None
+    fs : float, optional
+        The rate of waves given as rows of numbers.
+    """
+
+    _learns = True
+    _fit_params = ("n_kernels", "lowpass_hz", "random_state")
+
+    def __init__(
+        self,
+        *,
+        n_kernels: int = 64,
+        lowpass_hz: float = 10.0,
+        random_state: Any = 0,
+        fs: float | None = None,
+    ) -> None:
+        self.n_kernels = n_kernels
+        self.lowpass_hz = lowpass_hz
+        self.random_state = random_state
+        self.fs = fs
+
+    def _check_params(self) -> None:
+        check_number("n_kernels", self.n_kernels, least=1, most=10_000, integer=True)
+        check_number("lowpass_hz", self.lowpass_hz, above=0)
+
+    def _columns(self) -> list[Column]:
+        parts = product(_SPACINGS_MS, _CURVES, range(_N_LEVELS), range(self.n_kernels))
+        definition = "Share of the period in which a random kernel's response is above a level."
+        return [
+            Column(f"{curve}_{ms}ms_kernel{kernel}_level{level}", "", definition)
+            for ms, curve, level, kernel in parts
+        ]
+
+    def _n_measures(self) -> int:
+        return 1 + _SAMPLES
+
+    def _measure(self, ensemble: Ensemble) -> Floats:
+        if not np.ptp(ensemble.mean) > 0:
+            raise NotApplicable("the wave is flat")
+        return np.append(ensemble.period_s, stretch(ensemble.mean, _SAMPLES) / np.ptp(ensemble.mean))
+
+    def _taps(self, measures: Floats) -> Iterator[Floats]:
+        for ms, order in product(_SPACINGS_MS, range(len(_CURVES))):
+            yield tap_values(measures[:, 1:], measures[:, 0], ms / 1000, order, self.lowpass_hz)
+
+    def _learn(self, measures: Floats, y: Any) -> None:
+        rng = check_random_state(self.random_state)
+        groups = len(_SPACINGS_MS) * len(_CURVES)
+        kernels = rng.normal(size=(groups, N_TAPS, self.n_kernels))
+        self.kernels_ = kernels - kernels.mean(axis=1, keepdims=True)
+        jitter = rng.uniform(size=(groups, _N_LEVELS, self.n_kernels))
+        quantiles = (np.arange(_N_LEVELS)[:, np.newaxis] + jitter) / _N_LEVELS
+        self.levels_, self.softness_ = np.zeros(quantiles.shape), np.ones((groups, self.n_kernels))
+        known = measures[np.isfinite(measures[:, 0])]
+        if not len(known):
+            return
+        # Sorted by period first, so that the sample does not depend on the order of the rows.
+        sample = known[np.lexsort(known.T[::-1])][:: -(-len(known) // _MOST_FOR_LEVELS)]
+        for group, taps in enumerate(self._taps(sample)):
+            responses = np.sort(self.kernels_[group].T @ np.concatenate(taps, axis=1))
+            places = (quantiles[group].T * responses.shape[1]).astype(np.int64)
+            self.levels_[group] = np.take_along_axis(responses, places, axis=1).T
+            self.softness_[group] = np.maximum(responses.std(axis=1), 1e-9)
+
+    def _apply(self, measures: Floats) -> Floats:
+        known = np.isfinite(measures[:, 0])
+        shares = np.full((len(measures), *self.levels_.shape), np.nan)
+        for group, taps in enumerate(self._taps(measures[known])):
+            fitted = self.kernels_[group], self.levels_[group], self.softness_[group]
+            shares[known, group] = shares_above(taps, *fitted)
+        return shares.reshape(len(measures), self.levels_.size)
