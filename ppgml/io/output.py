@@ -1,0 +1,111 @@
+"""Write files whole or not at all, and tables that are safe to open in a spreadsheet."""
+
+import json
+import math
+import os
+import re
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml.errors import InputError
+
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path with the same suffix, and move it to ``path`` on success."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
+    with _writing(path):
+        if target.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
+        if Path(path).exists() and not Path(path).is_file():
+            raise InputError(f"Cannot write {path}: it is a device or a pipe. Name a file.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        temporary.touch(exist_ok=False)
+    try:
+        yield temporary
+        with _writing(path):
+            if target.exists():
+                temporary.chmod(target.stat().st_mode & 0o777)
+            temporary.replace(target)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "a file stands where its folder should be" if in_the_way else error.strerror
+        raise InputError(f"Cannot write {path}: {cause}. Choose another place.") from error
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write ``data``, whole or not at all."""
+    with atomic_path(path) as temporary, _writing(path):
+        temporary.write_bytes(data)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def write_json(path: str | os.PathLike[str], obj: Any) -> None:
+    """Write strict JSON: NumPy values become plain ones, and NaN and infinity null."""
+    write_text(path, json_text(obj))
+
+
+def json_text(obj: Any) -> str:
+    """What ``write_json`` writes."""
+    return json.dumps(_plain(obj), indent=2, allow_nan=False, ensure_ascii=False) + "\n"
+
+
+def _plain(obj: Any) -> Any:
+    if isinstance(obj, np.ndarray | np.generic | pd.Series | pd.Index):
+        obj = obj.tolist()
+    if isinstance(obj, Mapping):
+        return {_plain(key): _plain(value) for key, value in obj.items()}
+    if isinstance(obj, list | tuple):
+        return [_plain(value) for value in obj]
+    if obj is pd.NA or obj is pd.NaT or (isinstance(obj, float) and not math.isfinite(obj)):
+        return None
+    return os.fspath(obj) if isinstance(obj, os.PathLike) else obj
+
+
+def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
+    """The frame as CSV without its index. Text that looks like a formula gets a leading ``'``."""
+    safe = frame.set_axis([_as_text(name) for name in frame.columns], axis=1)
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            cells = [_as_text(cell) for cell in frame.iloc[:, position]]
+            safe.isetitem(position, np.fromiter(cells, object, len(cells)))
+    # The csv module quotes only the line ends that it writes itself, so it is given both.
+    pieces = safe.to_csv(index=False, header=header, lineterminator="\r\n").split('"')
+    pieces[::2] = [outside.replace("\r\n", "\n") for outside in pieces[::2]]
+    return '"'.join(pieces)
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, os.PathLike):
+        cell = os.fspath(cell)
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
+
+
+def write_csv(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
+    """Write ``csv_text(frame)``, whole or not at all."""
+    write_text(path, csv_text(frame))
