@@ -21,6 +21,15 @@ def median(values: Floats) -> float:
     return float(ordered[(size - 1) // 2] + ordered[size // 2]) / 2 if size else np.nan
 
 
+def running_median(values: Floats, size: int) -> Floats:
+    """Median of the odd number ``size`` of values around each, mirrored at the ends."""
+    if len(values) < 2:
+        return values
+    index = np.abs(np.arange(len(values))[:, np.newaxis] + np.arange(-(size // 2), size // 2 + 1))
+    last = len(values) - 1
+    return np.sort(values[last - np.abs(index % (2 * last) - last)], axis=1)[:, size // 2]
+
+
 def sample_at(signal: Floats, positions: Floats) -> Floats:
     """Cubic (Catmull-Rom) interpolation at fractional sample positions of any shape.
 

@@ -14,7 +14,7 @@ _WINDOW, _HOP, _BINS = 200, 50, 512  # 8 s every 2 s; bins of 2.9 bpm
 _HZ = np.fft.rfftfreq(_BINS, 1 / _FS)
 _RATES = np.flatnonzero((_HZ >= 0.45) & (_HZ <= 3.9))
 _TAPER = np.hanning(_WINDOW + 2)[1:-1]
-P = dict(h2=0.5, prior=1.0, cap=0.5, move=0.1, eps=0.02)
+_MOVE_COST = 0.1  # A rate seldom moves more than a bin or two between frames.
 
 
 def track_rate(slope: Floats, at: Ints, guess: Floats) -> tuple[Floats, Floats]:
@@ -36,10 +36,10 @@ def track_rate(slope: Floats, at: Ints, guess: Floats) -> tuple[Floats, Floats]:
         near[:, shift:] += power[:, :-shift]
         near[:, :-shift] += power[:, shift:]
     first, second = near[:, _RATES], near[:, 2 * _RATES]
-    salience = np.log(P["eps"] + first + P["h2"] * np.minimum(second, 3 * first))
+    salience = np.log(0.02 + first + 0.5 * np.minimum(second, 3 * first))
     guess_hz = STANDARD_FS / np.interp(centres, at, guess)
     distance = np.abs(np.log(_HZ[_RATES]) - np.log(guess_hz)[:, np.newaxis])
-    ridge = _best_ridge(salience - P["prior"] * np.minimum(distance, P["cap"]) / P["cap"], P["move"])
+    ridge = _best_ridge(salience - np.minimum(2 * distance, 1), _MOVE_COST)
     rows, bins = np.arange(len(frames)), _RATES[ridge]
     share = near[rows, bins] + near[rows, 2 * bins] + near[rows, 3 * bins]
     share = np.convolve(np.pad(share, 3, mode="edge"), np.full(7, 1 / 7), mode="valid")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.dsp.arrays import Bools, Floats, median, running_median
 from ppgml.dsp.compiled import compiled
 
 _ALIGN_ROUNDS = 3
@@ -94,8 +94,6 @@ def irregular(lengths: Floats, tolerance: float = 0.2) -> Bools:
     known = np.flatnonzero(np.isfinite(lengths))
     off = np.zeros(len(lengths), dtype=bool)
     if len(known) > 2:
-        around = np.pad(lengths[known], 4, mode="reflect")
-        usual = np.sort(np.lib.stride_tricks.sliding_window_view(around, 9), axis=1)[:, 4]
-        off[known] = np.abs(lengths[known] / usual - 1) > tolerance
+        off[known] = np.abs(lengths[known] / running_median(lengths[known], 9) - 1) > tolerance
     off[1:] |= off[:-1].copy()
     return off
