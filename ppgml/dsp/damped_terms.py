@@ -25,12 +25,18 @@ def term_waves(rates: Floats, gains: Complexes, time: Floats) -> Floats:
     return (gains[:, np.newaxis] * np.exp(np.outer(1j * rates[:, 1] - rates[:, 0], time))).real
 
 
-def pencil_rates(wave: Floats, order: int) -> Floats:
-    """First estimates by the matrix pencil, with unstable poles reflected into the unit circle."""
-    size, width = len(wave), 2 * order + 4
-    lags = np.round(np.arange(width) * max(size / width, 1)).astype(np.int64)
-    # Silence after the wave makes the estimates decay, though the wave ends on the next rise.
-    shifts = np.append(wave, np.zeros(lags[-1]))[np.arange(size)[:, np.newaxis] + lags]
+def pencil_rates(wave: Floats, order: int, *, then_silent: bool) -> Floats:
+    """First estimates by the matrix pencil, with unstable poles reflected into the unit circle.
+
+    They are exact for a true impulse response. A real wave, which ends on the next one's rise,
+    gets better ones if it is taken to be followed by silence.
+    """
+    size = len(wave)
+    reach = size if then_silent else size // 2
+    width = min(2 * order + 4, reach)
+    lags = np.arange(width) * reach // width
+    rows = np.arange(size if then_silent else size - lags[-1])
+    shifts = np.append(wave, np.zeros(reach))[rows[:, np.newaxis] + lags]
     space = np.linalg.svd(shifts, full_matrices=False)[0][:, :order]
     early = space[:-1]
     step = np.linalg.solve(early.T @ early + 1e-12 * np.eye(order), early.T @ space[1:])

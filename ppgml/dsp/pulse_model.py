@@ -58,7 +58,8 @@ class PulseModel:
     def reduce(self, order: int, *, refit: bool = True) -> "PulseModel":
         """Keep the terms of most energy, of this order in total, and by default refit them.
 
-        Where the last place falls to an oscillation, only its decay is kept.
+        Where the last place falls to an oscillation, only its decay is kept. The refit is never
+        worse than a direct fit of that order, whose starts it tries too.
         """
         check_number("order", order, least=1, most=self.order, integer=True)
         size = len(self._pulse)
@@ -70,7 +71,7 @@ class PulseModel:
         if reached[len(kept) - 1] > order:
             rates[-1, 1], gains[-1] = 0, gains[-1].real
         if refit:
-            return _refined(self._pulse, self.fs, rates)
+            return _best_fit(self._pulse, self.fs, int(order), rates)
         return PulseModel(self._pulse, rates, gains, self.fs)
 
     def _scaled_pair(self) -> tuple[Floats, Floats]:
@@ -122,7 +123,7 @@ def fit_pulse_model(pulse: ArrayLike, fs: float, *, order: int = 12) -> PulseMod
         )
     if not np.isfinite(wave).all() or not wave.any():
         raise InputError("pulse has missing samples or is all zeros. Pass a whole beat.")
-    return _refined(wave, float(fs), pencil_rates(wave / _height(wave), int(order)))
+    return _best_fit(wave, float(fs), int(order))
 
 
 def physical_form(model: PulseModel) -> tuple[PulseModel, Floats]:
@@ -156,12 +157,22 @@ def physical_form(model: PulseModel) -> tuple[PulseModel, Floats]:
     return PulseModel(pulse, rates, gains, model.fs), parameters
 
 
-def _refined(pulse: Floats, fs: float, start: Floats) -> PulseModel:
-    height, most = _height(pulse), np.pi * len(pulse) * np.array([2, 0.999])
-    steps = 20 if orders_of(start).sum() > 6 else 80  # A high order starts close, and steps dearly.
-    rates, gains, _ = fit_terms(
-        pulse / height, start, _LEAST_RATES, most, ridge=_RIDGE, steps=steps
+def _best_fit(pulse: Floats, fs: float, order: int, *guesses: Floats) -> PulseModel:
+    """The best of the fits from the guesses and from the pencil's estimates.
+
+    A high order has terms to spare, and needs one start and few steps. At a low order all depends
+    on which terms oscillate, which a fit cannot change, so it gets several starts.
+    """
+    height, low_order = _height(pulse), order <= 8
+    wave, most = pulse / height, np.pi * len(pulse) * np.array([2, 0.999])
+    starts = [*guesses, pencil_rates(wave, order, then_silent=True)]
+    if low_order:
+        starts.append(pencil_rates(wave, order, then_silent=False))
+    fits = (
+        fit_terms(wave, start, _LEAST_RATES, most, ridge=_RIDGE, steps=60 if low_order else 20)
+        for start in starts
     )
+    rates, gains, _ = min(fits, key=lambda fit: fit[2])
     return PulseModel(pulse, rates, height * gains, fs)
 
 
