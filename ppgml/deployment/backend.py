@@ -1,0 +1,96 @@
+"""Reach MLflow: quietly, with telemetry off, and without waiting minutes for a dead server."""
+
+import logging
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_SETTINGS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    # Or a lock file that happens to lie in the working folder is copied into the model.
+    "MLFLOW_UV_AUTO_DETECT": "false",
+}
+_FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "8"}
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+
+
+@contextmanager
+def _defaults(settings: dict[str, str]) -> Iterator[None]:
+    """Set those environment variables that the user has not, for a while."""
+    added = {name: value for name, value in settings.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
+
+
+@contextmanager
+def quiet_mlflow(settings: dict[str, str] = _SETTINGS) -> Iterator[Any]:
+    """Give the ``mlflow`` module, with its logs and warnings held back."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        with _defaults(settings), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            import mlflow
+
+            yield mlflow
+    finally:
+        logging.disable(before)
+
+
+def tracking_uri() -> str:
+    """What MLFLOW_TRACKING_URI names, or else mlflow.db in the working folder."""
+    from sqlalchemy import URL
+
+    default = URL.create("sqlite", database=str(Path("mlflow.db").absolute()))
+    return os.environ.get("MLFLOW_TRACKING_URI") or default.render_as_string()
+
+
+def sqlite_file(uri: str) -> Path | None:
+    """The file behind a SQLite address; None for any other kind."""
+    from sqlalchemy import make_url
+
+    return Path(make_url(uri).database or "").absolute() if uri.startswith("sqlite") else None
+
+
+def connect(uri: str) -> Any:
+    """An ``MlflowClient`` whose store has answered once. Call it outside ``quiet_mlflow``."""
+    with quiet_mlflow({**_SETTINGS, **_FIRST_CONTACT}) as mlflow:
+        if uri.startswith(_DATABASES):
+            # MLflow itself would try a database again and again for minutes.
+            from sqlalchemy import NullPool, create_engine, inspect
+
+            if file := sqlite_file(uri):
+                file.parent.mkdir(parents=True, exist_ok=True)
+            inspect(create_engine(uri, poolclass=NullPool)).get_table_names()
+        client = mlflow.MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+        client.search_experiments(max_results=1)
+        return client
+
+
+def shown(text: object) -> str:
+    """An address or an error as one short line, without the password of any URL in it."""
+    line = re.sub(r"://[^/\s]*@", "://", " ".join(str(text).split()))
+    return line if len(line) <= 300 else line[:297] + "..."
+
+
+def cause(error: BaseException) -> str:
+    """Why MLflow failed, in a few words."""
+    text = str(error)
+    if "Connection refused" in text or "Failed to establish" in text or "resolve" in text:
+        return "the server does not answer"
+    if "timed out" in text:
+        return "the server took too long to answer"
+    return shown(getattr(error, "orig", None) or text or type(error).__name__).rstrip(".")
