@@ -16,7 +16,7 @@ from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches, unit_shap
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32
-_LEAST_AXIS = 0.25  # Of the pulse's height: breathing alone moves a clean pulse nearly this much.
+_LEAST_AXIS = 0.4  # Of the pulse's height: breathing alone moves a clean pulse nearly this much.
 
 
 class ArtifactRemover(Stage):
@@ -89,7 +89,7 @@ class ArtifactRemover(Stage):
         alike = likeness(unit_shapes(waves))
         marks = {"shape": alike < self.min_correlation}
         if self.method == "five_cycle":
-            return marks | {"unsteady": ~five_cycle_rule(np.column_stack([top - foot, top - next_foot]))}
+            return marks | {"unsteady": ~_steady(np.column_stack([top - foot, top - next_foot]), onset[1:] != end[:-1])}
         # A disturbed rhythm moves feet and peaks too, but leaves the waves around it their shape.
         around = np.minimum(alike, np.minimum(np.roll(alike, 1), np.roll(alike, -1)))
         judged = ~(odd & (around > 0.9))
@@ -108,3 +108,9 @@ class ArtifactRemover(Stage):
             )
             sound = sound & ~marks[name]
         return marks
+
+
+def _steady(amplitudes: Floats, broken: Bools) -> Bools:
+    """The five-cycle rule, with a row of NaN at each break so that no run spans one."""
+    rows = np.insert(amplitudes, np.flatnonzero(broken) + 1, np.nan, axis=0)
+    return five_cycle_rule(rows)[np.arange(len(amplitudes)) + np.append(0, np.cumsum(broken))]

@@ -8,7 +8,7 @@ from ppgml.dsp.arrays import Floats, median
 from ppgml.dsp.beat_tracking import track_beats
 from ppgml.dsp.delineation import find_all_beats, upstrokes_after
 from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.pulse_screen import pulse_evidence
+from ppgml.dsp.pulse_screen import why_no_pulse
 from ppgml.dsp.segmentation import SEGMENTERS
 from ppgml.errors import NotApplicable, check_option
 
@@ -90,11 +90,10 @@ def as_conditioned(recording: Recording) -> Conditioned:
 def _why_no_pulse(recording: Conditioned, onset: Floats, end: Floats) -> str:
     whole = np.isfinite(end - onset)
     if not whole.any():
-        return "no whole beat"
-    alike, rough = pulse_evidence(recording.standard, onset[whole], (end - onset)[whole])
-    if rough > 6 or alike < 0.7:
-        return "no pulse"
-    return ""
+        if recording.duration_s < 4:
+            return f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
+        return "no pulse: not one whole beat was found. Check the sensor, the channel and the rate"
+    return why_no_pulse(recording.standard, recording.repaired, onset[whole], (end - onset)[whole])
 
 
 def _doubts(fs: float, length_s: Floats, rise_s: Floats) -> tuple[str, ...]:
