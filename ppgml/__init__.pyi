@@ -9,6 +9,7 @@ from .dsp.orthogonal import orthogonal_transform as orthogonal_transform
 from .dsp.pulse_model import fit_pulse_model as fit_pulse_model
 from .errors import InputError as InputError
 from .errors import ReadError as ReadError
+from .evaluation.preparation import audit_cohort as audit_cohort
 from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
 from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
 from .features.landmarks import find_landmarks as find_landmarks
@@ -34,5 +35,8 @@ from .stages.reader import DeviceReader as DeviceReader
 from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
+from .workflows.comparison import compare as compare
+from .workflows.training import train as train
 
 __version__: str
+from .extraction.table import extract_features as extract_features

@@ -1,8 +1,10 @@
 """Find the label-free part of an estimator: its chain of stages and its featurizers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
@@ -10,6 +12,9 @@ from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
 from ppgml.stages.reader import DeviceReader
+
+SETTINGS = ("fs", "channel")
+"""The columns of a manifest that say how its recordings are read."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +31,15 @@ class Plan:
     complete : bool
         Whether digests can stand in for recordings. They cannot where some other transformer
         takes the stages' values.
+    pairing : estimator or None
+        The transformer that takes several recordings a row, if there is one.
     """
 
     stages: tuple[Stage, ...]
     featurizers: tuple[Featurizer, ...]
     columns: tuple[str, ...] = ("path", "recording")
     complete: bool = True
+    pairing: Any = None
 
 
 def plan_of(estimator: Any) -> Plan:
@@ -40,61 +48,79 @@ def plan_of(estimator: Any) -> Plan:
     A transformer of several recordings a row has a method ``_signal_work`` that gives the plain
     pipeline that it applies to each, and the names of their columns.
     """
-    steps = _flatten(getattr(estimator, "best_estimator_", estimator))
+    steps = flatten(getattr(estimator, "best_estimator_", estimator))
     head = steps[0] if steps else None
     if isinstance(head, Stage):
         return _plan_of_chain(steps)
     if head is not None and hasattr(head, "_signal_work"):
         inner, columns = head._signal_work()
-        plan = plan_of(inner)
-        return Plan(plan.stages, plan.featurizers, tuple(columns), plan.complete)
-    parts = _branches(head) or [getattr(head, "estimator", None)]
+        return replace(plan_of(inner), columns=tuple(columns), pairing=head)
+    parts = branches(head) or [(getattr(head, "estimator", None), [])]
     plans = []
-    for part in filter(lambda part: hasattr(part, "fit"), parts):
+    for part, selected in parts:
         try:
-            plans.append(plan_of(part))
+            plan = plan_of(part) if hasattr(part, "fit") else None
         except InputError:
             continue
+        if plan is not None:
+            named = [name for name in selected if name not in SETTINGS]
+            own_name = len(named) == 1 and named[0] not in plan.columns
+            plans.append(replace(plan, columns=tuple(named)) if own_name else plan)
     if not plans:
         raise InputError(
             "This pipeline does not take recordings. Start it with DeviceReader and the other "
             "stages, as the shipped recipes do."
         )
-    alone = len(plans) == 1 and bool(_branches(head))
+    alone = len(plans) == 1 and bool(branches(head))
     first = plans[0]
-    return first if alone else Plan(first.stages, (), first.columns, complete=False)
+    return first if alone else replace(first, featurizers=(), complete=False)
 
 
 def _plan_of_chain(steps: list[Any]) -> Plan:
     count = next((i for i, step in enumerate(steps) if not isinstance(step, Stage)), len(steps))
-    stages = steps[:count] if isinstance(steps[0], DeviceReader) else [DeviceReader(), *steps[:count]]
+    stages = (
+        steps[:count] if isinstance(steps[0], DeviceReader) else [DeviceReader(), *steps[:count]]
+    )
     featurizers = _featurizers(steps[count]) if count < len(steps) else None
     return Plan(tuple(stages), tuple(featurizers or ()), complete=featurizers is not None)
 
 
 def _featurizers(step: Any) -> list[Featurizer] | None:
     """The featurizers that take the chain's values; None if anything else does."""
-    head = _flatten(step)[0]
+    head = flatten(step)[0]
     if isinstance(head, Featurizer):
         return [head]
     if not isinstance(head, FeatureUnion):
         return None
-    found = [_featurizers(branch) for branch in _branches(head)]
+    found = [_featurizers(branch) for branch, _ in branches(head)]
     return None if None in found else [each for part in found for each in part or ()]
 
 
-def _flatten(estimator: Any) -> list[Any]:
+def flatten(estimator: Any) -> list[Any]:
+    """The steps of a pipeline, and of the pipelines that are its steps."""
     if not isinstance(estimator, Pipeline):
         return [estimator]
     steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
-    return [inner for step in steps for inner in _flatten(step)]
+    return [inner for step in steps for inner in flatten(step)]
 
 
-def _branches(estimator: Any) -> list[Any]:
+def branches(estimator: Any) -> list[tuple[Any, list[str]]]:
+    """The parts of a union or a column transformer, each with the columns it names, if any."""
     if isinstance(estimator, FeatureUnion):
-        parts = estimator.transformer_list
-    elif isinstance(estimator, ColumnTransformer):
-        parts = getattr(estimator, "transformers_", estimator.transformers)
-    else:
+        return [(part, []) for _, part in estimator.transformer_list if part != "drop"]
+    if not isinstance(estimator, ColumnTransformer):
         return []
-    return [part[1] for part in parts if part[1] != "drop"]
+    known = pd.Index(getattr(estimator, "feature_names_in_", []), dtype=object)
+    parts = getattr(estimator, "transformers_", estimator.transformers)
+    return [(part, _names(chosen, known)) for _, part, chosen in parts if part != "drop"]
+
+
+def _names(chosen: Any, known: pd.Index) -> list[str]:
+    """The names of the columns that a column transformer's selection means, if they are known."""
+    if isinstance(chosen, slice):
+        by_name = isinstance(chosen.start, str) or isinstance(chosen.stop, str)
+        return list(known.to_series().loc[chosen] if by_name else known[chosen])
+    listed = [] if callable(chosen) else np.atleast_1d(chosen).tolist()
+    if all(isinstance(name, str) for name in listed):
+        return listed
+    return list(known[listed]) if len(known) else []

@@ -1,0 +1,192 @@
+"""Keep digests on disk, keyed on a recording's content, the parameters and the code."""
+
+import base64
+import functools
+import hashlib
+import inspect
+import json
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+import ppgml
+from ppgml.core.digest import Digest
+from ppgml.core.values import Recording, seal
+from ppgml.errors import InputError
+from ppgml.extraction.plan import Plan
+from ppgml.io import recording as reading
+from ppgml.io.output import write_bytes
+from ppgml.stages.reader import Source
+
+_MEASURING = ("core", "dsp", "extraction", "features", "grading", "io", "stages")
+
+
+@functools.cache
+def code_version() -> str:
+    """A hash of the code that reads and measures recordings."""
+    package = Path(ppgml.__file__).parent
+    total = hashlib.sha256(f"{ppgml.__version__} {np.__version__} {scipy.__version__}".encode())
+    for file in sorted(file for name in _MEASURING for file in (package / name).rglob("*.py")):
+        total.update(file.read_bytes())
+    return total.hexdigest()
+
+
+@dataclass(frozen=True)
+class FeatureCache:
+    """A folder with a JSON Lines file for each recording and chain of stages.
+
+    An entry gathers the measurements of every featurizer that has been run on that recording, so
+    recipes with the same stages share it.
+    """
+
+    folder: Path
+    settings: str
+    measure_keys: frozenset[str]
+
+    def entry(self, item: Source | Recording) -> Path | None:
+        """The file for this recording; None if its content cannot be hashed."""
+        total = hashlib.sha256(f"{code_version()} {self.settings}".encode())
+        try:
+            for part in _content(item):
+                total.update(hashlib.sha256(part).digest())
+        except (OSError, ValueError, TypeError, OverflowError):
+            return None  # The reader will say what is wrong with it.
+        key = total.hexdigest()
+        return self.folder / key[:2] / f"{key[2:]}.jsonl"
+
+    def get(self, entry: Path) -> list[Digest] | None:
+        """The digests of the recording or its windows, if every measurement is there."""
+        stored = _read(entry)
+        if not stored or any(not d.reason and self.measure_keys - set(d.measures) for d in stored):
+            return None
+        return [
+            replace(
+                each, measures={k: v for k, v in each.measures.items() if k in self.measure_keys}
+            )
+            for each in stored
+        ]
+
+    def put(self, entry: Path, digests: list[Digest]) -> None:
+        """Store digests, beside the other measurements that the entry has."""
+        stored = _read(entry)
+        if len(stored) == len(digests):
+            pairs = zip(stored, digests, strict=True)
+            digests = [
+                replace(new, measures={**old.measures, **new.measures}) for old, new in pairs
+            ]
+        plain = [{each.name: getattr(d, each.name) for each in fields(d)} for d in digests]
+        body = json.dumps(plain, default=_encode).encode()
+        with suppress(InputError):  # A full disk costs the cache, not the run.
+            write_bytes(entry, _checksum(body) + b"\n" + body)
+
+
+def open_cache(
+    folder: str | os.PathLike[str] | None, plan: Plan, window_s: float | None = None
+) -> FeatureCache | None:
+    """The cache of a plan's digests; None if there is no folder, or the plan cannot be hashed."""
+    if folder is None:
+        return None
+    place = Path(folder).absolute()
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep a cache in {folder}: {error.strerror}. Name a folder that can be written."
+        ) from error
+    try:
+        # Our own featurizers are told apart within an entry, by their keys.
+        foreign = [each for each in plan.featurizers if not _is_ours(type(each))]
+        for featurizer in plan.featurizers:
+            _describe(
+                [
+                    value
+                    for name, value in featurizer.get_params(deep=False).items()
+                    if name not in featurizer._fit_params
+                ]
+            )
+        settings = _describe([plan.stages, foreign, reading._READERS, window_s and float(window_s)])
+    except (OSError, TypeError) as error:
+        warnings.warn(
+            f"The cache is not used: it could not tell if this pipeline changed ({error}). "
+            "Define your own stages, methods and readers at the top level of a file.",
+            stacklevel=3,
+        )
+        return None
+    keys = frozenset(featurizer._measure_key() for featurizer in plan.featurizers)
+    return FeatureCache(place, hashlib.sha256(settings.encode()).hexdigest(), keys)
+
+
+def _is_ours(code: Any) -> bool:
+    return code.__module__.partition(".")[0] == "ppgml"
+
+
+def _describe(value: Any) -> str:
+    """Text that changes whenever a parameter's value does, or the source of a user's code."""
+    if isinstance(value, str | int | float | np.generic | None):
+        return repr(value)
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return f"[{','.join(map(_describe, value))}]"
+    if isinstance(value, dict):
+        return _describe(list(value.items()))
+    if inspect.isclass(value) or inspect.isfunction(value):
+        name = f"{value.__module__}.{value.__qualname__}"
+        if _is_ours(value):
+            return name
+        cells = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+        file = Path(inspect.getfile(value)).read_text(errors="replace")
+        return _describe([name, inspect.getsource(value), file, cells])
+    if hasattr(value, "get_params"):
+        return _describe([type(value), value.get_params(deep=False)])
+    raise TypeError(f"it holds a {type(value).__name__}")
+
+
+def _content(item: Source | Recording) -> Iterator[Any]:
+    if isinstance(item, Recording):
+        yield repr((item.fs, item.kind, item.channel, list(item.channels), item.warnings)).encode()
+        yield from (item.signal, *item.channels.values())
+        return
+    yield repr((item.fs, item.channel)).encode()
+    if not isinstance(item.content, str | os.PathLike):
+        samples = np.ma.filled(np.ma.asarray(item.content, dtype=np.float64), np.nan)
+        yield from (repr(samples.shape).encode(), np.ascontiguousarray(samples))
+        return
+    for file in reading.recording_files(item.content):
+        if not file.is_file():  # Hashing a pipe would use it up.
+            raise FileNotFoundError(file)
+        with file.open("rb") as stream:
+            yield os.fsencode(file.suffix) + hashlib.file_digest(stream, "sha256").digest()
+
+
+def _checksum(body: bytes) -> bytes:
+    return b'"%s"' % hashlib.sha256(body).hexdigest().encode()
+
+
+def _read(entry: Path) -> list[Digest]:
+    """An entry's digests; none if it is absent or damaged."""
+    try:
+        checksum, _, body = entry.read_bytes().partition(b"\n")
+    except OSError:
+        return []
+    if checksum != _checksum(body):
+        return []
+    plain = json.loads(body, object_hook=_decode)
+    return [Digest(**{**each, "warnings": tuple(each["warnings"])}) for each in plain]
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    return {"float64": base64.b64encode(value.astype("<f8").tobytes()).decode()}
+
+
+def _decode(plain: dict[str, Any]) -> Any:
+    if "float64" not in plain:
+        return plain
+    return seal(np.frombuffer(base64.b64decode(plain["float64"]), "<f8"))
