@@ -15,7 +15,7 @@ def spectral_period(signal: Floats, centres: Floats, trial: float) -> float:
 
     With sine and cosine coefficients a1, b1 at twice the trial period and a2, b2 at the trial
     period, r = (b1 b2 + 2 a1 a2) / (a2^2 + b2^2) and T = 2 T0 sqrt((r - 1) / (r - 4)). That holds
-    for a sinusoid, so harmonics are filtered out first, which widens a window to 3.2 periods.
+    for a sinusoid, so the rest is filtered out first, which widens a window to 3.2 periods.
     NaN if no window lies within the signal and clear of gaps.
     """
     kernels = _kernels()
@@ -32,9 +32,12 @@ def spectral_period(signal: Floats, centres: Floats, trial: float) -> float:
 
 @functools.cache
 def _kernels() -> Floats:
-    """A column for each coefficient, with the low-pass folded in: it nulls harmonics 2, 3 and 4."""
+    """A column for each coefficient, with a band-pass folded in that nulls harmonics 2, 3 and 4.
+
+    A low-pass alone would favour breathing over the pulse, and read a few percent too long.
+    """
     half, third = np.ones(_POINTS // 2), np.ones(_POINTS // 3)
-    low_pass = np.convolve(np.convolve(half, half), third)
+    band_pass = np.convolve(np.append(half, -half), third)
     angle = np.pi * (np.arange(2 * _POINTS) + 0.5) / _POINTS
     waves = np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)
-    return np.column_stack([np.convolve(wave, low_pass) for wave in waves])
+    return np.column_stack([np.convolve(wave, band_pass) for wave in waves])
