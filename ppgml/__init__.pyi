@@ -23,6 +23,7 @@ from .features.spectral import SpectralFeaturizer as SpectralFeaturizer
 from .features.templates import TemplateMatcher as TemplateMatcher
 from .features.wavelets import WaveletFeaturizer as WaveletFeaturizer
 from .grading.ordinal import OrdinalClassifier as OrdinalClassifier
+from .grading.paired import ResponseFeaturizer as ResponseFeaturizer
 from .grading.scaling import FamilyScaler as FamilyScaler
 from .grading.templates import TemplateClassifier as TemplateClassifier
 from .io.manifest import read_manifest as read_manifest
@@ -36,7 +37,6 @@ from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
 from .workflows.comparison import compare as compare
-from .workflows.training import train as train
 
 __version__: str
 from .extraction.table import extract_features as extract_features
