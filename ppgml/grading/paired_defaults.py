@@ -1,0 +1,68 @@
+"""The few changes that are measured by default, and the connectivity functions behind Psi."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.pipeline import FeatureUnion
+
+from ppgml.core.stage import objects
+from ppgml.dsp.arrays import Floats
+from ppgml.dsp.response import FUNCTIONS
+from ppgml.features.connectivity import ConnectivityFeaturizer
+from ppgml.features.morphology import MorphologyFeaturizer
+from ppgml.features.rhythm import RhythmFeaturizer
+
+
+class Measure(NamedTuple):
+    """A featurizer's column, with its name and unit in plain words and its decimals on a page."""
+
+    column: str
+    title: str
+    unit: str
+    digits: int
+
+
+# Pulse height is left out: it follows the sensor's gain and contact, which differ between visits.
+MEASURES = (
+    Measure("pulse_bpm", "Pulse rate", "bpm", 1),  # Sympathetic drive.
+    Measure("rmssd_s", "Beat-to-beat variability (RMSSD)", "s", 3),  # Vagal tone.
+    Measure("filling_time_s", "Time to the systolic peak", "s", 3),  # Inflow.
+    Measure("systolic_phase_s", "Time to the notch", "s", 3),  # Ejection.
+    Measure("width_50_s", "Width at half height", "s", 3),  # Vascular resistance.
+    Measure("dicrotic_index", "Dicrotic index", "", 3),  # Tone of the small arteries.
+    Measure("area_ratio", "Area after the notch over area before", "", 3),  # Reflection.
+    Measure("b_a_ratio", "Second derivative, b / a", "", 3),  # Stiffness.
+)
+
+
+def default_featurizer() -> FeatureUnion:
+    """The featurizers whose columns include ``MEASURES``."""
+    parts = [
+        ("morphology", MorphologyFeaturizer(variability=False)),
+        ("rhythm", RhythmFeaturizer(measures=["time"])),
+    ]
+    return FeatureUnion(parts, verbose_feature_names_out=False)
+
+
+def default_connectivity() -> ConnectivityFeaturizer:
+    """With level slicing, f jumps when a plateau of the wave crosses into the next grey level."""
+    return ConnectivityFeaturizer(slicing="threshold")
+
+
+def chosen_measures(featurizer: FeatureUnion, table: Floats) -> Floats:
+    """The columns of ``MEASURES``, from a table that ``default_featurizer`` made."""
+    names = list(featurizer.get_feature_names_out())
+    return table[:, [names.index(measure.column) for measure in MEASURES]]
+
+
+def functions_of(connectivity: ConnectivityFeaturizer, values: Any) -> dict[str, Floats]:
+    """Both connectivity functions, a row a value; NaN for one that is unusable or None."""
+    known = np.array([value is not None for value in values], dtype=bool)
+    names = list(connectivity.get_feature_names_out())
+    table = np.full((len(known), len(names)), np.nan)
+    table[known] = connectivity._stack(connectivity._measure_each(list(objects(values)[known])))
+    counts = connectivity.n_levels, connectivity.n_levels - 1
+    return {
+        kind: table[:, [names.index(f"{kind}_connectivity_{level}") for level in range(count)]]
+        for kind, count in zip(FUNCTIONS, counts, strict=True)
+    }
