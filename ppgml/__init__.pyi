@@ -36,6 +36,7 @@ from .stages.reader import DeviceReader as DeviceReader
 from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
+from .workflows.response import grade_response as grade_response
 from .workflows.comparison import compare as compare
 
 __version__: str

@@ -1,0 +1,68 @@
+"""``ppgml response``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ppgml.cli.options import Channel, Fs
+
+
+def response(
+    before: Annotated[Path, typer.Argument(help="The treated site before treatment.")],
+    after: Annotated[Path, typer.Argument(help="The treated site after treatment.")],
+    before_reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A healthy site, recorded with BEFORE.")
+    ] = None,
+    after_reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The same site, recorded with AFTER.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
+        "response.html"
+    ),
+    fs: Fs = None,
+    channel: Channel = None,
+    reference_channel: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The healthy site's channel; read from BEFORE and AFTER if it has no files.",
+        ),
+    ] = None,
+    polarity: Annotated[
+        str, typer.Option(metavar="WAY", help="auto, upright or inverted.")
+    ] = "auto",
+    noise_floor: Annotated[
+        float | None,
+        typer.Option(metavar="F", help="Your own f between two healthy sites; no grade below it."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Compare one patient before and after treatment, with no training.
+
+    With a reference site the response gets a provisional grade. The exit status is 1 if a
+    recording is unusable.
+    """
+    from ppgml.dsp.response import NOISE_FLOOR
+    from ppgml.io.output import json_text
+    from ppgml.report.response_text import response_summary, response_text
+    from ppgml.workflows.response import grade_response
+
+    found = grade_response(
+        before,
+        after,
+        before_reference=before_reference,
+        after_reference=after_reference,
+        fs=fs,
+        channel=channel,
+        reference_channel=reference_channel,
+        polarity=polarity,
+        noise_floor=NOISE_FLOOR if noise_floor is None else noise_floor,
+        out=out,
+    )
+    for warning in found.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    typer.echo(json_text(response_summary(found)).rstrip() if as_json else response_text(found))
+    typer.echo(f"Wrote {out}" if len(found.changes) else "No page was written.", err=True)
+    if found.status != "ok":
+        raise typer.Exit(1)

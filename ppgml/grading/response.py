@@ -1,0 +1,180 @@
+"""One patient's response, by the provisional cut points and with no training."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn import config_context
+
+from ppgml.core.values import Ensemble, Recording, Unusable
+from ppgml.dsp.arrays import Floats, unit_height
+from ppgml.dsp.response import FUNCTIONS, GRADES, distance, provisional_grade, psi_pct
+from ppgml.grading.paired_defaults import (
+    MEASURES,
+    chosen_measures,
+    default_connectivity,
+    default_featurizer,
+    functions_of,
+)
+from ppgml.grading.paired_inputs import REFERENCES, VISITS, default_stages
+
+WAVE_DIFFERENCE = "wave_difference_pct"
+_FEW_BEATS = 15
+_RATES_AGREE = 0.1
+_Parts = list[Ensemble | Unusable]  # The whole recording, its first half and its second.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Response:
+    """What ``grade_response`` found; the attributes are described there."""
+
+    status: str
+    grade: str | None
+    reason: str
+    psi: pd.DataFrame
+    changes: pd.DataFrame
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    ensembles: Mapping[str, Ensemble]
+    noise_floor: float
+
+    def __repr__(self) -> str:
+        return f"Response({f'{self.grade}, provisional' if self.grade else self.reason})"
+
+
+def assess(recordings: Mapping[str, Recording], polarity: str, noise_floor: float) -> Response:
+    """Compare the visits. ``recordings`` holds both, with both references or neither."""
+    parts = {name: _whole_and_halves(each, polarity) for name, each in recordings.items()}
+    ensembles = {name: each[0] for name, each in parts.items() if isinstance(each[0], Ensemble)}
+    reason = "; ".join(
+        f"{name}: {each[0].reason}" for name, each in parts.items() if isinstance(each[0], Unusable)
+    )
+    status, grade = "unusable" if reason else "ok", None
+    psi, changes = pd.DataFrame(), pd.DataFrame()
+    if set(VISITS) <= set(ensembles):
+        changes = _changes(parts)
+    if not reason and REFERENCES[0] not in parts:
+        reason = "there is no reference site, which Psi and its grade need"
+    if not reason:
+        psi = _psi(parts, noise_floor)
+        if psi.psi_pct.notna().all():
+            grade = min(psi.grade, key=GRADES.index)
+        else:
+            reason = (
+                f"f before treatment, {psi.f_before.min():.2g}, is within the noise floor of "
+                f"{noise_floor:g}: the two sites differed no more than two healthy sites can"
+            )
+    notes, doubts = tuple(_notes(psi, changes, grade)), tuple(_doubts(recordings, ensembles))
+    return Response(status, grade, reason, psi, changes, notes, doubts, ensembles, noise_floor)
+
+
+def _whole_and_halves(recording: Recording, polarity: str) -> _Parts:
+    stages = default_stages().set_params(conditioner__polarity=polarity)
+    whole = stages.transform([recording])[0]
+    if isinstance(whole, Unusable):
+        return [whole] * 3
+    # The cut is at the middle beat, so that a spoiled opening does not leave one half empty.
+    beats = whole.beats
+    middle = round(beats.onset_s[whole.used[len(whole.used) // 2]] * recording.fs)
+    halves = [
+        replace(recording, signal=signal, channels={})
+        for signal in np.split(recording.signal, [max(middle, 0)])
+    ]
+    stages.set_params(conditioner__polarity="inverted" if beats.inverted else "upright")
+    return [whole, *stages.transform(halves)]
+
+
+def _changes(parts: Mapping[str, _Parts]) -> pd.DataFrame:
+    values = [part for visit in VISITS for part in parts[visit]]
+    featurizer = default_featurizer()
+    with config_context(transform_output="default"):
+        before, after = np.split(chosen_measures(featurizer, featurizer.fit_transform(values)), 2)
+    table = pd.DataFrame(
+        {"before": before[0], "after": after[0], "change": after[0] - before[0]},
+        index=pd.Index([measure.column for measure in MEASURES], name="measure"),
+    )
+    table["between_halves"] = _between_halves(before, after)
+    apart = [_wave_difference(*parts[visit][1:]) for visit in VISITS]
+    change = _wave_difference(*(parts[visit][0] for visit in VISITS))
+    table.loc[WAVE_DIFFERENCE] = [np.nan, np.nan, change, np.fmax(*apart)]
+    return table.assign(beyond_halves=_beyond(table.change, table.between_halves))
+
+
+def _psi(parts: Mapping[str, _Parts], noise_floor: float) -> pd.DataFrame:
+    found = {name: functions_of(default_connectivity(), each) for name, each in parts.items()}
+    rows = []
+    for kind in FUNCTIONS:
+        before, after = (distance(found[at][kind], found[f"{at}_reference"][kind]) for at in VISITS)
+        psi = float(psi_pct(before[0], after[0], noise_floor))
+        place = provisional_grade(psi, kind)
+        rows.append(
+            {
+                "f_before": before[0],
+                "f_after": after[0],
+                "psi_pct": psi,
+                "grade": None if place is None else GRADES[place],
+                "between_halves": _between_halves(before, after),
+            }
+        )
+    table = pd.DataFrame(rows, index=pd.Index(FUNCTIONS, name="function"))
+    return table.assign(beyond_halves=_beyond(table.f_after - table.f_before, table.between_halves))
+
+
+def _between_halves(before: Floats, after: Floats) -> Any:
+    """The larger of the two visits' differences between their halves."""
+    return np.fmax(np.abs(before[2] - before[1]), np.abs(after[2] - after[1]))
+
+
+def _beyond(change: pd.Series, between_halves: pd.Series) -> pd.Series:
+    known = change.notna() & between_halves.notna()
+    return (change.abs() > between_halves).astype("boolean").where(known)
+
+
+def _wave_difference(first: Any, second: Any) -> float:
+    """RMS difference of two averaged waves of one height and length, in percent of the height."""
+    if isinstance(first, Unusable) or isinstance(second, Unusable):
+        return np.nan
+    return 100 * float(np.sqrt(np.mean((unit_height(first.mean) - unit_height(second.mean)) ** 2)))
+
+
+def _notes(psi: pd.DataFrame, changes: pd.DataFrame, grade: str | None) -> Iterator[str]:
+    within = "is no larger than that between the two halves of one recording"
+    if grade and psi.grade.nunique() > 1:
+        yield f"The two functions give {' and '.join(map(repr, psi.grade))}; the lower counts."
+    if grade and not psi.beyond_halves.all():
+        yield f"The change in f {within}, so this grade may be chance."
+    if len(changes):
+        beyond = changes.beyond_halves[WAVE_DIFFERENCE]
+        if pd.isna(beyond):
+            yield "The recordings are too short to halve, so no change can be told from chance."
+        elif not beyond:
+            yield f"The change in the averaged wave {within}."
+
+
+def _doubts(recordings: Mapping[str, Recording], found: Mapping[str, Ensemble]) -> Iterator[str]:
+    beats = {name: ensemble.beats for name, ensemble in found.items() if ensemble.beats}
+    for name, each in beats.items():
+        yield from (f"{name}: {warning}" for warning in each.warnings)
+        if (count := len(found[name].waves)) < _FEW_BEATS:
+            yield f"{name}: the number of usable beats is only {count}. Record for about a minute."
+    names = list(recordings)
+    for place, name in enumerate(names):
+        for other in names[place + 1 :]:
+            if np.array_equal(recordings[name].signal, recordings[other].signal, equal_nan=True):
+                yield f"{name} and {other} are the same signal. Check the files and channels."
+    for first, second in (VISITS, REFERENCES):
+        if {first, second} <= set(beats) and beats[first].inverted != beats[second].inverted:
+            yield (
+                f"Only one of {first} and {second} was found to be upside down. "
+                "If one sensor made both, state the polarity."
+            )
+    for site, reference in zip(VISITS, REFERENCES, strict=True):
+        if {site, reference} <= set(beats):
+            here, there = beats[site].pulse_bpm, beats[reference].pulse_bpm
+            if abs(here / there - 1) > _RATES_AGREE:
+                yield (
+                    f"{site} has a pulse of {here:.0f} bpm and {reference} of {there:.0f} bpm. "
+                    "Check that they were recorded together, and their sampling rates."
+                )

@@ -1,0 +1,111 @@
+"""Grade one patient's response to a treatment, and write the page."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ppgml.core.values import Recording
+from ppgml.dsp.response import NOISE_FLOOR
+from ppgml.errors import InputError, check_number, check_option
+from ppgml.grading.paired_inputs import REFERENCES, VISITS
+from ppgml.grading.response import Response, assess
+from ppgml.io.output import write_text
+from ppgml.io.recording import read_recording, recording_files
+
+_Source = str | os.PathLike[str] | Recording
+
+
+def grade_response(
+    before: _Source,
+    after: _Source,
+    *,
+    before_reference: _Source | None = None,
+    after_reference: _Source | None = None,
+    fs: float | None = None,
+    channel: str | int | None = None,
+    reference_channel: str | int | None = None,
+    polarity: str = "auto",
+    noise_floor: float = NOISE_FLOOR,
+    out: str | os.PathLike[str] | None = None,
+) -> Response:
+    """Compare one patient's pulse before and after a treatment, with no training.
+
+    With a reference site the response gets a provisional grade from Psi. With or without one, each
+    change is set beside the difference between the two halves of one recording.
+
+    Parameters
+    ----------
+    before, after : path or Recording
+        The treated site, about a minute each.
+    before_reference, after_reference : path or Recording, optional
+        A healthy site, such as a finger, recorded at the same times. Give both or neither.
+    fs, channel : optional
+        As in ``read_recording``, for every file.
+    reference_channel : str or int, optional
+        The reference site's channel. With no reference files it is read from ``before`` and
+        ``after``.
+    polarity : {"auto", "upright", "inverted"}
+    noise_floor : float
+        There is no grade if f before treatment is no larger.
+    out : path, optional
+        Where to write an HTML page. None is written if ``before`` or ``after`` is unusable.
+
+    Returns
+    -------
+    object
+        - ``status``: "unusable" if any recording is, else "ok".
+        - ``grade``: "no improvement", "satisfactory", "good" or "very good", the lower of the two
+          functions' grades; or None, and then ``reason`` says why.
+        - ``psi``: a frame with the rows ``intra`` and ``inter``, and ``f_before``, ``f_after``,
+          ``psi_pct``, ``grade``, ``between_halves`` and ``beyond_halves``. Empty without two
+          usable references.
+        - ``changes``: a frame with a row a measure, and ``before``, ``after``, ``change``,
+          ``between_halves`` and ``beyond_halves``. Empty if ``before`` or ``after`` is unusable.
+        - ``notes`` on how to read the result, and ``warnings`` about the recordings.
+        - ``ensembles``: each usable recording's ``Ensemble``, by its parameter's name.
+
+    Examples
+    --------
+    >>> from ppgml.datasets import simulate_response_cohort
+    >>> patient = simulate_response_cohort(4, duration_s=30, overlap=0).iloc[3]
+    >>> grade_response(**patient[["before", "after", "before_reference", "after_reference"]])
+    Response(very good, provisional)
+    """
+    check_option("polarity", polarity, ("auto", "upright", "inverted"))
+    check_number("noise_floor", noise_floor, least=0, most=2)
+    if (before_reference is None) != (after_reference is None):
+        raise InputError("Psi needs the reference site at both visits. Give both, or neither.")
+    if before_reference is None and reference_channel is not None:
+        if isinstance(before, Recording) or isinstance(after, Recording):
+            raise InputError("reference_channel is for files. Pass the references as Recordings.")
+        before_reference, after_reference = before, after
+    sources = dict(zip(VISITS, ((before, channel), (after, channel)), strict=True))
+    if before_reference is not None and after_reference is not None:
+        other = channel if reference_channel is None else reference_channel
+        references = (before_reference, other), (after_reference, other)
+        sources.update(zip(REFERENCES, references, strict=True))
+    recordings = {name: _read(name, *source, fs, out) for name, source in sources.items()}
+    response = assess(recordings, polarity, noise_floor)
+    if out is not None and len(response.changes):
+        from ppgml.report.response import response_page
+
+        write_text(out, response_page(response))
+    return response
+
+
+def _read(name: str, source: Any, channel: Any, fs: float | None, out: Any) -> Recording:
+    if isinstance(source, Recording):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"{name} must be a path or a Recording; got {type(source).__name__}. "
+            "Wrap samples in Recording(signal, fs)."
+        )
+    recording = read_recording(source, channel=channel, fs=fs)
+    if (
+        out is not None
+        and Path(out).exists()
+        and any(map(Path(out).samefile, recording_files(source)))
+    ):
+        raise InputError(f"The page would replace the recording {out}. Name another file.")
+    return recording
