@@ -41,3 +41,6 @@ from .workflows.comparison import compare as compare
 
 __version__: str
 from .extraction.table import extract_features as extract_features
+from .deployment.model import Model as Model
+from .deployment.model import load_model as load_model
+from .deployment.model import save_model as save_model

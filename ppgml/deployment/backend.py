@@ -35,13 +35,13 @@ def _defaults(settings: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def quiet_mlflow(settings: dict[str, str] = _SETTINGS) -> Iterator[Any]:
+def quiet_mlflow(**settings: str) -> Iterator[Any]:
     """Give the ``mlflow`` module, with its logs and warnings held back."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
-        with _defaults(settings), warnings.catch_warnings():
+        with _defaults(_SETTINGS | settings), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             import mlflow
 
@@ -58,6 +58,11 @@ def tracking_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or default.render_as_string()
 
 
+def registry_uri(uri: str) -> str:
+    """The registry that goes with a tracking store."""
+    return os.environ.get("MLFLOW_REGISTRY_URI") or uri
+
+
 def sqlite_file(uri: str) -> Path | None:
     """The file behind a SQLite address; None for any other kind."""
     from sqlalchemy import make_url
@@ -67,7 +72,7 @@ def sqlite_file(uri: str) -> Path | None:
 
 def connect(uri: str) -> Any:
     """An ``MlflowClient`` whose store has answered once. Call it outside ``quiet_mlflow``."""
-    with quiet_mlflow({**_SETTINGS, **_FIRST_CONTACT}) as mlflow:
+    with quiet_mlflow(**_FIRST_CONTACT) as mlflow:
         if uri.startswith(_DATABASES):
             # MLflow itself would try a database again and again for minutes.
             from sqlalchemy import NullPool, create_engine, inspect
@@ -75,12 +80,17 @@ def connect(uri: str) -> Any:
             if file := sqlite_file(uri):
                 file.parent.mkdir(parents=True, exist_ok=True)
             inspect(create_engine(uri, poolclass=NullPool)).get_table_names()
-        client = mlflow.MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+        client = mlflow.MlflowClient(uri, registry_uri(uri))
         client.search_experiments(max_results=1)
         return client
 
 
-def shown(text: object) -> str:
+def place(uri: str) -> str:
+    """A store's address, for a message."""
+    return _shown(uri.removeprefix("sqlite:///"))
+
+
+def _shown(text: object) -> str:
     """An address or an error as one short line, without the password of any URL in it."""
     line = re.sub(r"://[^/\s]*@", "://", " ".join(str(text).split()))
     return line if len(line) <= 300 else line[:297] + "..."
@@ -93,4 +103,4 @@ def cause(error: BaseException) -> str:
         return "the server does not answer"
     if "timed out" in text:
         return "the server took too long to answer"
-    return shown(getattr(error, "orig", None) or text or type(error).__name__).rstrip(".")
+    return _shown(getattr(error, "orig", None) or text or type(error).__name__).rstrip(".")

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 from ppgml.deployment.backend import (
     cause,
     connect,
+    place,
     quiet_mlflow,
-    shown,
     sqlite_file,
     tracking_uri,
 )
@@ -80,7 +80,7 @@ def track(
                     client.set_terminated(run_id, "FAILED")
                 raise
             client.set_terminated(run_id)
-            message = f"Logged to MLflow at {_place(uri)} as run {run_id}"
+            message = f"Logged to MLflow at {place(uri)} as run {run_id}"
             if register is not None:
                 doing = f"register the model as {register!r}, though it logged run {run_id},"
                 model_uri = _register(client, register, model_uri, run_id)
@@ -88,14 +88,10 @@ def track(
         return Tracked(True, run_id, f"{message}.", model_uri)
     except Exception as error:
         message = (
-            f"MLflow could not {doing} at {_place(uri)}: {cause(error)}. "
+            f"MLflow could not {doing} at {place(uri)}: {cause(error)}. "
             "Tracking failed, but the results and files are not affected."
         )
         return Tracked(False, run_id, message, model_uri)
-
-
-def _place(uri: str) -> str:
-    return shown(uri.removeprefix("sqlite:///"))
 
 
 def _experiment_id(client: Any, name: str, uri: str) -> str:

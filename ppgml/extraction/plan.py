@@ -55,7 +55,7 @@ def plan_of(estimator: Any) -> Plan:
     if head is not None and hasattr(head, "_signal_work"):
         inner, columns = head._signal_work()
         return replace(plan_of(inner), columns=tuple(columns), pairing=head)
-    parts = branches(head) or [(getattr(head, "estimator", None), [])]
+    parts = branches(head) or wrapped(head)
     plans = []
     for part, selected in parts:
         try:
@@ -113,6 +113,16 @@ def branches(estimator: Any) -> list[tuple[Any, list[str]]]:
     known = pd.Index(getattr(estimator, "feature_names_in_", []), dtype=object)
     parts = getattr(estimator, "transformers_", estimator.transformers)
     return [(part, _names(chosen, known)) for _, part, chosen in parts if part != "drop"]
+
+
+def wrapped(estimator: Any) -> list[tuple[Any, list[str]]]:
+    """Like ``branches``, the estimators that a calibrator or an ensemble hands its input to."""
+    members = [part for _, part in getattr(estimator, "estimators", ())]
+    return [
+        (part, [])
+        for part in members or [getattr(estimator, "estimator", None)]
+        if part is not None
+    ]
 
 
 def _names(chosen: Any, known: pd.Index) -> list[str]:

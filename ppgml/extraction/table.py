@@ -64,7 +64,7 @@ def extract_features(
         raise InputError("There is no recording to measure. Give at least one.")
     extracted = extract(steps, frame, n_jobs=n_jobs, cache=cache, progress=progress)
     with in_this_process():
-        if _is_fitted(steps):
+        if is_fitted(steps):
             values = steps.transform(extracted.inputs)
         else:
             steps = clone(steps)
@@ -95,7 +95,7 @@ def _feature_steps(pipeline: Any) -> Pipeline:
         pipeline = load_pipeline(pipeline)
     if not hasattr(pipeline, "fit"):
         raise InputError(
-            f"pipeline must be a recipe's name, a path or a Pipeline; got {type(pipeline).__name__}."
+            f"pipeline must be a name, a path or a Pipeline; got {type(pipeline).__name__}."
         )
     plan_of(pipeline)
     steps = flatten(getattr(pipeline, "best_estimator_", pipeline))
@@ -108,7 +108,7 @@ def _feature_steps(pipeline: Any) -> Pipeline:
     return Pipeline([(f"step_{number}", step) for number, step in enumerate(steps)])
 
 
-def _is_fitted(estimator: Any) -> bool:
+def is_fitted(estimator: Any) -> bool:
     """Whether every part is. A pipeline itself asks only its last step."""
     try:
         for step in flatten(estimator):
@@ -118,4 +118,4 @@ def _is_fitted(estimator: Any) -> bool:
     parts = [
         part for step in flatten(estimator) for _, part in getattr(step, "transformer_list", ())
     ]
-    return all(_is_fitted(part) for part in parts if not isinstance(part, str))
+    return all(is_fitted(part) for part in parts if not isinstance(part, str))

@@ -1,0 +1,37 @@
+"""``ppgml serve``."""
+
+from typing import Annotated
+
+import typer
+
+from ppgml.cli.score import ModelSource
+
+
+def serve(
+    model: ModelSource,
+    port: Annotated[int, typer.Option(metavar="N", help="0 picks a free one.")] = 8000,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The default serves this machine alone.")
+    ] = "127.0.0.1",
+    max_request_mb: Annotated[
+        float, typer.Option(metavar="MB", help="Refuse a larger request.")
+    ] = 16,
+) -> None:
+    """Answer POST /invocations with a model, on MLflow's scoring server.
+
+    A request is {"dataframe_records": [{"signal": [...], "fs": 1000}]}. There is no
+    authentication: that is the job of a proxy in front.
+    """
+    from ppgml.deployment.model import load_model
+    from ppgml.deployment.serving import serve_model
+
+    def announce(url: str, loopback: bool) -> None:
+        if not loopback:
+            typer.echo(
+                "Warning: whoever can reach this address can use the model, unencrypted. "
+                "Put a proxy with authentication in front.",
+                err=True,
+            )
+        typer.echo(f"Serving {model} at {url}/invocations (Ctrl+C stops it)", err=True)
+
+    serve_model(load_model(model), host, port, max_request_mb, announce)

@@ -1,0 +1,70 @@
+"""A model's card: what it takes, what it answers, and what it was trained on."""
+
+import json
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+
+import ppgml
+from ppgml.deployment.inspection import row_keepers
+from ppgml.deployment.layout import Layout
+from ppgml.errors import InputError
+from ppgml.extraction.plan import flatten
+from ppgml.io.output import json_text
+
+Card = dict[str, Any]
+_LIBRARIES = ("scikit-learn", "numpy", "scipy", "pandas", "numba", "skops")
+_IDENTIFYING = ("subject", "path", "recording")
+
+
+def bare_card(pipeline: Any, layout: Layout | None, description: str) -> Card:
+    """What can be told from a fitted pipeline alone."""
+    last = flatten(getattr(pipeline, "best_estimator_", pipeline))[-1]
+    known = np.asarray(last.classes_).tolist() if is_classifier(last) else []
+    levels = getattr(last, "levels_", None)
+    classes = known if levels is None else levels.tolist()
+    shares = None
+    if getattr(last, "decision", None) == "balanced":
+        shares = [last.class_shares_[known.index(name)] for name in classes]
+    return plain(
+        {
+            "description": description,
+            "notice": "Research software, not a medical device. Not for clinical use.",
+            "target": None,
+            "classes": classes,
+            "ordered": levels is not None,
+            "class_shares": shares,
+            "recordings": layout.recordings if layout else [],
+            "covariates": [_covariate(layout, name) for name in layout.covariates]
+            if layout
+            else [],
+            "training": None,
+            "metrics": {},
+            "fingerprint": None,
+            "keeps_training_rows": row_keepers(pipeline),
+            "versions": versions(),
+        }
+    )
+
+
+def _covariate(layout: Layout, name: str) -> dict[str, Any]:
+    if name.strip().lower() in _IDENTIFYING:
+        raise InputError(
+            f"This pipeline takes the column {name!r} as a covariate, so it would carry "
+            "identifiers. Leave that column out, and fit again."
+        )
+    return {"name": name, "categories": layout.categories(name) or None, "range": None}
+
+
+def versions() -> dict[str, str]:
+    """Those of ppgml, Python and the libraries that an answer depends on."""
+    ours = {"ppgml": ppgml.__version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}
+
+
+def plain(value: Any) -> Any:
+    """The value as it will be after saving and loading."""
+    return json.loads(json_text(value))

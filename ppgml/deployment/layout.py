@@ -1,0 +1,98 @@
+"""How recordings and covariates are put to a fitted pipeline."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml.core.stage import objects
+from ppgml.errors import InputError
+from ppgml.extraction.plan import SETTINGS, Plan, branches, flatten, plan_of, wrapped
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A fitted pipeline, seen from its input.
+
+    Attributes
+    ----------
+    steps : tuple of estimators
+    slots : tuple of str
+        The columns in which the pipeline takes recordings.
+    selected : dict
+        Every other column that it names, with the transformer that takes it.
+    """
+
+    plan: Plan
+    steps: tuple[Any, ...]
+    slots: tuple[str, ...]
+    selected: dict[str, Any]
+
+    @property
+    def recordings(self) -> tuple[str, ...]:
+        """The columns of a manifest that fill the slots."""
+        return self.slots if self.plan.pairing else ("path",)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that are neither recordings nor their settings."""
+        return [name for name in self.selected if name not in SETTINGS]
+
+    def frame(self, recordings: Sequence[Sequence[Any]], covariates: Sequence[Any]) -> pd.DataFrame:
+        """The input, from each row's digests or recordings, and its mapping of covariates."""
+        columns: dict[str, Any] = {
+            slot: objects([row[place] for row in recordings])
+            for place, slot in enumerate(self.slots)
+        }
+        for name in self.selected:
+            if name in SETTINGS:
+                columns[name] = [row[0].fs if name == "fs" else None for row in recordings]
+            else:
+                values = [row[name] for row in covariates]
+                numbers = all(isinstance(value, float) for value in values)
+                columns[name] = pd.Series(
+                    values, dtype=float if numbers and not self.categories(name) else object
+                )
+        return pd.DataFrame(columns)
+
+    def table(self, frame: pd.DataFrame) -> Any:
+        """What the last step is given."""
+        for step in self.steps[:-1]:
+            frame = step.transform(frame)
+        return frame
+
+    def categories(self, covariate: str) -> list[Any]:
+        """The values that the pipeline's encoder knows for a covariate; none for a number."""
+        transformer, place = self.selected[covariate]
+        for step in flatten(transformer):
+            if place < len(known := getattr(step, "categories_", ())):
+                return [each for each in np.asarray(known[place]).tolist() if not pd.isna(each)]
+        return []
+
+
+def layout_of(pipeline: Any, recordings: Sequence[str] | None = None) -> Layout | None:
+    """None if the pipeline takes no recordings. ``recordings`` are the members of a pair."""
+    try:
+        plan = plan_of(pipeline)
+    except InputError:
+        return None
+    selected = dict(_selected(pipeline))
+    named = [name for name in plan.columns if name in selected]
+    if plan.pairing:
+        slots = list(recordings or named or plan.columns[:2])
+    else:
+        slots = named[:1] or [plan.columns[0]]
+    steps = flatten(getattr(pipeline, "best_estimator_", pipeline))
+    others = {name: taker for name, taker in selected.items() if name not in slots}
+    return Layout(plan, tuple(steps), tuple(slots), others)
+
+
+def _selected(estimator: Any) -> Iterator[tuple[str, tuple[Any, int]]]:
+    """Each column of the input that is chosen by name, its transformer, and its place there."""
+    for head in flatten(getattr(estimator, "best_estimator_", estimator))[:1]:
+        for part, names in branches(head) or wrapped(head):
+            yield from ((name, (part, place)) for place, name in enumerate(names))
+            if not names:
+                yield from _selected(part)

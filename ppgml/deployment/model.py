@@ -1,0 +1,242 @@
+"""A fitted pipeline with its card: saved, loaded, checked and scored."""
+
+import json
+import os
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml.core.digest import Digest
+from ppgml.deployment import container, probes, serializing
+from ppgml.deployment.card import Card, bare_card, plain, versions
+from ppgml.deployment.drivers import learn_drivers
+from ppgml.deployment.layout import Layout, layout_of
+from ppgml.deployment.registry import model_bytes
+from ppgml.deployment.scoring import Options, make_grader, score_table
+from ppgml.deployment.serializing import Trusted
+from ppgml.errors import InputError, ReadError
+from ppgml.extraction.batches import Progress, in_this_process
+from ppgml.extraction.table import is_fitted
+from ppgml.io.output import write_bytes
+
+_PIPELINE, _STATISTICS, _PROBES = "pipeline.skops", "statistics.json", "probes.npy"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A fitted pipeline with its card. ``train``, ``save_model`` and ``load_model`` make one.
+
+    Attributes
+    ----------
+    pipeline : estimator
+        Plain scikit-learn. Its ``classes_`` are sorted, whatever their order on the card.
+    card : dict
+        The classes, the inputs needed, what was seen in training, the cross-validated metrics and
+        the libraries' versions, in the types of JSON. Entries that you add are saved too.
+    """
+
+    pipeline: Any
+    card: Card
+    _statistics: dict[str, Any] = field(default_factory=dict)
+
+    def score(
+        self,
+        X: Any,
+        *,
+        fs: float | None = None,
+        channel: str | int | None = None,
+        polarity: str | None = None,
+        window_s: float | None = None,
+        group: str | None = None,
+        coverage: float = 0.9,
+        explain: bool = False,
+        n_jobs: int = 1,
+        cache: str | os.PathLike[str] | None = None,
+        progress: Progress | None = None,
+    ) -> pd.DataFrame:
+        """Grade recordings, and give the table that ``ppgml score`` prints.
+
+        Parameters
+        ----------
+        X : path, DataFrame or sequence
+            Files, folders and manifests; a manifest frame; or ``Recording``s or arrays of samples.
+        fs, channel : optional
+            The rate in Hz and the channel. They override a manifest's cells and a file's timing.
+        polarity : {"auto", "upright", "inverted"}, optional
+            By default as in training.
+        window_s : float, optional
+            Give a row for each window of this length, with ``start_s`` and ``end_s``.
+        group : str, optional
+            Give a row for each value of this column, from the mean of its probabilities.
+        coverage : float
+            From 0.5 to 0.99: how often ``not_ruled_out`` should hold the true class.
+        explain : bool
+            Add ``drivers``, the features that moved each answer most.
+        n_jobs, cache, progress
+            As for ``extract_features``.
+
+        Returns
+        -------
+        DataFrame
+            ``path``, ``grade``, a column ``p_<class>`` for each class, ``quality``, ``status``,
+            ``reason``, ``not_ruled_out`` and ``warning``. An unusable row has no grade.
+        """
+        options = Options(fs, channel, polarity, window_s, group, coverage, explain)
+        grader = make_grader(self.pipeline, self.card, self._statistics, options, cache)
+        return score_table(grader, X, options, n_jobs=n_jobs, progress=progress)
+
+    def save(self, path: str | os.PathLike[str], *, trusted: Trusted = ()) -> None:
+        """Write the model file, once it has been shown to load and give the same answers."""
+        try:
+            data = self._to_bytes()
+            if _from_bytes(data, trusted)[1] > probes.TOLERANCE:
+                raise InputError(
+                    "it gives other answers once stored. Set random_state on whatever is random."
+                )
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(f"Cannot save this pipeline to {path}: {cause}") from error
+        write_bytes(path, data)
+        if keepers := self.card.get("keeps_training_rows"):
+            warnings.warn(
+                f"{path} holds the features of single training recordings, which "
+                f"{' and '.join(keepers)} needs. Guard it as you do the data, or use another "
+                "classifier.",
+                stacklevel=2,
+            )
+
+    def _to_bytes(self) -> bytes:
+        members = {
+            _PIPELINE: serializing.dumps(self.pipeline),
+            _STATISTICS: json.dumps(plain(self._statistics)).encode(),
+        }
+        asked = None
+        if layout := layout_of(self.pipeline, self.card["recordings"]):
+            fs, members[_PROBES] = probes.simulate_probes(self.card)
+            asked = {"fs": fs, "answers": probes.replay(layout, self.card, fs, members[_PROBES])}
+        return container.sealed({"card": self.card, "probes": asked}, members)
+
+    def __repr__(self) -> str:
+        return f"Model(target={self.card['target']!r}, classes={self.card['classes']})"
+
+
+def save_model(
+    pipeline: Any, path: str | os.PathLike[str], *, description: str = "", trusted: Trusted = ()
+) -> Model:
+    """Write a fitted pipeline as a model file, which holds no pickle.
+
+    Its card has only what the pipeline itself tells, so scoring gives no ``not_ruled_out`` and
+    no warning of unlike data. A model from ``train`` has both.
+
+    Parameters
+    ----------
+    pipeline : estimator or Model
+        Fitted, and made of ppgml's and scikit-learn's estimators.
+    path : path
+    description : str
+        For the card.
+    trusted : list of types or their names
+        Further classes and functions to allow. Whoever loads the file must allow them too.
+
+    Examples
+    --------
+    >>> import tempfile, ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(8, n_levels=2, duration_s=8)
+    >>> pipeline = ppgml.load_pipeline("pathology").fit(cohort, cohort.level)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = save_model(pipeline, f"{folder}/model.ppgml")
+    ...     model = load_model(f"{folder}/model.ppgml")
+    >>> model.score(cohort.head(1)).status.tolist()
+    ['ok']
+    """
+    if isinstance(pipeline, Model):
+        card = {**pipeline.card, "description": description or pipeline.card["description"]}
+        model = Model(pipeline.pipeline, card, pipeline._statistics)
+    elif isinstance(pipeline, type) or not hasattr(pipeline, "fit"):
+        raise InputError(
+            f"save_model takes a fitted pipeline, then a path; got {type(pipeline).__name__}."
+        )
+    elif not is_fitted(pipeline):
+        raise InputError("This pipeline is not fitted. Call its fit first.")
+    else:
+        layout = layout_of(pipeline)
+        card = bare_card(pipeline, layout, description)
+        model = Model(pipeline, card, plain({"drivers": layout and _imputed_drivers(layout, card)}))
+    model.save(path, trusted=trusted)
+    return model
+
+
+def _imputed_drivers(layout: Layout, card: Card) -> dict[str, Any] | None:
+    """With no training data at hand, a blank row that the pipeline fills in stands for the mean."""
+    blank = [[Digest(reason="blank")] * len(layout.slots)]
+    frame = layout.frame(blank, [{each["name"]: np.nan for each in card["covariates"]}])
+    with in_this_process():
+        learned = learn_drivers(layout, frame) if layout.plan.complete else None
+    return learned if learned and np.isfinite(learned["mean"]).all() else None
+
+
+def load_model(source: str | os.PathLike[str], *, trusted: Trusted = ()) -> Model:
+    """Load a model file, or the one in an MLflow model. No code from either is run.
+
+    The model's simulated probes are replayed, with a warning if the answers have changed.
+
+    Parameters
+    ----------
+    source : path or str
+        A file, or an MLflow URI such as ``models:/NAME@champion`` or ``runs:/ID/model``.
+    trusted : list of types or their names
+        Classes and functions to allow beyond ppgml's and scikit-learn's.
+
+    Raises
+    ------
+    ReadError
+        If the file is damaged, too large, of a newer format, or names anything not allowed.
+    """
+    data = model_bytes(source)
+    try:
+        model, difference = _from_bytes(data, trusted)
+    except InputError as error:
+        raise ReadError(f"{source}: {error}") from error
+    if difference > probes.TOLERANCE:
+        size = f" by up to {difference:.2g}" if np.isfinite(difference) else ""
+        warnings.warn(
+            f"{source}: this installation gives other answers than the one that saved the model; "
+            f"its probes differ{size}. {_advice(model.card)}",
+            stacklevel=2,
+        )
+    return model
+
+
+def _from_bytes(data: bytes, trusted: Trusted) -> tuple[Model, float]:
+    """The model, and how far its answers to the probes have moved."""
+    card: Card = {}
+    try:
+        header, members = container.unsealed(data)
+        card, asked = dict(header["card"]), header["probes"]
+        pipeline = serializing.loads(members[_PIPELINE], trusted)
+        model = Model(pipeline, card, dict(json.loads(members[_STATISTICS])))
+        layout = layout_of(pipeline, card["recordings"])
+        if layout is None or asked is None:
+            return model, 0.0
+        found = probes.replay(layout, card, asked["fs"], members[_PROBES])
+        return model, probes.difference(asked["answers"], found)
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        raise InputError(f"it does not work here ({cause}). {_advice(card)}") from error
+
+
+def _advice(card: Card) -> str:
+    then = card.get("versions")
+    changed = [
+        f"{name} {then[name]} (here {now})"
+        for name, now in versions().items()
+        if isinstance(then, dict) and then.get(name, now) != now
+    ]
+    if changed:
+        return f"It was made with {', '.join(changed)}. Install those, or train again."
+    return "Train again here, or use the installation that made it."

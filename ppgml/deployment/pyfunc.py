@@ -1,0 +1,138 @@
+"""A model as an MLflow pyfunc, which takes samples and never a path.
+
+Logged models name this module as their loader, so it keeps its place and ``_load_pyfunc``.
+"""
+
+import os
+import tempfile
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml.core.values import Recording, Unusable, seal
+from ppgml.deployment import container
+from ppgml.deployment.card import Card
+from ppgml.deployment.grader import Request
+from ppgml.deployment.model import Model, load_model
+from ppgml.deployment.registry import FILE
+from ppgml.deployment.scoring import Options, answers, make_grader
+from ppgml.deployment.tabulating import probability_columns
+from ppgml.deployment.wheel import pinned_requirements, write_wheel
+from ppgml.errors import InputError
+from ppgml.extraction.batches import in_this_process
+
+
+def signal_columns(card: Card) -> list[str]:
+    """The fields of a request that hold samples."""
+    return ["signal" if name == "path" else name for name in card["recordings"]] or ["signal"]
+
+
+def signature(card: Card) -> Any:
+    """Inputs are of any type: MLflow would fail a whole request for one row, or for integers."""
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+    from mlflow.types.schema import AnyType
+
+    needed = [*signal_columns(card), *(each["name"] for each in card["covariates"])]
+    inputs = [ColSpec(AnyType(), name) for name in needed]
+    inputs.append(ColSpec(AnyType(), "fs", required=False))
+    whole = all(isinstance(name, int) for name in card["classes"])
+    outputs = [
+        ColSpec("long" if whole else "string", "grade", required=False),
+        *(ColSpec("double", name, required=False) for name in probability_columns(card)),
+        ColSpec("double", "quality", required=False),
+        *(ColSpec("string", name) for name in ("status", "reason", "not_ruled_out", "warning")),
+        ColSpec("string", "drivers", required=False),
+    ]
+    params = [
+        ParamSpec("coverage", "double", Options.coverage),
+        ParamSpec("explain", "boolean", False),
+        ParamSpec("polarity", "string", ""),
+    ]
+    return ModelSignature(Schema(inputs), Schema(outputs), ParamSchema(params))
+
+
+class Pyfunc:
+    """Answers a frame of samples with a row for each of its rows."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        # scikit-learn swaps the process's warning filters as it works, which threads must not mix.
+        self.lock = threading.Lock()
+
+    def predict(self, rows: pd.DataFrame, params: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The columns of ``Model.score`` but for the path, with None for what is missing."""
+        from mlflow.exceptions import MlflowException
+
+        model = self.model
+        try:
+            stated = dict(params or {})
+            options = Options(polarity=stated.pop("polarity", "") or None, **stated)
+            grader = make_grader(model.pipeline, model.card, model._statistics, options)
+        except InputError as error:
+            raise MlflowException.invalid_parameter_value(str(error)) from None
+        signals = signal_columns(model.card)
+        covariates = [each["name"] for each in model.card["covariates"]]
+        columns = {name: rows[name].tolist() for name in rows}
+        rates = columns.get("fs", [None] * len(rows))
+        requests = [
+            Request(
+                row,
+                [_recording(name, columns[name][row], fs) for name in signals],
+                [columns[name][row] for name in covariates],
+            )
+            for row, fs in enumerate(rates)
+        ]
+        with self.lock, in_this_process():
+            found = answers(grader, grader(requests), options)
+        # NaN is not JSON.
+        cells = {
+            name: [None if pd.isna(c) else c for c in list(each)] for name, each in found.items()
+        }
+        return pd.DataFrame(cells, index=rows.index, dtype=object)
+
+
+def _recording(name: str, samples: Any, fs: Any) -> Recording | Unusable:
+    if not isinstance(samples, list | tuple | np.ndarray):
+        return Unusable(f"{name} must be a list of samples; the server reads no files")
+    if pd.isna(fs) is True:
+        return Unusable("fs is missing: give the sampling rate in Hz")
+    try:
+        signal = seal(np.array(samples, dtype=np.float64))
+    except (TypeError, ValueError, OverflowError):
+        return Unusable(f"{name} must be one flat list of numbers, with null for a missing sample")
+    try:
+        return Recording(signal, fs)
+    except (InputError, OverflowError) as error:
+        return Unusable(str(error)[:200])
+
+
+def _load_pyfunc(path: str) -> Pyfunc:
+    """MLflow's entry point."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    return Pyfunc(load_model(path))
+
+
+def write_pyfunc(model_path: Path, folder: Path, *, run_id: str, model_id: str) -> None:
+    """Write an MLflow model: the model file, ppgml's wheel, and pinned requirements."""
+    import mlflow
+
+    data = container.read_bytes(model_path)
+    card = container.unsealed(data)[0]["card"]
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, FILE).write_bytes(data)
+        wheel = write_wheel(Path(scratch))
+        mlflow.pyfunc.save_model(
+            str(folder),
+            loader_module=__name__,
+            data_path=str(Path(scratch, FILE)),
+            mlflow_model=mlflow.models.Model(run_id=run_id, model_id=model_id),
+            signature=signature(card),
+            pip_requirements=[*pinned_requirements(), f"artifacts/{wheel.name}"],
+        )
+        (folder / "artifacts").mkdir(exist_ok=True)
+        (folder / "artifacts" / wheel.name).write_bytes(wheel.read_bytes())
