@@ -38,6 +38,7 @@ from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
 from .workflows.response import grade_response as grade_response
 from .workflows.comparison import compare as compare
+from .workflows.training import train as train
 
 __version__: str
 from .extraction.table import extract_features as extract_features

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from ppgml.recipes import load_pipeline
 from ppgml.stages.conditioner import SignalConditioner
 from ppgml.stages.reader import DeviceReader
 
-Recipe = str | os.PathLike[str] | Pipeline | None
+Recipe: TypeAlias = str | os.PathLike[str] | Pipeline | None
 
 
 def recipe_name(recipe: Recipe, study: Study) -> str:

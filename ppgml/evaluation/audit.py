@@ -53,7 +53,7 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
         ("missing_subject", "subject", study.subjects == ""),
     ):
         if rows.any():
-            details = tuple(study.describe(row) for row in np.flatnonzero(rows))
+            details = tuple(study.describe(row) for row in np.flatnonzero(rows).tolist())
             yield Finding(
                 check, f"Left out for having no {what}: {_count(details, 'row')}.", details
             )

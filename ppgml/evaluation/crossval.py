@@ -11,9 +11,10 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.evaluation.cohort import Cohort
-from ppgml.evaluation.fitting import class_proba, fit_by_subject, in_this_process
+from ppgml.evaluation.fitting import class_proba, fit_by_subject
 from ppgml.evaluation.folds import splits
 from ppgml.evaluation.metrics import HeldOut
+from ppgml.extraction.batches import in_this_process
 from ppgml.extraction.cohort import Progress
 
 
@@ -84,7 +85,7 @@ def by_case(cohort: Cohort, proba: Floats, folds: Ints) -> HeldOut:
     cases, first = cohort.cases, cohort.first_rows
     size = len(cohort.target.classes)
     pooled = np.zeros((len(folds), len(first), size))
-    np.add.at(pooled, (slice(None), cases), proba)
+    np.add.at(pooled.swapaxes(0, 1), cases, proba.swapaxes(0, 1))
     pooled /= np.bincount(cases)[:, np.newaxis]
     grades = np.empty(pooled.shape[:2], dtype=np.int64)
     for repeat, each in enumerate(folds):

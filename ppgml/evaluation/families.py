@@ -15,6 +15,7 @@ from ppgml.evaluation.crossval import Candidate, Trial
 from ppgml.evaluation.study import Study, as_list
 from ppgml.extraction.plan import plan_of
 from ppgml.grading.ordinal import OrdinalClassifier
+from ppgml.grading.paired import ResponseFeaturizer
 from ppgml.grading.scaling import FamilyScaler
 
 COVARIATES, RECIPE, ALL = "covariates", "recipe", "all"
@@ -57,10 +58,10 @@ def line_up(study: Study, recipe: Pipeline, families: Any, classifiers: Any, see
     own = feature_steps(recipe)
     rows, featurizers = _rows(families, has_recipe=own is not None)
     stages = Pipeline([(f"stage_{n}", stage) for n, stage in enumerate(plan_of(recipe).stages)])
-    parts = {
-        name: Pipeline([("measure", _measuring(study, stages, each)), ("scale", FamilyScaler())])
-        for name, each in featurizers.items()
-    }
+    parts: dict[str, Any] = {}
+    for name, each in featurizers.items():
+        measure = _measuring(study, stages, each, psi=name == "connectivity")
+        parts[name] = Pipeline([("measure", measure), ("scale", FamilyScaler())])
     measured = list(featurizers.values())
     if own is not None and any(RECIPE in row for row in rows.values()):
         scaled = [] if is_classifier(recipe) else [("scaler", FamilyScaler())]
@@ -76,12 +77,17 @@ def line_up(study: Study, recipe: Pipeline, families: Any, classifiers: Any, see
     names = [(row, classifier) for row in rows for classifier in chosen]
     candidates = [Candidate(rows[row], chosen[classifier]) for row, classifier in names]
     union = FeatureUnion([(f"family_{n}", each) for n, each in enumerate(measured)])
-    return Lineup(Trial(parts, candidates, seed), names, _measuring(study, stages, union))
+    measurer = _measuring(study, stages, union, psi="connectivity" in parts or RECIPE in parts)
+    return Lineup(Trial(parts, candidates, seed), names, measurer)
 
 
-def _measuring(study: Study, stages: Pipeline, featurizer: Any) -> Any:
+def _measuring(study: Study, stages: Pipeline, featurizer: Any, *, psi: bool) -> Any:
+    """From rows to a featurizer's columns; for pairs to their change, and with ``psi`` to Psi."""
     if study.paired:
-        return ppgml.ResponseFeaturizer(stages=clone(stages), featurizer=featurizer)
+        connectivity = None if psi else "drop"
+        return ResponseFeaturizer(
+            stages=clone(stages), featurizer=featurizer, connectivity=connectivity
+        )
     return Pipeline([*clone(stages).steps, ("featurizer", featurizer)])
 
 

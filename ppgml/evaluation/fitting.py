@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import joblib
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
@@ -16,11 +15,6 @@ from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.evaluation.labels import Target
 
 _INNER_FOLDS = 5
-
-
-def in_this_process() -> Any:
-    """A context for fitting. Under Dask, every union would otherwise send out its small tasks."""
-    return joblib.parallel_config(backend="sequential")
 
 
 def fit_by_subject(estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int) -> Any:

@@ -14,8 +14,9 @@ from ppgml.evaluation.classifiers import parts_of
 from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.crossval import Candidate, Trial, fit_part
 from ppgml.evaluation.families import COVARIATES, RECIPE
-from ppgml.evaluation.fitting import class_proba, fit_by_subject, in_this_process
+from ppgml.evaluation.fitting import class_proba, fit_by_subject
 from ppgml.evaluation.folds import splits
+from ppgml.extraction.batches import in_this_process
 from ppgml.extraction.cohort import Progress
 
 _SHUFFLES = 5
@@ -107,6 +108,7 @@ def _features(name: str, part: Any, width: int) -> list[_Key]:
         if hasattr(each, "describe_features"):
             with suppress(NotFittedError):  # A pattern that a paired featurizer made a copy of.
                 definitions |= each.describe_features().set_index("name").definition.to_dict()
+    definitions |= {f"change_{own}": f"Change of: {text}" for own, text in definitions.items()}
     pieces = [column.rpartition("__") for column in columns]
     return [
         (name if name != RECIPE else prefix.split("__")[0] or name, own, definitions.get(own, ""))

@@ -144,7 +144,9 @@ def audit_cohort(
     True
     """
     check_number("folds", folds, least=2, integer=True)
-    study = open_study(manifest, target=target, group=group, levels=levels, ordered=ordered, fs=fs)
+    study = open_study(
+        manifest, target=target, group=group, levels=levels, ordered=ordered, fs=fs, channel=channel
+    )
     pipeline = open_recipe(recipe, study, channel=channel, polarity=polarity)
     extracted = extract(pipeline, study.frame, n_jobs=n_jobs, cache=cache, progress=progress)
     return as_frame([*audit_manifest(study), *audit_recordings(study, extracted, folds)])

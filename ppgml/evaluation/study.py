@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ppgml.errors import InputError, check_number
 from ppgml.evaluation.labels import Target, as_numbers, cell_text, listing, read_labels
 from ppgml.io.manifest import read_manifest
 
-Manifest = str | os.PathLike[str] | pd.DataFrame
+Manifest: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 SIMULATED = "simulated by ppgml"
 """In a manifest's column ``source``, this makes every report say that the data are simulated."""
 
@@ -94,8 +94,12 @@ def open_study(
     ordered: bool | str = "auto",
     covariates: Sequence[str] = (),
     fs: float | None = None,
+    channel: str | int | None = None,
 ) -> Study:
-    """Read a manifest, and find its recordings, labels, subjects and covariates."""
+    """Read a manifest, and find its recordings, labels, subjects and covariates.
+
+    A given ``fs`` or ``channel`` overrides the manifest's cells.
+    """
     frame, folder = _read(manifest)
     recording_columns = _recording_columns(frame)
     target = find_column(frame, target, "--target")
@@ -114,9 +118,9 @@ def open_study(
     if fs is not None:
         check_number("fs", fs, above=0)
         # In the rows and not in the reader, or the saved model would force this rate on every file.
-        frame["fs"] = [
-            cell if cell_text(cell) else fs for cell in frame.get("fs", [""] * len(frame))
-        ]
+        frame["fs"] = float(fs)
+    if channel is not None:
+        frame = frame.drop(columns="channel", errors="ignore")
     subjects = map(cell_text, frame[group]) if group else (f"{i:09d}" for i in range(len(frame)))
     return Study(
         frame,
@@ -180,7 +184,7 @@ def _read(manifest: Manifest) -> tuple[pd.DataFrame, str]:
         return manifest.reset_index(drop=True), ""
     if not isinstance(manifest, str | os.PathLike):
         raise InputError(f"A manifest is a path or a DataFrame; got {type(manifest).__name__}.")
-    folder = Path(manifest).resolve().parent
+    folder = Path(manifest).absolute().parent
     return read_manifest(manifest).reset_index(
         drop=True
     ), f"{folder}{os.sep}" if folder.name else ""

@@ -20,7 +20,7 @@ def confusion_plot(held: HeldOut) -> str:
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect=0.55)
         for (row, column), share in np.ndenumerate(shares if len(names) <= 12 else []):
             count = f"\n({counts[row, column].round(1):g})" if len(names) <= 8 else ""
-            style = {"color": "white" if share > 0.55 else INK, "ha": "center", "va": "center"}
+            style: Any = {"color": "white" if share > 0.55 else INK, "ha": "center", "va": "center"}
             weight = "bold" if row == column else "normal"
             axes.text(column, row, f"{100 * share:.0f} %{count}", weight=weight, **style)
         slant: Any = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 9 else {}

@@ -119,6 +119,7 @@ def compare(
         ordered=ordered,
         covariates=covariates,
         fs=fs,
+        channel=channel,
     )
     metric = kappa_name(study.target) if metric == "kappa" else metric
     dividers = subgroup_columns(study, subgroups)

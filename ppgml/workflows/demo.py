@@ -1,0 +1,108 @@
+"""The main job on a simulated cohort, which is written as ordinary files."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ppgml.datasets.cohort import simulate_cohort, write_cohort
+from ppgml.datasets.response import simulate_response_cohort
+from ppgml.errors import InputError, check_option
+from ppgml.evaluation.study import SIMULATED
+from ppgml.extraction.cohort import Progress
+from ppgml.io.manifest import read_manifest
+from ppgml.io.output import write_bytes, write_json
+from ppgml.workflows.results import METRICS, MODEL, REPORT, TABLE, claim_folder
+from ppgml.workflows.training import Training, train
+
+MANIFEST, NEW_MANIFEST = "manifest.csv", "new/manifest.csv"
+_LEDGER = ".ppgml-demo.json"  # The hash of each file that the demo wrote, and so may replace.
+_RESULTS = (MODEL, METRICS, REPORT)
+
+
+@dataclass(frozen=True)
+class Demo:
+    """The training run, and its grades of new subjects beside their ``true`` ones."""
+
+    training: Training
+    grades: pd.DataFrame
+
+
+def demo(
+    out: str | os.PathLike[str],
+    *,
+    task: str = "pathology",
+    n_jobs: int = 1,
+    progress: Progress | None = None,
+) -> Demo:
+    """Write a simulated cohort, train on its files, and score a few new subjects."""
+    check_option("task", task, ("pathology", "response"))
+    if task == "response":
+        target = "response"
+        cohort = simulate_response_cohort(duration_s=30).drop(columns="recovery")
+        new = simulate_response_cohort(4, duration_s=30, random_state=1).drop(columns="recovery")
+    else:
+        target = "level"
+        cohort, new = simulate_cohort(), simulate_cohort(4, n_recordings=1, random_state=1)
+    new["subject"] = [f"new{number + 1}" for number in range(len(new))]
+    folder = claim_folder(out, _RESULTS, foreign=TABLE)
+    files = _as_files(cohort, new)
+    _make_room(folder, files)
+    ledger = {name: _hash(content) for name, content in files.items()}
+    write_json(folder / _LEDGER, ledger)
+    for name, content in files.items():
+        write_bytes(folder / name, content)
+    try:
+        training = train(
+            folder / MANIFEST, target=target, out=folder, n_jobs=n_jobs, progress=progress
+        )
+    finally:
+        write_json(folder / _LEDGER, ledger | _hashes(folder, _RESULTS))
+    rows = read_manifest(folder / NEW_MANIFEST)
+    grades = training.model.score(rows)
+    return Demo(
+        training, grades.assign(subject=new.subject.to_numpy(), true=new[target].to_numpy())
+    )
+
+
+def _as_files(cohort: pd.DataFrame, new: pd.DataFrame) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as scratch:
+        write_cohort(cohort.assign(source=SIMULATED), scratch)
+        write_cohort(new.assign(source=SIMULATED), Path(scratch, NEW_MANIFEST).parent)
+        paths = sorted(Path(scratch).rglob("*.csv"))
+        return {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+
+
+def _make_room(folder: Path, files: dict[str, bytes]) -> None:
+    """Remove what an earlier demo wrote; raise, with nothing touched, if more is in the way."""
+    try:
+        ledger = dict(json.loads((folder / _LEDGER).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        ledger = {}
+    inside = [name for name in ledger if folder.resolve() in (folder / name).resolve().parents]
+    present = _hashes(folder, {*inside, *files, *_RESULTS})
+    ours = {name for name, found in present.items() if found == ledger.get(name)}
+    for name in sorted({*files, *_RESULTS} - ours):
+        same = name in files and present.get(name) == _hash(files[name])
+        if os.path.lexists(folder / name) and not same:
+            raise InputError(
+                f"{folder / name} is not as the demo left it, and would be overwritten. "
+                "Choose another --out."
+            )
+    for name in ours:
+        (folder / name).unlink()
+
+
+def _hashes(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    return {
+        name: _hash((folder / name).read_bytes()) for name in names if (folder / name).is_file()
+    }
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
