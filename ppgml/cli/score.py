@@ -1,10 +1,13 @@
 """``ppgml score``."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import Cache, Channel, Fs, Jobs, Scheduler, progress_bar
+from ppgml.cli.options import Cache, Channel, Fs, Jobs, Polarity, Scheduler, progress_bar
 
 ModelSource = Annotated[
     str,
@@ -14,6 +17,17 @@ ModelSource = Annotated[
 ]
 
 
+@contextmanager
+def _starting_up() -> Iterator[None]:
+    """Keep the collector off the libraries' objects, which would cost a quarter of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def score(
     model: ModelSource,
     inputs: Annotated[
@@ -21,10 +35,7 @@ def score(
     ],
     fs: Fs = None,
     channel: Channel = None,
-    polarity: Annotated[
-        str | None,
-        typer.Option(metavar="WAY", help="auto, upright or inverted. By default as in training."),
-    ] = None,
+    polarity: Polarity = None,
     window: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="Give a timeline: a row for each window this long."),
@@ -49,11 +60,14 @@ def score(
     An unusable or unreadable file gets a reason and no grade. The exit status is 0 if any file
     was graded, and 1 if none was.
     """
-    from ppgml.deployment.model import load_model
-    from ppgml.extraction.cluster import use_scheduler
-    from ppgml.io.output import csv_text
+    with _starting_up():
+        from ppgml.deployment.model import load_model
+        from ppgml.deployment.serializing import import_skops_quickly
+        from ppgml.extraction.cluster import use_scheduler
+        from ppgml.io.output import csv_text
 
-    loaded = load_model(model)
+        import_skops_quickly()
+        loaded = load_model(model)
     with use_scheduler(scheduler), progress_bar() as progress:
         table = loaded.score(
             inputs,

@@ -1,9 +1,12 @@
-"""What a model file may name, beyond what skops allows of itself.
+"""What a model file may name: estimators, and the types and functions listed here.
 
-skops allows plain containers, NumPy arrays and functions, and scikit-learn's estimators. Nothing
-here reads, writes or runs anything when it is built.
+skops itself adds plain containers, NumPy's arrays and element-wise functions, and scikit-learn's
+losses. None of them reads, writes or runs anything when it is built.
 """
 
+import importlib
+
+import sklearn
 from sklearn.base import BaseEstimator
 
 import ppgml
@@ -42,9 +45,29 @@ _BY_MODULE = {
     "sklearn.tree._tree": "Tree",
     "sklearn.utils._bunch": "Bunch",
 }
-ALLOWED = frozenset(
+_LISTED = frozenset(
     f"{module}.{name}" for module, names in _BY_MODULE.items() for name in names.split()
 )
+
+
+def is_allowed(module: str, name: str) -> bool:
+    """Whether a file may name this. Only modules of ppgml and scikit-learn are imported to tell."""
+    if module == "ppgml":
+        return public_estimator(name) is not None
+    return f"{module}.{name}" in _LISTED or _is_sklearn_estimator(module, name)
+
+
+def _is_sklearn_estimator(module: str, name: str) -> bool:
+    package, *parts = module.split(".")
+    if package != "sklearn" or not parts or parts[0] not in sklearn.__all__:
+        return False
+    if {"externals", "experimental", "tests"} & set(parts) or name.startswith("_"):
+        return False
+    try:
+        found = getattr(importlib.import_module(module), name, None)
+    except ImportError:
+        return False
+    return isinstance(found, type) and issubclass(found, BaseEstimator)
 
 
 def public_estimator(name: str) -> type | None:

@@ -39,7 +39,7 @@ def build_model(
 
     ``held_out_proba`` has a row for each, and a column for each of ``classes``, in that order.
     """
-    layout = layout_of(pipeline, list(extracted.digests))
+    layout = layout_of(pipeline)
     if layout is None:
         raise InputError("This pipeline does not take recordings. Start it with DeviceReader.")
     classes = plain(list(classes))

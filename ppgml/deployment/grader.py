@@ -86,8 +86,9 @@ class Grader:
                     (start_s := start_s + digests[0].duration_s),
                 )
             if not verdict.reason:
-                verdict.quality = float(np.min([each.quality for each in digests]))
-                verdict.warnings += unlike_timing(digests, self.card["training"])
+                read = [each for each in digests if each.fingerprint]
+                verdict.quality = float(np.min([each.quality for each in read or digests]))
+                verdict.warnings += unlike_timing(read, self.card["training"])
                 verdict.warnings += covariates.warnings
             yield _Case(verdict, recordings, covariates.values)
 

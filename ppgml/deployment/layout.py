@@ -10,6 +10,7 @@ import pandas as pd
 from ppgml.core.stage import objects
 from ppgml.errors import InputError
 from ppgml.extraction.plan import SETTINGS, Plan, branches, flatten, plan_of, wrapped
+from ppgml.io.manifest import PATH_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Layout:
     @property
     def covariates(self) -> list[str]:
         """The columns that are neither recordings nor their settings."""
-        return [name for name in self.selected if name not in SETTINGS]
+        # A pair's manifest may have had reference columns that were blank throughout.
+        others = (*SETTINGS, *PATH_COLUMNS) if self.plan.pairing else SETTINGS
+        return [name for name in self.selected if name not in others]
 
     def frame(self, recordings: Sequence[Sequence[Any]], covariates: Sequence[Any]) -> pd.DataFrame:
         """The input, from each row's digests or recordings, and its mapping of covariates."""
@@ -47,7 +50,7 @@ class Layout:
             for place, slot in enumerate(self.slots)
         }
         for name in self.selected:
-            if name in SETTINGS:
+            if name not in self.covariates:
                 columns[name] = [row[0].fs if name == "fs" else None for row in recordings]
             else:
                 values = [row[name] for row in covariates]
@@ -72,18 +75,15 @@ class Layout:
         return []
 
 
-def layout_of(pipeline: Any, recordings: Sequence[str] | None = None) -> Layout | None:
-    """None if the pipeline takes no recordings. ``recordings`` are the members of a pair."""
+def layout_of(pipeline: Any) -> Layout | None:
+    """None if the pipeline takes no recordings."""
     try:
         plan = plan_of(pipeline)
     except InputError:
         return None
     selected = dict(_selected(pipeline))
     named = [name for name in plan.columns if name in selected]
-    if plan.pairing:
-        slots = list(recordings or named or plan.columns[:2])
-    else:
-        slots = named[:1] or [plan.columns[0]]
+    slots = plan.columns if plan.pairing else named[:1] or plan.columns[:1]
     steps = flatten(getattr(pipeline, "best_estimator_", pipeline))
     others = {name: taker for name, taker in selected.items() if name not in slots}
     return Layout(plan, tuple(steps), tuple(slots), others)

@@ -114,7 +114,7 @@ class Model:
             _STATISTICS: json.dumps(plain(self._statistics)).encode(),
         }
         asked = None
-        if layout := layout_of(self.pipeline, self.card["recordings"]):
+        if layout := layout_of(self.pipeline):
             fs, members[_PROBES] = probes.simulate_probes(self.card)
             asked = {"fs": fs, "answers": probes.replay(layout, self.card, fs, members[_PROBES])}
         return container.sealed({"card": self.card, "probes": asked}, members)
@@ -218,7 +218,7 @@ def _from_bytes(data: bytes, trusted: Trusted) -> tuple[Model, float]:
         card, asked = dict(header["card"]), header["probes"]
         pipeline = serializing.loads(members[_PIPELINE], trusted)
         model = Model(pipeline, card, dict(json.loads(members[_STATISTICS])))
-        layout = layout_of(pipeline, card["recordings"])
+        layout = layout_of(pipeline)
         if layout is None or asked is None:
             return model, 0.0
         found = probes.replay(layout, card, asked["fs"], members[_PROBES])

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.core.digest import Digest
 from ppgml.core.values import Recording, Unusable, seal
 from ppgml.deployment import container
 from ppgml.deployment.card import Card
@@ -24,6 +25,7 @@ from ppgml.deployment.tabulating import probability_columns
 from ppgml.deployment.wheel import pinned_requirements, write_wheel
 from ppgml.errors import InputError
 from ppgml.extraction.batches import in_this_process
+from ppgml.extraction.cohort import NO_REFERENCE
 
 
 def signal_columns(card: Card) -> list[str]:
@@ -37,9 +39,10 @@ def signature(card: Card) -> Any:
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
     from mlflow.types.schema import AnyType
 
-    needed = [*signal_columns(card), *(each["name"] for each in card["covariates"])]
+    signals = signal_columns(card)
+    needed = [*signals[:2], *(each["name"] for each in card["covariates"])]
     inputs = [ColSpec(AnyType(), name) for name in needed]
-    inputs.append(ColSpec(AnyType(), "fs", required=False))
+    inputs += [ColSpec(AnyType(), name, required=False) for name in ("fs", *signals[2:])]
     whole = all(isinstance(name, int) for name in card["classes"])
     outputs = [
         ColSpec("long" if whole else "string", "grade", required=False),
@@ -77,15 +80,18 @@ class Pyfunc:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         signals = signal_columns(model.card)
         covariates = [each["name"] for each in model.card["covariates"]]
-        columns = {name: rows[name].tolist() for name in rows}
-        rates = columns.get("fs", [None] * len(rows))
+        columns = {
+            name: rows[name].tolist() if name in rows else [None] * len(rows)
+            for name in ("fs", *signals, *covariates)
+        }
+        optional = grader.layout.plan.optional
         requests = [
             Request(
                 row,
-                [_recording(name, columns[name][row], fs) for name in signals],
+                [_recording(name, columns[name][row], fs, name in optional) for name in signals],
                 [columns[name][row] for name in covariates],
             )
-            for row, fs in enumerate(rates)
+            for row, fs in enumerate(columns["fs"])
         ]
         with self.lock, in_this_process():
             found = answers(grader, grader(requests), options)
@@ -96,7 +102,9 @@ class Pyfunc:
         return pd.DataFrame(cells, index=rows.index, dtype=object)
 
 
-def _recording(name: str, samples: Any, fs: Any) -> Recording | Unusable:
+def _recording(name: str, samples: Any, fs: Any, optional: bool) -> Recording | Unusable | Digest:
+    if optional and pd.isna(samples) is True:
+        return NO_REFERENCE
     if not isinstance(samples, list | tuple | np.ndarray):
         return Unusable(f"{name} must be a list of samples; the server reads no files")
     if pd.isna(fs) is True:

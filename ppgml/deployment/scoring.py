@@ -48,9 +48,9 @@ class Options:
             check_number("The window, in seconds,", self.window_s, least=_SHORTEST_WINDOW_S)
 
 
-def scoring_layout(pipeline: Any, card: Card, polarity: str | None = None) -> Layout:
+def scoring_layout(pipeline: Any, polarity: str | None = None) -> Layout:
     """The layout of a pipeline that grades recordings, with the polarity overruled if given."""
-    layout = layout_of(copy.deepcopy(pipeline) if polarity else pipeline, card["recordings"])
+    layout = layout_of(copy.deepcopy(pipeline) if polarity else pipeline)
     if layout is None or not hasattr(layout.steps[-1], "predict"):
         raise InputError(
             "This model does not grade recordings: its pipeline must start with ppgml's stages and "
@@ -74,7 +74,7 @@ def make_grader(
     cache: str | os.PathLike[str] | None = None,
 ) -> Grader:
     """Raise for options that this model cannot honour, before any recording is read."""
-    layout = scoring_layout(pipeline, card, options.polarity)
+    layout = scoring_layout(pipeline, options.polarity)
     if options.window_s is not None and layout.plan.pairing:
         raise InputError("A model of before-and-after pairs has no timeline. Leave the window out.")
     if options.group is not None and not hasattr(layout.steps[-1], "predict_proba"):
@@ -108,6 +108,7 @@ def score_table(
     """The table of ``Model.score``."""
     frame = _frame(X, options)
     layout = grader.layout
+    frame = frame.assign(**{name: None for name in layout.plan.optional if name not in frame})
     columns = _recording_columns(frame, layout)
     covariates = [_needed(frame, each["name"], "This model") for each in grader.card["covariates"]]
     group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
@@ -154,7 +155,7 @@ def _recording_columns(frame: pd.DataFrame, layout: Layout) -> list[str]:
         if not set(layout.slots) <= set(frame):
             raise InputError(
                 "This model grades before-and-after pairs. Give it a manifest with the columns "
-                f"{', '.join(layout.slots)}; the input has {found}."
+                f"{', '.join(layout.slots)}."
             )
         return list(layout.slots)
     for name in ("path", "recording", *layout.slots):

@@ -1,16 +1,18 @@
 """A fitted pipeline to and from skops's format, with ppgml's classes under their public names."""
 
 import copy
+import importlib
 import json
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import sklearn.utils
 from sklearn.exceptions import InconsistentVersionWarning
 
 from ppgml.deployment import container
-from ppgml.deployment.allowed import ALLOWED, public_estimator
+from ppgml.deployment.allowed import is_allowed, public_estimator
 from ppgml.deployment.inspection import (
     add_new_parameters,
     check_private,
@@ -21,6 +23,20 @@ from ppgml.errors import InputError
 
 Trusted = Sequence[str | type]
 _SCHEMA = "schema.json"
+
+
+def import_skops_quickly() -> None:
+    """Import skops without its list of scikit-learn's estimators, which ``loads`` does not need.
+
+    Making that list imports all of scikit-learn, and takes a second. This is for a process of our
+    own: anyone else's use of skops would find those estimators untrusted.
+    """
+    listing = sklearn.utils.all_estimators
+    sklearn.utils.all_estimators = list
+    try:
+        importlib.import_module("skops.io")
+    finally:
+        sklearn.utils.all_estimators = listing
 
 
 def dumps(pipeline: Any) -> bytes:
@@ -62,18 +78,8 @@ def loads(data: bytes, trusted: Trusted = ()) -> Any:
     named = {
         (node["__module__"], node["__class__"]) for node in _nodes(json.loads(members[_SCHEMA]))
     }
-    allowed = {
-        *ALLOWED,
-        *(
-            f"ppgml.{name}"
-            for module, name in named
-            if module == "ppgml" and public_estimator(name)
-        ),
-        *(
-            each if isinstance(each, str) else f"{each.__module__}.{each.__name__}"
-            for each in trusted
-        ),
-    }
+    allowed = {f"{module}.{name}" for module, name in named if is_allowed(module, name)}
+    allowed |= {t if isinstance(t, str) else f"{t.__module__}.{t.__name__}" for t in trusted}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InconsistentVersionWarning)  # The probes will tell.

@@ -57,7 +57,7 @@ async def _refuse(send: Any, status: int, message: str) -> None:
 def make_app(model: Model, most_mb: float) -> Any:
     """The ASGI application. Only the model file is served: no code of an MLflow model is run."""
     check_number("--max-request-mb", most_mb, above=0)
-    scoring_layout(model.pipeline, model.card)
+    scoring_layout(model.pipeline)
     with quiet_mlflow() as mlflow:
         from mlflow.pyfunc import scoring_server
 

@@ -39,7 +39,7 @@ def in_batches(
         raise InputError("n_jobs (--jobs) must be 1 or more, or -1 for one a core; got 0.")
     size = min(max(len(items) // _FEWEST_BATCHES, 1), most)
     starts = range(0, len(items), size)
-    readers = dict(reading._READERS)
+    readers = dict(reading.READERS)
     calls = (delayed(_run)(work, items[start : start + size], readers) for start in starts)
     parallel = Parallel(
         n_jobs=n_jobs if len(starts) > 1 else 1, return_as="generator", max_nbytes=None
@@ -55,9 +55,8 @@ def in_batches(
 def _run(
     work: Callable[[Sequence[Item]], Result], batch: Sequence[Item], readers: dict[str, Any]
 ) -> Result:
-    if readers != reading._READERS:  # A worker does not know what the caller registered.
-        reading._READERS.clear()
-        reading._READERS.update(readers)
+    if readers != reading.READERS:  # A worker does not know what the caller registered.
+        reading.READERS = readers
     with _thread_pools().limit(limits=1), in_this_process():
         return work(batch)
 

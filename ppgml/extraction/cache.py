@@ -111,7 +111,7 @@ def open_cache(
                     if name not in featurizer._fit_params
                 ]
             )
-        settings = _describe([plan.stages, foreign, reading._READERS, window_s and float(window_s)])
+        settings = _describe([plan.stages, foreign, reading.READERS, window_s and float(window_s)])
     except (OSError, TypeError) as error:
         warnings.warn(
             f"The cache is not used: it could not tell if this pipeline changed ({error}). "

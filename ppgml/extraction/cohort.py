@@ -16,6 +16,9 @@ from ppgml.extraction.cache import open_cache
 from ppgml.extraction.digesting import Digester
 from ppgml.extraction.plan import SETTINGS, Plan, plan_of
 from ppgml.io.manifest import expand_inputs
+from ppgml.stages.reader import _is_blank
+
+NO_REFERENCE = Digest(warnings=("No reference recording: graded without Psi.",))
 
 
 @dataclass(frozen=True)
@@ -103,4 +106,8 @@ def recording_columns(plan: Plan, frame: pd.DataFrame) -> list[str]:
 def sources(plan: Plan, frame: pd.DataFrame, column: str) -> list[Any]:
     """A column's recordings, not yet read, each with its row's rate and channel."""
     settings = frame[[name for name in SETTINGS if name in frame]]
-    return plan.stages[0]._items(settings.assign(path=objects(list(frame[column]))))
+    items = plan.stages[0]._items(settings.assign(path=objects(list(frame[column]))))
+    if column not in plan.optional:
+        return items
+    pairs = zip(frame[column], items, strict=True)
+    return [NO_REFERENCE if _is_blank(cell) else item for cell, item in pairs]

@@ -41,6 +41,11 @@ class Plan:
     complete: bool = True
     pairing: Any = None
 
+    @property
+    def optional(self) -> tuple[str, ...]:
+        """The columns whose cells may be blank: a pair's reference site."""
+        return self.columns[2:] if self.pairing else ()
+
 
 def plan_of(estimator: Any) -> Plan:
     """The plan of a pipeline, which may sit in a ``ColumnTransformer`` or a search.
