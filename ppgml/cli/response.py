@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import Channel, Fs
+from ppgml.cli.options import Channel, Fs, Polarity
 
 
 def response(
@@ -29,9 +29,7 @@ def response(
             help="The healthy site's channel; read from BEFORE and AFTER if it has no files.",
         ),
     ] = None,
-    polarity: Annotated[
-        str, typer.Option(metavar="WAY", help="auto, upright or inverted.")
-    ] = "auto",
+    polarity: Polarity = None,
     noise_floor: Annotated[
         float | None,
         typer.Option(metavar="F", help="Your own f between two healthy sites; no grade below it."),
@@ -56,7 +54,7 @@ def response(
         fs=fs,
         channel=channel,
         reference_channel=reference_channel,
-        polarity=polarity,
+        polarity=polarity or "auto",
         noise_floor=NOISE_FLOOR if noise_floor is None else noise_floor,
         out=out,
     )

@@ -14,9 +14,10 @@ NOISE_FLOOR = 0.005
 
 def distance(first: Floats, second: Floats) -> Floats:
     """f, 1 less the Pearson correlation along the last axis; NaN where a function is flat."""
+    varies = (np.ptp(first, axis=-1) > 0) & (np.ptp(second, axis=-1) > 0)
     first, second = (each - each.mean(axis=-1, keepdims=True) for each in (first, second))
     norms = np.sqrt((first**2).sum(axis=-1) * (second**2).sum(axis=-1))
-    return np.clip(1 - (first * second).sum(axis=-1) / np.where(norms > 1e-24, norms, np.nan), 0, 2)
+    return np.clip(1 - (first * second).sum(axis=-1) / np.where(varies, norms, np.nan), 0, 2)
 
 
 def psi_pct(f_before: Floats, f_after: Floats, noise_floor: float) -> Floats:

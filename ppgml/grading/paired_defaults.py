@@ -30,7 +30,7 @@ MEASURES = (
     Measure("systolic_phase_s", "Time to the notch", "s", 3),  # Ejection.
     Measure("width_50_s", "Width at half height", "s", 3),  # Vascular resistance.
     Measure("dicrotic_index", "Dicrotic index", "", 3),  # Tone of the small arteries.
-    Measure("area_ratio", "Area after the notch over area before", "", 3),  # Reflection.
+    Measure("mean_height", "Mean over peak height", "", 3),  # Fullness, which reflections add to.
     Measure("b_a_ratio", "Second derivative, b / a", "", 3),  # Stiffness.
 )
 

@@ -15,7 +15,7 @@ from ppgml.dsp.arrays import Bools
 from ppgml.errors import InputError
 from ppgml.stages.averager import EnsembleAverager
 from ppgml.stages.conditioner import SignalConditioner
-from ppgml.stages.reader import DeviceReader
+from ppgml.stages.reader import DeviceReader, _is_blank
 from ppgml.stages.remover import ArtifactRemover
 from ppgml.stages.segmenter import BeatSegmenter
 
@@ -119,10 +119,10 @@ def read_pairs(X: pd.DataFrame, chain: list[Stage], columns: tuple[str, ...]) ->
 
 
 def _named(cells: pd.Series) -> Bools:
-    return np.array([not _is_blank(cell) for cell in cells], dtype=bool)
+    return np.array([not _absent(cell) for cell in cells], dtype=bool)
 
 
-def _is_blank(cell: Any) -> bool:
+def _absent(cell: Any) -> bool:
     if isinstance(cell, Digest):
         return not (cell.reason or cell.fingerprint or cell.measures)
-    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+    return _is_blank(cell)

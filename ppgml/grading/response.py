@@ -98,7 +98,7 @@ def _changes(parts: Mapping[str, _Parts]) -> pd.DataFrame:
     table["between_halves"] = _between_halves(before, after)
     apart = [_wave_difference(*parts[visit][1:]) for visit in VISITS]
     change = _wave_difference(*(parts[visit][0] for visit in VISITS))
-    table.loc[WAVE_DIFFERENCE] = [np.nan, np.nan, change, np.fmax(*apart)]
+    table.loc[WAVE_DIFFERENCE] = [np.nan, np.nan, change, np.fmax(apart[0], apart[1])]
     return table.assign(beyond_halves=_beyond(table.change, table.between_halves))
 
 

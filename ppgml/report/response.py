@@ -76,7 +76,7 @@ def _panels(ensembles: _Ensembles) -> dict[str, tuple[str, ...]]:
 
 
 def _waves(ensembles: _Ensembles) -> str:
-    panels = {"Before and after": VISITS}
+    panels: dict[str, tuple[str, ...]] = {"Before and after": VISITS}
     panels |= {
         f"{_TITLES[at]}, both sites": names for at, names in _panels(ensembles).items() if at
     }

@@ -10,6 +10,7 @@ from ppgml.report.page import number
 
 FUNCTION_TITLES = {"intra": "Intra-slice, D", "inter": "Inter-slice, D'"}
 _WAVE = Measure(WAVE_DIFFERENCE, "Averaged wave, RMS difference", "% of height", 1)
+TITLES = {each.column: f"{each.title}, {each.unit}".rstrip(", ") for each in (_WAVE, *MEASURES)}
 Rows = list[list[str]]
 
 
@@ -45,7 +46,7 @@ def change_rows(response: Response) -> Rows:
         row, digits = response.changes.loc[measure.column], measure.digits
         rows.append(
             [
-                f"{measure.title}, {measure.unit}" if measure.unit else measure.title,
+                TITLES[measure.column],
                 number(row.before, digits),
                 number(row.after, digits),
                 number(row.change, digits, signed=measure is not _WAVE),
