@@ -11,3 +11,13 @@ steps:
     transformer_list:
       quality: QualityFeaturizer
       morphology: MorphologyFeaturizer
+      rhythm: RhythmFeaturizer
+      def: {class: SpectralFeaturizer, basis: def}
+      walsh: {class: SpectralFeaturizer, basis: walsh}
+      paley: {class: SpectralFeaturizer, basis: paley}
+      hadamard: {class: SpectralFeaturizer, basis: hadamard}
+      karhunen_loeve: {class: SpectralFeaturizer, basis: karhunen_loeve}
+      pulse_model: ARParameterizer
+      connectivity: ConnectivityFeaturizer
+      wavelets: WaveletFeaturizer
+      oximetry: OximetryFeaturizer

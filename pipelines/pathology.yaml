@@ -19,12 +19,14 @@ steps:
         class: sklearn.pipeline.Pipeline
         steps:
           measure: {class: MorphologyFeaturizer, variability: false}
-          scale: {class: FamilyScaler, weight: 0.4}
+          scale: {class: FamilyScaler, weight: 0.15}
       rhythm:
         class: sklearn.pipeline.Pipeline
         steps:
           measure: {class: RhythmFeaturizer, measures: [time]}
-          scale: {class: FamilyScaler, weight: 0.2}
+          scale: {class: FamilyScaler, weight: 0.1}
   classifier:
     class: OrdinalClassifier
+    # Stated, because tuning it on a few dozen subjects is noisier than what it could gain.
+    penalty: 0.3
     decision: balanced

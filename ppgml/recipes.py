@@ -23,7 +23,9 @@ _NAMED_LISTS = ("steps", "transformer_list", "estimators")
 def recipe_folder() -> Path:
     """Where the shipped recipes are: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent
-    return package / "pipelines" if (package / "pipelines").is_dir() else package.parent / "pipelines"
+    return (
+        package / "pipelines" if (package / "pipelines").is_dir() else package.parent / "pipelines"
+    )
 
 
 def recipe_names() -> list[str]:
@@ -52,7 +54,11 @@ def load_pipeline(name_or_path: str | os.PathLike[str]) -> Pipeline:
         recipe = yaml.safe_load(path.read_bytes())
         _check_layout(recipe)
         return Pipeline(_Builder().named(recipe["steps"]))
-    except (yaml.YAMLError, RecursionError) as error:
+    except RecursionError as error:
+        raise InputError(
+            f"{path}: it nests without end. Remove the alias that holds itself."
+        ) from error
+    except yaml.YAMLError as error:
         cause = " ".join(str(error).split())
         raise InputError(f"{path}: not valid YAML ({cause}). Correct it there.") from error
     except InputError as error:
@@ -60,7 +66,8 @@ def load_pipeline(name_or_path: str | os.PathLike[str]) -> Pipeline:
 
 
 def _check_layout(recipe: Any) -> None:
-    if not isinstance(recipe, dict) or not isinstance(recipe.get("steps"), dict):
+    steps = recipe.get("steps") if isinstance(recipe, dict) else None
+    if not (isinstance(steps, dict) and steps):
         raise InputError("a recipe needs 'steps', a mapping of names to estimators.")
     if recipe.get("format", _FORMAT) != _FORMAT:
         raise InputError(f"recipe format {recipe['format']!r} is not known here. Upgrade ppgml.")

@@ -15,6 +15,10 @@ Fs = Annotated[
 Channel = Annotated[
     str | None, typer.Option(metavar="NAME", help="Channel to read. By default it is found.")
 ]
+Polarity = Annotated[
+    str | None,
+    typer.Option(metavar="WAY", help="'upright' or 'inverted'. By default it is found."),
+]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to work in; -1 for one a core.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")

@@ -171,8 +171,8 @@ class WaveFeaturizer(Featurizer):
             check_number("fs", self.fs, above=0)
         if not _holds_numbers(X):
             if reset:
-                vars(self).pop("n_features_in_", None)
-                vars(self).pop("feature_names_in_", None)
+                self.__dict__.pop("n_features_in_", None)
+                self.__dict__.pop("feature_names_in_", None)
             return items_of(X, self)
         waves = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
         period_s = 1.0 if self.fs is None else waves.shape[1] / self.fs

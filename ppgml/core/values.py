@@ -21,7 +21,7 @@ SignalKind = Literal["pulse", "light", "unknown"]
 def frozen(values: Any) -> Floats:
     """A read-only float array. Whatever its owner could still change is copied first."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     shareable = isinstance(values, np.ndarray) and not values.flags.writeable
     array = np.array(values, dtype=np.float64, order="C", copy=None if shareable else True)
     return seal(array)

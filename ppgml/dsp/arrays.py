@@ -25,9 +25,9 @@ def running_median(values: Floats, size: int) -> Floats:
     """Median of the odd number ``size`` of values around each, mirrored at the ends."""
     if len(values) < 2:
         return values
-    index = np.abs(np.arange(len(values))[:, np.newaxis] + np.arange(-(size // 2), size // 2 + 1))
-    last = len(values) - 1
-    return np.sort(values[last - np.abs(index % (2 * last) - last)], axis=1)[:, size // 2]
+    last, half = len(values) - 1, size // 2
+    mirrored = values[last - np.abs(np.arange(-half, last + half + 1) % (2 * last) - last)]
+    return np.sort(np.lib.stride_tricks.sliding_window_view(mirrored, size), axis=1)[:, half]
 
 
 def sample_at(signal: Floats, positions: Floats) -> Floats:

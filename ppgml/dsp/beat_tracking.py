@@ -53,7 +53,9 @@ def _local_period(at: Ints, chosen: Bools) -> tuple[Floats, Floats]:
     intervals, middles = np.diff(beats).astype(float), (beats[1:] + beats[:-1]) / 2
     usual = running_median(intervals, _AROUND)
     jitter = running_median(np.abs(intervals / usual - 1), _AROUND)
-    return np.interp(at, middles, np.minimum(usual, _LONGEST_PERIOD)), np.interp(at, middles, jitter)
+    return np.interp(at, middles, np.minimum(usual, _LONGEST_PERIOD)), np.interp(
+        at, middles, jitter
+    )
 
 
 @compiled

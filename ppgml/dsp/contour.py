@@ -15,12 +15,12 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
     """Every index of an upright wave, by name. Heights are shares of the systolic peak's."""
     if not (np.ptp(wave) > 0 and 0.15 <= period_s <= 10):
         raise NotApplicable("the wave is flat, or too short or long to be a pulse")
-    signal, points = wave_points(wave, period_s)
+    signal, smooth, points = wave_points(wave, period_s)
     foot, top = sample_at(signal, points[[0, 2]]) if np.isfinite(points[0]) else (0, 0)
     if not top > foot:
         raise NotApplicable("the wave has no upstroke")
     signal = (signal - foot) / (top - foot)
-    slope = slope_of(signal) * STANDARD_FS
+    slope = slope_of(smooth) * (STANDARD_FS / (top - foot))
     curves = signal, slope, slope_of(slope) * STANDARD_FS
     height, speed, bend = (dict(zip(POINTS, values_at(c, points), strict=True)) for c in curves)
     time = dict(zip(POINTS, (points - points[0]) / STANDARD_FS, strict=True))
@@ -48,7 +48,9 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
         "upslope_height": height["upslope"],
         "late_systolic_height": height["d"],
         "max_upslope_per_s": speed["upslope"],
-        "max_downslope_per_s": -slope[int(points[2]) : int(points[0] + period_s * STANDARD_FS) + 2].min(initial=0),
+        "max_downslope_per_s": -slope[
+            int(points[2]) : int(points[0] + period_s * STANDARD_FS) + 2
+        ].min(initial=0),
         "diastolic_slope_per_s": -height["diastolic"] / (period_s - time["diastolic"]),
         "mean_height": area[-1],
         "rise_area_share": rise_area / area[-1],

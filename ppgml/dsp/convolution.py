@@ -9,7 +9,9 @@ N_TAPS = 9
 N_PHASES = 64
 
 
-def tap_values(waves: Floats, period_s: Floats, spacing_s: float, order: int, top_hz: float) -> Floats:
+def tap_values(
+    waves: Floats, period_s: Floats, spacing_s: float, order: int, top_hz: float
+) -> Floats:
     """What each tap reads as a kernel goes round each wave: shape (n_waves, N_TAPS, N_PHASES).
 
     The wave is low-passed at ``top_hz``, differentiated ``order`` times and standardised. It is

@@ -14,7 +14,7 @@ _LONGEST_RISE = int(0.4 * STANDARD_FS)
 
 
 def find_all_beats(signal: Floats, detect: Callable[[Floats], Ints]) -> Floats:
-    """Rows of onsets, peaks and ends, in samples, from ``detect`` run on each piece between gaps."""
+    """Rows of onsets, peaks and ends, in samples, from ``detect`` on each piece between gaps."""
     found = [
         span.start + np.stack(delineate(signal[span], detect(signal[span])))
         for span in pieces(signal)

@@ -39,7 +39,9 @@ def density_edges(values: Floats, ratio: float) -> tuple[float, float]:
         ),
         minlength=_BINS + 1,
     )[1:]
-    density = np.convolve(counts, np.exp(-0.5 * (np.arange(-15, 16) * 16 / (_BINS - 1) / width) ** 2), "same")
+    density = np.convolve(
+        counts, np.exp(-0.5 * (np.arange(-15, 16) * 16 / (_BINS - 1) / width) ** 2), "same"
+    )
     top = int(density.argmax())
     below = np.flatnonzero(density < ratio * density[top])
     left, right = below[below < top].max(initial=0), below[below > top].min(initial=_BINS - 1)

@@ -1,17 +1,19 @@
 """Zero-phase filtering and resampling that leave gaps as gaps and need little spare memory."""
 
-import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import butter, sosfilt
 
 from ppgml.dsp.arrays import Floats, runs, sample_at
+from ppgml.dsp.compiled import compiled
 
 STANDARD_FS = 125.0
 """Beats are found and measured at this rate, so that results barely depend on the device's."""
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 16
+_PASS_ALL = 1.0, 0.0, 0.0, 0.0, 0.0
+_FOURTH_ORDER = 2 * math.cos(math.pi / 8), 2 * math.sin(math.pi / 8)  # The sections' damping.
 
 
 def pieces(signal: Floats) -> Iterator[slice]:
@@ -28,18 +30,13 @@ def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float) -> Float
     A ``low_hz`` of 0, or a ``high_hz`` of ``fs / 2`` or more, leaves that side open. The ends are
     mirrored: turning them over instead would swing the baseline by a pulse's height.
     """
-    sections = _design(fs, low_hz, high_hz)
-    out = signal.copy()
-    if len(sections):
-        margin = int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
-        for span in pieces(out):
-            piece = out[span]
-            level = piece[: int(2 * fs) + 1].mean() if low_hz else piece[0]
-            piece -= level
-            _there_and_back(piece, sections, margin)
-            if not low_hz:
-                piece += level
-    return out
+    sections = np.array([_PASS_ALL] * 3)
+    if low_hz:
+        sections[0] = _section(low_hz / fs, 2**0.5, high_pass=True)
+    if high_hz < fs / 2:
+        sections[1:] = [_section(high_hz / fs, damping) for damping in _FOURTH_ORDER]
+    margin = int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
+    return _there_and_back(signal, sections, margin, int(2 * fs) + 1 if low_hz else 1, not low_hz)
 
 
 def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:
@@ -53,7 +50,7 @@ def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:
     out = np.empty(int((len(signal) - 1) / step) + 1)
     for start in range(0, len(out), _CHUNK):
         stop = min(start + _CHUNK, len(out))
-        out[start:stop] = sample_at(signal, np.arange(start, stop) * step)
+        out[start:stop] = sample_at(signal, np.arange(start, stop, dtype=np.float64) * step)
     # Interpolation leaves images of the band above the old Nyquist frequency.
     return band_pass(out, STANDARD_FS, 0, 0.55 * fs) if fs < 0.8 * STANDARD_FS else out
 
@@ -68,22 +65,58 @@ def slope_of(signal: Floats) -> Floats:
     return slope
 
 
-@functools.lru_cache(maxsize=64)
-def _design(fs: float, low_hz: float, high_hz: float) -> Floats:
-    sections = [np.empty((0, 6))]
-    if low_hz:
-        sections.append(butter(2, low_hz, "highpass", fs=fs, output="sos"))
-    if high_hz < fs / 2:
-        sections.append(butter(4, high_hz, fs=fs, output="sos"))
-    return np.concatenate(sections)
+def _section(cycles: float, damping: float, *, high_pass: bool = False) -> list[float]:
+    """b0, b1, b2, a1 and a2 of a second-order section, by the bilinear transform."""
+    k = math.tan(math.pi * cycles)
+    top = (1, -2, 1) if high_pass else (k * k, 2 * k * k, k * k)
+    scale = 1 + damping * k + k * k
+    return [each / scale for each in (*top, 2 * (k * k - 1), 1 - damping * k + k * k)]
 
 
-def _there_and_back(piece: Floats, sections: Floats, margin: int) -> None:
-    head = np.pad(piece[: margin + 1], (margin, 0), mode="reflect")[:margin]
-    tail = np.pad(piece[-margin - 1 :], (0, margin), mode="reflect")[-margin:]
-    for lead_in, *parts in ((head, piece, tail), (tail[::-1], piece[::-1])):
-        _, state = sosfilt(sections, lead_in, zi=np.zeros((len(sections), 2)))
-        for part in parts:
-            for start in range(0, len(part), _CHUNK):
-                chunk = part[start : start + _CHUNK]
-                chunk[:], state = sosfilt(sections, chunk, zi=state)
+@compiled
+def _there_and_back(
+    signal: Floats, sections: Floats, margin: int, settle: int, keep_level: bool
+) -> Floats:
+    """Three sections over each piece, with ``margin`` mirrored samples at both ends.
+
+    The mean of the first ``settle`` samples is taken off first, so that no offset has to decay.
+    """
+    out = np.empty(len(signal))
+    tail = np.empty(margin)
+    b0, b1, b2, b3, b4 = sections[0]
+    c0, c1, c2, c3, c4 = sections[1]
+    d0, d1, d2, d3, d4 = sections[2]
+    start = 0
+    while start < len(signal):
+        stop, level = start, 0.0
+        while stop < len(signal) and signal[stop] == signal[stop]:
+            stop += 1
+        size = stop - start
+        if size < 2:
+            out[start] = signal[start] * keep_level
+            start += 1
+            continue
+        for at in range(min(settle, size)):
+            level += signal[start + at] / min(settle, size)
+        for backwards in range(2):
+            p = q = r = s = t = u = 0.0
+            for step in range(size + margin * (2 - backwards)):
+                at = size + margin - 1 - step if backwards else step - margin
+                if backwards:
+                    x = out[start + at] if at < size else tail[at - size]
+                elif 0 <= at < size:
+                    x = signal[start + at] - level
+                else:
+                    x = signal[stop - 1 - abs(at % (2 * size - 2) - size + 1)] - level
+                y = b0 * x + p
+                p, q = b1 * x + q - b3 * y, b2 * x - b4 * y
+                x = c0 * y + r
+                r, s = c1 * y + s - c3 * x, c2 * y - c4 * x
+                y = d0 * x + t
+                t, u = d1 * x + u - d3 * y, d2 * x - d4 * y
+                if at >= size:
+                    tail[at - size] = y
+                elif at >= 0:
+                    out[start + at] = y + level if backwards and keep_level else y
+        start = stop
+    return out

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, median, sample_at
+from ppgml.dsp.arrays import Floats, Ints, median, sample_at
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.delineation import delineate
-from ppgml.dsp.filters import STANDARD_FS, slope_of
+from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
 
 POINTS = ("onset", "upslope", "peak", "notch", "diastolic", "a", "b", "c", "d", "e")
+_NOISY_TOP_HZ = 9.0
+_WAVE_TOP_HZ = 11.0
 
 
 def contour_points(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> Floats:
@@ -48,17 +50,45 @@ def contour_points(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> 
     return points
 
 
-def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats]:
-    """One wave repeated three times at ``STANDARD_FS``, and the points of the middle one."""
+def smooth_as_needed(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> Floats:
+    """Low-pass a signal further only as far as noise would drown its second derivative.
+
+    Late diastole has no fast waves, so what it holds above the cut-off is noise. A clean signal
+    is left as it is, since any filter moves the sharp points a little.
+    """
+    whole = np.flatnonzero(np.isfinite(end - onset))[:2000]
+    if not len(whole):
+        return signal
+    smooth = band_pass(signal, STANDARD_FS, 0, _NOISY_TOP_HZ)
+    onset, peak, end = (at[whole, np.newaxis] for at in (onset, peak, end))
+    late = (onset + (end - onset) * np.linspace(0.6, 0.82, 12)).astype(np.int64)
+    rise = (onset + (peak - onset) * np.linspace(0, 0.5, 8)).astype(np.int64)
+    noise = np.abs(_bend_at(signal, late) - _bend_at(smooth, late)).mean(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = median(noise / _bend_at(smooth, rise).max(axis=1))
+    return signal + np.interp(np.nan_to_num(ratio), (0.02, 0.1), (0, 1)) * (smooth - signal)
+
+
+def _bend_at(signal: Floats, at: Ints) -> Floats:
+    return signal.take(at - 2, mode="clip") - 2 * signal[at] + signal.take(at + 2, mode="clip")
+
+
+def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats, Floats]:
+    """One wave three times over at ``STANDARD_FS``, its smoothed copy, and the middle one's points.
+
+    The smoothing is fixed, so that indices of the second derivative depend on neither the
+    device's rate nor its noise.
+    """
     length = period_s * STANDARD_FS
     signal = sample_at(np.tile(wave, 4), np.arange(int(3 * length) + 4) * len(wave) / length)
     top = int(length * (1 + wave.argmax() / len(wave)))
     first = max(top - int(0.6 * length), 0)
     upstroke = first + int(slope_of(signal)[first : top + 1].argmax())
     onset, peak, _ = delineate(signal, np.array([upstroke]))
+    smooth = band_pass(signal, STANDARD_FS, 0, _WAVE_TOP_HZ)
     if not len(onset) or np.isnan(onset[0]):
-        return signal, np.full(len(POINTS), np.nan)
-    return signal, contour_points(signal, onset, peak, onset + length)[0]
+        return signal, smooth, np.full(len(POINTS), np.nan)
+    return signal, smooth, contour_points(smooth, onset, peak, onset + length)[0]
 
 
 @compiled

@@ -10,7 +10,9 @@ _LEAST_COVER = 0.8
 _BREATHING_HZ = 0.1, 0.75
 
 
-def band_power(time_s: Floats, values: Floats, low_hz: float, high_hz: float, window_s: float) -> float:
+def band_power(
+    time_s: Floats, values: Floats, low_hz: float, high_hz: float, window_s: float
+) -> float:
     """Variance between two frequencies, by Welch's method; NaN without one well-covered window."""
     hz, spectra = _spectra(time_s, values, window_s)
     if not len(spectra):
@@ -33,10 +35,12 @@ def breathing_hz(time_s: Floats, series: list[Floats], window_s: float) -> float
     return float(hz[band][vote.argmax()]) if vote.any() else np.nan
 
 
-def _spectra(time_s: Floats, values: Floats, window_s: float, pad: int = 1) -> tuple[Floats, Floats]:
+def _spectra(
+    time_s: Floats, values: Floats, window_s: float, pad: int = 1
+) -> tuple[Floats, Floats]:
     """Frequencies, and the variance in each bin of each half-overlapping, detrended window."""
     size = int(window_s * _FS)
-    hz = np.fft.rfftfreq(pad * size, 1 / _FS)
+    hz = np.arange(pad * size // 2 + 1, dtype=np.float64) * (_FS / (pad * size))
     known = np.isfinite(values + time_s)
     time_s, values = time_s[known], values[known]
     if len(time_s) < 8 or time_s[-1] - time_s[0] < window_s:

@@ -43,4 +43,4 @@ def mean_with_pieces(signal: Floats, waves: Floats, period: float, starts: list[
     mean = total / weight
     # Keep the wave closed: it starts at 0, and ends where the whole waves' mean does.
     drift = mean[[0, -1]] - waves[:, [0, -1]].mean(axis=0)
-    return mean - np.linspace(*drift, len(mean))
+    return mean - np.linspace(drift[0], drift[1], len(mean))

@@ -6,7 +6,7 @@ from ppgml.dsp.arrays import Floats, median
 from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
 
 _WINDOW_S = 3.0
-_MOST_WINDOWS = 60
+_MOST_WINDOWS = 40
 
 
 def shape_evidence(signal: Floats) -> tuple[float, float]:

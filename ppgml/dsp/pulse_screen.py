@@ -41,7 +41,11 @@ def why_no_pulse(signal: Floats, raw: Floats, onset: Floats, length: Floats) -> 
     if rough and (few or likeness < 0.87):
         return "no pulse, only noise. The sensor may be detached, or the channel or rate wrong"
     lowest, highest = np.fmin.reduce(raw), np.fmax.reduce(raw)
-    if _RATE_SERIES[0] <= lowest and highest <= _RATE_SERIES[1] and not _is_steep(signal, onset[run], length[run]):
+    if (
+        _RATE_SERIES[0] <= lowest
+        and highest <= _RATE_SERIES[1]
+        and not _is_steep(signal, onset[run], length[run])
+    ):
         return "no pulse wave: the values look like a heart-rate series. Use the raw waveform"
     if likeness < (0.4 if few else 0.7):
         return "no pulse: the beats do not resemble each other. The sensor may be loose or moving"

@@ -28,9 +28,9 @@ def track_rate(slope: Floats, at: Ints, guess: Floats) -> tuple[Floats, Floats]:
         return guess, np.zeros(len(at))
     frames = sliding_window_view(sparse, _WINDOW)[::_HOP]
     centres = (np.arange(len(frames)) * _HOP + _WINDOW / 2) * _STRIDE
-    spectra = rfft(frames * _TAPER, _BINS)
+    spectra = rfft((frames * (_TAPER / np.abs(sparse).max())).astype(np.float32), _BINS)
     power = spectra.real**2 + spectra.imag**2
-    power /= power.sum(axis=1, keepdims=True) + np.finfo(float).tiny
+    power /= power.sum(axis=1, keepdims=True) + np.float32(1e-30)
     near = power.copy()  # A line's power spreads over five bins.
     for shift in (1, 2):
         near[:, shift:] += power[:, :-shift]

@@ -5,7 +5,7 @@ Each function returns its input itself when there is nothing to do.
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, Ints, runs
+from ppgml.dsp.arrays import Bools, Floats, Ints, runs
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
 _SHORTEST_PIECE_S = 0.5
@@ -28,7 +28,7 @@ def blank_dropouts(signal: Floats, fs: float) -> Floats:
     return np.where(lost, np.nan, signal) if lost.any() else signal
 
 
-def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> np.ndarray:
+def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> Bools:
     """Which runs of zeros the signal leaps into and out of, unlike a trough or a crossing."""
     stride = len(signal) // _MOST_SAMPLES + 1
     before, after = signal[:-1:stride], signal[1::stride]
@@ -103,7 +103,7 @@ def remove_steps(signal: Floats, fs: float) -> Floats:
     blocks = np.fmax(steps, 0, out=steps).reshape(-1, size)
     tops = blocks.max(axis=1)
     suspects = np.flatnonzero(tops > 10 * blocks.mean(axis=1))
-    jumps = []
+    jumps: list[int] = []
     for block in suspects:
         near = blocks[max(block - 1, 0) : block + 2].ravel()
         moving = near[near > 0]

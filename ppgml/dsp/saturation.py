@@ -31,12 +31,16 @@ def clipped_and_flat(
     quantum = steps[steps > 0].min(initial=np.inf)
     abrupt = change(int(np.ceil(0.03 * fs))) > max(0.02 * height, 2.5 * quantum)
     margin = 0.02 * height
-    at_limit = (level >= np.fmax.reduce(signal) - margin) | (level <= np.fmin.reduce(signal) + margin)
+    at_limit = (level >= np.fmax.reduce(signal) - margin) | (
+        level <= np.fmin.reduce(signal) + margin
+    )
     seconds = (stops - starts) / fs
     beat = np.maximum(np.searchsorted(onset_s, (starts + stops) / 2 / fs) - 1, 0)
     most_of_beat = seconds > 0.6 * (end_s - onset_s)[beat]
     clipped = at_limit & abrupt.all(axis=0)
-    flat = (seconds >= _LEAST_FLAT_S) & (abrupt.all(axis=0) | most_of_beat | (change(1).max(axis=0) > 0.2 * height))
+    flat = (seconds >= _LEAST_FLAT_S) & (
+        abrupt.all(axis=0) | most_of_beat | (change(1).max(axis=0) > 0.2 * height)
+    )
     onsets, ends = onset_s * fs, end_s * fs
     return (
         _touched(starts[clipped], stops[clipped], onsets, ends),

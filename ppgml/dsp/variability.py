@@ -18,7 +18,13 @@ def time_measures(intervals: Floats) -> list[float]:
     sdnn = known.std(ddof=1) if len(known) >= FEWEST else np.nan
     if len(steps) < FEWEST:
         return [mean, sdnn, sdnn / mean, np.nan, np.nan]
-    return [mean, sdnn, sdnn / mean, np.sqrt(np.mean(steps**2)), 100 * np.mean(np.abs(steps) > 0.05)]
+    return [
+        mean,
+        sdnn,
+        sdnn / mean,
+        np.sqrt(np.mean(steps**2)),
+        100 * np.mean(np.abs(steps) > 0.05),
+    ]
 
 
 def poincare_measures(intervals: Floats) -> list[float]:

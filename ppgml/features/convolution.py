@@ -73,7 +73,9 @@ class ConvolutionFeaturizer(WaveFeaturizer):
     def _measure(self, ensemble: Ensemble) -> Floats:
         if not np.ptp(ensemble.mean) > 0:
             raise NotApplicable("the wave is flat")
-        return np.append(ensemble.period_s, stretch(ensemble.mean, _SAMPLES) / np.ptp(ensemble.mean))
+        return np.append(
+            ensemble.period_s, stretch(ensemble.mean, _SAMPLES) / np.ptp(ensemble.mean)
+        )
 
     def _taps(self, measures: Floats) -> Iterator[Floats]:
         for ms, order in product(_SPACINGS_MS, range(len(_CURVES))):

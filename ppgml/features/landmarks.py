@@ -4,7 +4,7 @@ import pandas as pd
 
 from ppgml.core.values import Beats
 from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.landmarks import POINTS, contour_points
+from ppgml.dsp.landmarks import POINTS, contour_points, smooth_as_needed
 from ppgml.errors import InputError
 
 
@@ -33,7 +33,7 @@ def find_landmarks(beats: Beats) -> pd.DataFrame:
     names = [f"{point}_s" for point in POINTS]
     if not len(beats.peak_s):
         return pd.DataFrame(columns=names, dtype=float)
-    times = (beats.onset_s, beats.peak_s, beats.end_s)
-    points = contour_points(beats.recording.standard, *(at * STANDARD_FS for at in times))
+    places = [at * STANDARD_FS for at in (beats.onset_s, beats.peak_s, beats.end_s)]
+    points = contour_points(smooth_as_needed(beats.recording.standard, *places), *places)
     table = pd.DataFrame(points / STANDARD_FS, columns=names)
     return table.assign(onset_s=beats.onset_s, peak_s=beats.peak_s)

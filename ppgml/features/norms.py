@@ -26,4 +26,6 @@ PERIOD_BY_AGE = {
 
 def period_norm(age_years: float) -> tuple[float, float] | None:
     """The stated range of the wave's duration at an age; None where the table has no row."""
-    return next((norm for (low, high), norm in PERIOD_BY_AGE.items() if low <= age_years < high), None)
+    return next(
+        (norm for (low, high), norm in PERIOD_BY_AGE.items() if low <= age_years < high), None
+    )

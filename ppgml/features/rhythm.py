@@ -37,7 +37,9 @@ _GROUPS = {
         Column("log_calm_step", "", "Log mean of the smaller half of relative steps.", _PATTERN),
         Column("log_median_step", "", "Log median relative step between intervals.", _PATTERN),
         Column("log_pattern_step", "", "Log of its least value over lags of 1 to 3.", _PATTERN),
-        Column("log_core_width", "", "Log narrowest relative range of half the intervals.", _PATTERN),
+        Column(
+            "log_core_width", "", "Log narrowest relative range of half the intervals.", _PATTERN
+        ),
     ],
     "flags": [
         Column("early_share", "", "Share of beats before their tolerance interval.", _HISTORY),
@@ -86,7 +88,9 @@ class RhythmFeaturizer(Featurizer):
         self.coverage = coverage
 
     def _check_params(self) -> None:
-        if self.measures is not None and not (isinstance(self.measures, list | tuple) and self.measures):
+        if self.measures is not None and not (
+            isinstance(self.measures, list | tuple) and self.measures
+        ):
             raise InputError(f"measures must be a list of {list(_GROUPS)}; got {self.measures!r}.")
         for name in self.measures or ():
             check_option("each of measures", name, _GROUPS)
@@ -124,7 +128,9 @@ def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
     if not len(beats.peak_s):
         return beats.peak_s, beats.peak_s
     standard = beats.recording.standard
-    time_s = half_rise(standard, beats.onset_s * STANDARD_FS, beats.peak_s * STANDARD_FS) / STANDARD_FS
+    time_s = (
+        half_rise(standard, beats.onset_s * STANDARD_FS, beats.peak_s * STANDARD_FS) / STANDARD_FS
+    )
     sound = beats.kept | (beats.reason == "cut off")
     counts = beats.kept & np.append(sound[1:], False)
     return time_s, np.where(counts, np.diff(time_s, append=np.nan), np.nan)

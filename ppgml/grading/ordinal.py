@@ -86,7 +86,9 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         if self.penalty is not None:
             check_number("penalty", self.penalty, above=0)
         dtype = getattr(y, "dtype", None)
-        stated = dtype.categories if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered else None
+        stated = (
+            dtype.categories if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered else None
+        )
         X, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -119,10 +121,9 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         levels = list(levels)
         if len(set(levels)) < len(levels):
             raise InputError(f"levels must name each class once; got {levels}.")
-        if numbers and all(isinstance(name, str) for name in levels):
-            # cross_val_predict replaces names by their places in sorted order before it fits.
-            if set(classes) <= set(range(len(levels))):
-                classes = [sorted(levels)[int(code)] for code in classes]
+        if not set(classes) <= set(levels) and set(classes) <= set(range(len(levels))):
+            # cross_val_predict replaces classes by their places in sorted order before it fits.
+            classes = [sorted(levels)[int(code)] for code in classes]
         unknown = [name for name in classes if name not in levels]
         if unknown:
             raise InputError(f"The classes {unknown} are not among levels={levels}. Add them.")
@@ -142,13 +143,15 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
             slope, self.offsets_ = links.fit_softmax(held_out[best], codes)
         else:
             slope, self.offsets_ = links.fit_cumulative(held_out[best], self.ranks_[codes])
-        self.coef_ = slope * ridge_path(X, targets, tried[[best]] * variance)[0][0].T
+        self.coef_ = slope * ridge_path(X, targets, tried[[best]] * variance)[0].T
         self.intercept_ = -self.coef_ @ X.mean(axis=0)
 
     def predict_proba(self, X: Any) -> Floats:
         """Probabilities, with columns in the order of ``classes_``."""
         check_is_fitted(self)
-        scores = validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_.T + self.intercept_
+        scores = (
+            validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_.T + self.intercept_
+        )
         if self.ranks_ is None:
             return links.softmax_proba(scores, self.offsets_)
         return links.cumulative_proba(scores, self.offsets_)[:, self.ranks_]

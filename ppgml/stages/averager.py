@@ -62,5 +62,5 @@ def _mean_with_ends(beats: Beats, waves: Floats, period_s: float) -> Floats:
     starts_s = [first_s - period_s] if first_s < 1.2 * period_s else []
     if beats.recording.duration_s - last_s < 1.2 * period_s:
         starts_s.append(last_s)
-    starts = [start_s * STANDARD_FS for start_s in starts_s]
+    starts = [float(start_s) * STANDARD_FS for start_s in starts_s]
     return mean_with_pieces(beats.recording.standard, waves, period_s * STANDARD_FS, starts)

@@ -92,8 +92,11 @@ class SignalConditioner(Stage):
 
     def _process(self, recording: Recording) -> Conditioned:
         fs = recording.fs
-        repaired = self._repair(recording)
-        signal, band_hz = self._filter(repair.remove_steps(repaired, fs), fs)
+        repaired, repairs = self._repair(recording)
+        signal = repair.remove_steps(repaired, fs)
+        if signal is not repaired:
+            repairs.append("Spikes or steps were closed.")
+        signal, band_hz = self._filter(signal, fs)
         standard = to_standard_rate(signal, fs, band_hz[1])
         inverted, why = self._decide_polarity(recording, repaired, standard)
         if inverted:
@@ -113,7 +116,7 @@ class SignalConditioner(Stage):
             channel=recording.channel,
             kind="pulse",
             name=recording.name,
-            notes={**recording.notes, "polarity": why},
+            notes={**recording.notes, "polarity": why, "repairs": " ".join(repairs) or "None."},
             warnings=recording.warnings,
             source=source,
             repaired=seal(repaired),
@@ -124,7 +127,7 @@ class SignalConditioner(Stage):
             vars(conditioned)["standard"] = seal(standard)  # Spares working it out again.
         return conditioned
 
-    def _repair(self, recording: Recording) -> Floats:
+    def _repair(self, recording: Recording) -> tuple[Floats, list[str]]:
         signal, fs = recording.signal, recording.fs
         if fs < _SLOWEST_FS:
             raise NotApplicable(
@@ -132,20 +135,32 @@ class SignalConditioner(Stage):
                 "series. Use the raw waveform, at 25 Hz or more, or correct the rate"
             )
         if recording.duration_s < _SHORTEST_S:
-            raise NotApplicable(f"too short: {recording.duration_s:.2g} s, and about 2 s are needed")
+            raise NotApplicable(
+                f"too short: {recording.duration_s:.2g} s, and about 2 s are needed"
+            )
         low, high = np.fmin.reduce(signal), np.fmax.reduce(signal)
         if np.isnan(low):
             raise NotApplicable("every sample is missing")
         if low == high:
             raise NotApplicable(f"flat line: every sample is {low:g}. Check the sensor and channel")
-        signal = repair.unwrap(repair.blank_dropouts(signal, fs))
-        signal = repair.bridge_gaps(signal, fs, self.max_gap_s)
+        repairs = []
+        steps: dict[str, Callable[[Floats], Floats]] = {
+            "Stuck values or false zeros became gaps.": lambda x: repair.blank_dropouts(x, fs),
+            "Wrap-around was undone.": repair.unwrap,
+            f"Gaps up to {self.max_gap_s:g} s were filled.": lambda x: repair.bridge_gaps(
+                x, fs, self.max_gap_s
+            ),
+        }
+        for note, step in steps.items():
+            if (mended := step(signal)) is not signal:
+                signal = mended
+                repairs.append(note)
         if np.isnan(np.fmax.reduce(signal)):
             raise NotApplicable(
                 "flat line or gaps throughout: no piece is long enough to hold a beat. "
                 "The sensor may be detached, or this may be a heart-rate series"
             )
-        return signal
+        return signal, repairs
 
     def _filter(self, signal: Floats, fs: float) -> tuple[Floats, tuple[float, float]]:
         low_hz = float(self.highpass_hz) if self.baseline == "highpass" else 0.0

@@ -89,7 +89,11 @@ class ArtifactRemover(Stage):
         alike = likeness(unit_shapes(waves))
         marks = {"shape": alike < self.min_correlation}
         if self.method == "five_cycle":
-            return marks | {"unsteady": ~_steady(np.column_stack([top - foot, top - next_foot]), onset[1:] != end[:-1])}
+            return marks | {
+                "unsteady": ~_steady(
+                    np.column_stack([top - foot, top - next_foot]), onset[1:] != end[:-1]
+                )
+            }
         # A disturbed rhythm moves feet and peaks too, but leaves the waves around it their shape.
         around = np.minimum(alike, np.minimum(np.roll(alike, 1), np.roll(alike, -1)))
         judged = ~(odd & (around > 0.9))

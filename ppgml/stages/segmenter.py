@@ -12,8 +12,8 @@ from ppgml.dsp.pulse_screen import why_no_pulse
 from ppgml.dsp.segmentation import SEGMENTERS
 from ppgml.errors import NotApplicable, check_option
 
-_USUAL_BPM = 38, 185
-_LONGEST_RISE_S = 0.38
+_USUAL_BPM = 42, 175
+_LONGEST_RISE_S = 0.5
 
 
 class BeatSegmenter(Stage):

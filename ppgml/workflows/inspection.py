@@ -1,0 +1,73 @@
+"""What was read from one file and found in it."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ppgml.core.values import Beats, Ensemble
+from ppgml.errors import check_number
+from ppgml.features.morphology import MorphologyFeaturizer
+from ppgml.features.norms import CONTOUR_NORMS, period_norm
+from ppgml.features.quality import QualityFeaturizer
+from ppgml.io.recording import read_recording
+from ppgml.stages.averager import EnsembleAverager
+from ppgml.stages.shortcuts import find_beats
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The beats, the averaged wave if there is one, and the facts as plain values."""
+
+    beats: Beats
+    ensemble: Ensemble | None
+    facts: dict[str, Any]
+
+
+def inspect_file(
+    path: str | os.PathLike[str],
+    *,
+    channel: str | None = None,
+    fs: float | None = None,
+    polarity: str = "auto",
+    age: float | None = None,
+) -> Inspection:
+    """Read and analyse a file with the defaults. An unusable recording is a finding, no error."""
+    if age is not None:
+        check_number("age", age, least=0, most=130)
+    recording = read_recording(path, channel=channel, fs=fs)
+    beats = find_beats(recording, polarity=polarity)
+    ensemble = None if beats.problem else EnsembleAverager()._process(beats)
+    notes = dict(beats.recording.notes)
+    norms: dict[str, Any] = {}
+    indices: dict[str, float] = {}
+    if ensemble is not None:
+        shape = MorphologyFeaturizer()
+        indices = dict(
+            zip(shape.get_feature_names_out(), shape.transform([ensemble])[0], strict=True)
+        )
+        norms = {**CONTOUR_NORMS, **({} if age is None else {"period_s": period_norm(age)})}
+    facts = {
+        "path": os.fspath(path),
+        "status": "unusable" if beats.problem else "ok",
+        "reason": beats.problem,
+        "channel": recording.channel,
+        "other_channels": [name for name in recording.channels if name != recording.channel],
+        "fs": recording.fs,
+        "n_samples": len(recording.signal),
+        "duration_s": recording.duration_s,
+        "n_missing": int(np.count_nonzero(np.isnan(recording.signal))),
+        "inverted": beats.inverted if "polarity" in notes else None,
+        "notes": notes,
+        "n_beats": len(beats.peak_s),
+        "n_kept": int(beats.kept.sum()),
+        "rejected": dict(Counter(beats.reason[~beats.kept]).most_common()),
+        "pulse_bpm": beats.pulse_bpm,
+        "quality": None if ensemble is None else QualityFeaturizer()._measure(ensemble)[0],
+        "indices": indices,
+        "norms": norms,
+        "warnings": list(beats.warnings),
+    }
+    return Inspection(beats, ensemble, facts)

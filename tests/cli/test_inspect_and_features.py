@@ -1,0 +1,77 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ppgml.datasets import simulate_cohort, simulate_recording, write_cohort
+
+
+@pytest.fixture
+def light(tmp_path):
+    path = tmp_path / "$x$ light.txt"
+    np.savetxt(path, 5e4 - 300 * simulate_recording(30, 100, pulse_bpm=66).recording.signal)
+    return path
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, ppgml.cli.app; print({'numpy', 'pandas', 'sklearn'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_inspect_says_what_it_found_and_how(run, light):
+    text = run("inspect", light, "--fs", 100, "--age", 35).out
+    assert "Upside down" in text
+    assert "norm 0.86 to 0.94 s" in text
+    facts = json.loads(run("inspect", light, "--fs", 100, "--json").out)
+    assert (facts["status"], facts["inverted"], facts["fs"]) == ("ok", True, 100)
+    assert facts["pulse_bpm"] == pytest.approx(66, abs=1)
+    assert facts["notes"].keys() >= {"format", "channel", "fs", "polarity"}
+    assert not json.loads(
+        run("inspect", light, "--fs", 100, "--json", "--polarity", "upright").out
+    )["inverted"]
+
+
+def test_inspect_plots_usable_and_unusable_files(run, light, tmp_path):
+    np.savetxt(tmp_path / "flat.txt", np.ones(500))
+    for path, status in ((light, "Status   ok"), ("flat.txt", "unusable: flat line")):
+        assert status in run("inspect", path, "--fs", 100, "--plot", "plot.png").out
+        assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+        (tmp_path / "plot.png").unlink()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((), "--fs"),
+        (("--fs", 0), "fs"),
+        (("--fs", 9, "--plot", "a.doc"), ".png"),
+        (("--fs", 99, "--polarity", "up"), "upright"),
+    ],
+)
+def test_a_mistake_gets_one_message(run, light, arguments, cause):
+    result = run("inspect", light, *arguments)
+    assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
+    assert cause in result.err
+
+
+def test_features_keep_the_manifests_columns_and_every_row(run, tmp_path):
+    manifest = write_cohort(simulate_cohort(2, duration_s=6).assign(status="=alive"), tmp_path)
+    (tmp_path / "recordings" / "recording_0002.csv").unlink()
+    result = run("features", manifest)
+    table = pd.read_csv(io.StringIO(result.out))
+    assert table.status.tolist() == ["ok", "unusable", "ok", "ok"]
+    assert table.level.tolist() == [0, 0, 1, 1]
+    assert set(table.manifest_status) == {"'=alive"}
+    assert table["morphology__pulse_bpm"].isna().tolist() == [False, True, False, False]
+    assert run("features", manifest, "--out", "table.csv").code == 0
+    assert pd.read_csv(tmp_path / "table.csv").equals(table)
+
+
+def test_features_never_overwrite_an_input(run, light):
+    before = light.read_bytes()
+    assert "would be lost" in run("features", light, "--fs", 100, "--out", light).err
+    assert light.read_bytes() == before
