@@ -57,7 +57,7 @@ def main() -> None:
         ratios[title] = pd.Series(oximeter.transform(table.beats)[:, 1], table.index)
     measured = ppgml.OximetryFeaturizer().set_output(transform="pandas").transform(table.beats)
     estimates |= {
-        "perfusion index, %: green": (measured.perfusion_index_percent, table.perfusion),
+        "perfusion index, %: green": (measured.perfusion_index_pct, table.perfusion),
         "pulse, bpm: spectral period": (60 / measured.spectral_period_s, table.pulse_bpm),
         "pulse, bpm: median beat": (table.beats.map(lambda b: b.pulse_bpm), table.pulse_bpm),
     }

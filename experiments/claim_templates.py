@@ -24,8 +24,7 @@ def scores(model: Pipeline, cohort: pd.DataFrame, seed: int) -> dict[str, float]
         test = person.isin(levels.index[held]).to_numpy()
         train = cohort[~test]
         proba[test] = clone(model).fit(train, train.level).predict_proba(cohort[test])
-        if not isinstance(model[-1], ppgml.TemplateClassifier):
-            proba[test] /= np.bincount(train.level)
+        proba[test] /= np.bincount(train.level)
     truth = cohort.level.groupby(cohort.subject).first()
     proba /= proba.sum(axis=1, keepdims=True)
     pooled = pd.DataFrame(proba).groupby(cohort.subject).mean().to_numpy()

@@ -16,7 +16,7 @@ def burg(signal: Floats, order: int) -> tuple[Floats, float]:
         power = forward @ forward + backward @ backward
         if not power > 1e-20 * (signal @ signal):
             break
-        reflection = 2 * (forward @ backward) / power
+        reflection = float(2 * (forward @ backward) / power)
         coefficients[:known] -= reflection * coefficients[:known][::-1]
         coefficients[known] = reflection
         unexplained *= 1 - reflection**2

@@ -63,7 +63,7 @@ def slice_connectivity(
     n_levels = int(n_levels)
     pixels = _levels(image, n_levels)
     pairs = _neighbour_histogram(pixels, n_levels)
-    centres = 0
+    centres = np.zeros(n_levels - 1, np.int64)
     if slicing == "threshold":
         pairs = pairs[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
         # Slices nest, so a pixel of slice k + 1 is also the centre of a block of slice k.

@@ -70,13 +70,13 @@ class ConnectivityFeaturizer(WaveFeaturizer):
             name, title = f"{kind}_connectivity", f"{kind}-slice connectivity"
             needs = f"some {title}"
             columns += [
-                Column(f"{name}_{k}", "", f"Share of the pairs of neighbours {place}")
+                Column(f"{name}_{k}", "", f"Share of the pairs of neighbours {place}.")
                 for k, place in enumerate(places)
             ]
             columns += [
-                Column(f"{name}_total", "", f"Sum of {title} over the levels"),
-                Column(f"{name}_centre", "", f"Mean grey, 0 to 1, weighted by {title}", needs),
-                Column(f"{name}_spread", "", f"Standard deviation of grey, by {title}", needs),
+                Column(f"{name}_total", "", f"Sum of {title} over the levels."),
+                Column(f"{name}_centre", "", f"Mean grey, 0 to 1, weighted by {title}.", needs),
+                Column(f"{name}_spread", "", f"Standard deviation of grey, by {title}.", needs),
             ]
         return columns
 

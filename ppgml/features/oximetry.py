@@ -31,7 +31,7 @@ class OximetryFeaturizer(Featurizer):
         The two channels' names. By default names such as ``red``, ``RED_ADC`` and ``IR`` are
         recognised. A camera has no infrared: name its green or blue channel instead.
     calibration : sequence of float or {"linear", "quadratic"}, optional
-        Adds ``saturation_percent``. Either the device's curve, as the coefficients c0, c1, ... of
+        Adds ``saturation_pct``. Either the device's curve, as the coefficients c0, c1, ... of
         ``c0 + c1 * ratio + ...``; or the kind of curve to fit to ``y``, a reference oximeter's
         readings in percent. There is no default curve, because each device has its own.
 
@@ -138,27 +138,27 @@ class OximetryFeaturizer(Featurizer):
         colours = f"ten kept beats, and the channels {red} and {infrared} with their light level"
         columns = [
             Column(
-                "perfusion_index_percent",
+                "perfusion_index_pct",
                 "%",
-                "Height of the pulse over the light level, in blocks of ten beats; the median",
+                "Height of the pulse over the light level, in blocks of ten beats; the median.",
                 "ten kept beats, and raw light whose level the device has not removed",
             ),
             Column(
                 "colour_ratio",
                 "",
-                "First harmonic over light level in red, divided by the same in infrared",
+                "First harmonic over light level in red, divided by the same in infrared.",
                 colours,
             ),
             Column(
                 "spectral_period_s",
                 "s",
-                "Period from the Fourier coefficients at the median beat's length and at twice it",
+                "Period from the Fourier coefficients at the median beat's length and at twice it.",
                 "a kept beat with more than a period of signal on either side",
             ),
         ]
         if self.calibration is not None:
-            definition = "Oxygen saturation by the calibration curve, limited to 0 to 100"
-            columns.append(Column("saturation_percent", "%", definition, colours))
+            definition = "Oxygen saturation by the calibration curve, limited to 0 to 100."
+            columns.append(Column("saturation_pct", "%", definition, colours))
         return columns
 
 

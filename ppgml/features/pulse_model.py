@@ -14,19 +14,19 @@ _MODEL_SAMPLES = 128
 _BURG_SAMPLES = 32  # At more samples a wave, a smooth pulse makes the coefficients ill-conditioned.
 
 _MODEL_COLUMNS = [
-    Column("model_k1", "", "Gain of the slower exponential, over the wave's height"),
-    Column("model_t1_s", "s", "Time constant of the slower exponential"),
-    Column("model_k2", "", "Gain of the faster exponential, over the wave's height"),
-    Column("model_t2_s", "s", "Time constant of the faster exponential"),
-    Column("model_k3", "", "Gain of the damped oscillation, over the wave's height"),
-    Column("model_t3_s", "s", "Time constant of the oscillation's decay"),
-    Column("model_f0_hz", "Hz", "Natural frequency of the oscillation"),
-    Column("model_zeta", "", "Damping ratio of the oscillation"),
-    Column("model_phi_rad", "rad", "Phase of the oscillation's sine at the onset, from 0 to 2 pi"),
-    Column("model_error", "", "Relative RMS error of the two exponentials and the oscillation"),
-    Column("model_correlation", "", "Correlation of those three terms with the wave"),
-    Column("model_full_error", "", "Relative RMS error of the model before it is reduced"),
-    Column("model_reduced_error", "", "Relative RMS error at order 4 with terms of any kind"),
+    Column("model_k1", "", "Gain of the slower exponential, over the wave's height."),
+    Column("model_t1_s", "s", "Time constant of the slower exponential."),
+    Column("model_k2", "", "Gain of the faster exponential, over the wave's height."),
+    Column("model_t2_s", "s", "Time constant of the faster exponential."),
+    Column("model_k3", "", "Gain of the damped oscillation, over the wave's height."),
+    Column("model_t3_s", "s", "Time constant of the oscillation's decay."),
+    Column("model_f0_hz", "Hz", "Natural frequency of the oscillation."),
+    Column("model_zeta", "", "Damping ratio of the oscillation."),
+    Column("model_phi_rad", "rad", "Phase of the oscillation's sine at the onset, from 0 to 2 pi."),
+    Column("model_error", "", "Relative RMS error of the two exponentials and the oscillation."),
+    Column("model_correlation", "", "Correlation of those three terms with the wave."),
+    Column("model_full_error", "", "Relative RMS error of the model before it is reduced."),
+    Column("model_reduced_error", "", "Relative RMS error at order 4 with terms of any kind."),
 ]
 
 
@@ -82,7 +82,9 @@ class ARParameterizer(WaveFeaturizer):
         if self.method != "burg":
             return _MODEL_COLUMNS
         weights = [
-            Column(f"ar_{lag}", "", f"Weight of the sample {lag}/{_BURG_SAMPLES} of a wave earlier")
+            Column(
+                f"ar_{lag}", "", f"Weight of the sample {lag}/{_BURG_SAMPLES} of a wave earlier."
+            )
             for lag in range(1, self.order + 1)
         ]
-        return [*weights, Column("ar_error", "", "Share of the wave's power left unpredicted")]
+        return [*weights, Column("ar_error", "", "Share of the wave's power left unpredicted.")]

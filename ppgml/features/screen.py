@@ -105,13 +105,13 @@ class FourierScreen(WaveFeaturizer):
             Column(
                 f"screen_{short}_{k}_z",
                 "SD",
-                f"The {name} coefficient of harmonic {k}, in deviations from the healthy mean",
+                f"The {name} coefficient of harmonic {k}, in deviations from the healthy mean.",
             )
             for short, name, first in (("cos", "cosine", 1), ("sin", "sine", 2))
             for k in range(first, self.n_harmonics + 1)
         ]
-        chance = "Chance in health of so extreme a coefficient, times their number; at most 1"
-        flagged = f"1 if that chance is below {self.probability:g}, otherwise 0"
+        chance = "Chance in health of so extreme a coefficient, times their number; at most 1."
+        flagged = f"1 if that chance is below {self.probability:g}, otherwise 0."
         return [
             *scores,
             Column("screen_probability", "", chance),

@@ -128,17 +128,19 @@ class SpectralFeaturizer(WaveFeaturizer):
         what = "the wave's departure from the training mean" if learned else "the wave"
         needs = "a usable training recording" if learned else ""
         energies = [
-            Column(f"{basis}_energy_{k}", "", f"Energy of {what} in {title} {k}, as a share", needs)
+            Column(
+                f"{basis}_energy_{k}", "", f"Energy of {what} in {title} {k}, as a share.", needs
+            )
             for k in numbers
         ]
         signed = [
-            Column(f"{basis}_coefficient_{k}", "", f"Coefficient of {title} {k} in {what}", needs)
+            Column(f"{basis}_coefficient_{k}", "", f"Coefficient of {title} {k} in {what}.", needs)
             for k in numbers
         ]
         count = Column(
             f"{basis}_count",
             "",
-            f"Leading {title}s that hold {100 * self.energy_share:g} % of the energy of {what}",
+            f"Leading {title}s that hold {100 * self.energy_share:g} % of the energy of {what}.",
             "a wave that differs from the training mean" if learned else "",
         )
         return [*energies, *(_FOURIER_COLUMNS if basis == "def" else signed), count]
@@ -169,7 +171,7 @@ _FOURIER_COLUMNS = [
         Column(
             f"harmonic_{k}_amplitude",
             "",
-            f"RMS of harmonic {k} over that of the wave",
+            f"RMS of harmonic {k} over that of the wave.",
             f"a wave of {2 * k} samples",
         )
         for k in range(1, _N_HARMONICS + 1)
@@ -178,7 +180,7 @@ _FOURIER_COLUMNS = [
         Column(
             f"harmonic_{k}_phase_{short}",
             "",
-            f"{name} of the phase of harmonic {k} at the crest of the first",
+            f"{name} of the phase of harmonic {k} at the crest of the first.",
             f"harmonics 1 and {k} in the wave",
         )
         for short, name in (("sin", "Sine"), ("cos", "Cosine"))
@@ -188,7 +190,7 @@ _FOURIER_COLUMNS = [
         Column(
             f"band_power_{low:g}_to_{high:g}_per_hz".replace(".", "p"),
             "1/Hz",
-            f"Share of the wave's power a hertz, from {low:g} to {high:g} Hz",
+            f"Share of the wave's power a hertz, from {low:g} to {high:g} Hz.",
             f"a sampling rate and a filter that leave {low:g} to {high:g} Hz",
         )
         for low, high in _BANDS_HZ
@@ -196,7 +198,7 @@ _FOURIER_COLUMNS = [
     Column(
         "ensemble_variance",
         "",
-        "Mean variance across the aligned waves over the variance along their average",
+        "Mean variance across the aligned waves over the variance along their average.",
         "two waves",
     ),
 ]

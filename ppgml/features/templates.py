@@ -92,10 +92,10 @@ class TemplateMatcher(WaveFeaturizer):
         columns = []
         for label in self.classes_:
             name, needs = f"template_{label}", f"a usable training recording of class {label}"
-            whole = f"Greatest correlation of the wave with the template of class {label}"
+            whole = f"Greatest correlation of the wave with the template of class {label}."
             columns.append(Column(f"{name}_correlation", "", whole, needs))
             for short, masks in self._masks():
-                definition = f"Correlation of the Haar {masks}, of the wave and template {label}"
+                definition = f"Correlation of the Haar {masks}, of the wave and template {label}."
                 columns.append(Column(f"{name}_{short}_correlation", "", definition, needs))
         return columns
 

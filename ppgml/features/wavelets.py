@@ -61,15 +61,15 @@ class WaveletFeaturizer(WaveFeaturizer):
         levels = [(f"d{level}", f"details of level {level}") for level in range(1, top + 1)]
         levels.append((f"a{top}", f"approximation of level {top}"))
         energies = [
-            Column(f"wavelet_{short}_energy", "", f"Share of the wave's energy in the {title}")
+            Column(f"wavelet_{short}_energy", "", f"Share of the wave's energy in the {title}.")
             for short, title in levels
         ]
         coefficients = [
-            Column(f"wavelet_{short}_{k}", "", f"Coefficient {k}, in time order, of the {title}")
+            Column(f"wavelet_{short}_{k}", "", f"Coefficient {k}, in time order, of the {title}.")
             for short, title in levels[-2:]
             for k in range(1, (_N_SAMPLES >> top) + 1)
         ]
-        entropy = Column("wavelet_entropy_bits", "bits", "Entropy of the levels' shares of energy")
+        entropy = Column("wavelet_entropy_bits", "bits", "Entropy of the levels' shares of energy.")
         return [*energies, entropy, *coefficients]
 
 

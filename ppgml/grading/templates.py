@@ -20,9 +20,9 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
     """Give each recording the class whose template its averaged wave matches best.
 
     It follows ``EnsembleAverager`` directly, or takes waves as rows of numbers. A class's
-    probability is proportional to ``(1 - correlation) ** -sharpness_``, so the likeliest class is
-    the best match, and classes count as equally common. An unusable recording gets equal
-    probabilities. ``transform`` is that of ``TemplateMatcher``.
+    probability is proportional to its share in training times ``(1 - correlation) ** -sharpness_``.
+    ``predict`` gives the best match, which is the likeliest class were all equally common. An
+    unusable recording gets the shares as probabilities. ``transform`` is ``TemplateMatcher``'s.
 
     Parameters
     ----------
@@ -33,6 +33,8 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
     ----------
     classes_, templates_
         As for ``TemplateMatcher``.
+    class_shares_ : array of shape (n_classes,)
+        Among the usable training recordings.
     sharpness_ : float
         Fitted by likelihood on the training waves.
 
@@ -43,19 +45,23 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
     ['early']
     """
 
+    decision = "balanced"  # As in OrdinalClassifier: a saved model then grades as predict does.
+
     def _learn(self, measures: Floats, y: Any) -> None:
         labels = class_labels(self, y, len(measures))
         super()._learn(measures, labels)
         usable = np.isfinite(measures[:, 0])
-        learned = np.isfinite(self.templates_[:, 0])
+        self.class_shares_ = np.array([np.mean(labels[usable] == each) for each in self.classes_])
+        learned = self.class_shares_ > 0
         closeness = self._closeness(measures[usable])[:, learned]
         codes = np.searchsorted(self.classes_[learned], labels[usable])
-        weights = len(codes) / (learned.sum() * np.bincount(codes)[codes])
+        log_shares = np.log(self.class_shares_[learned])
 
         def loss(log_sharpness: float) -> float:
             sharpness = np.exp(log_sharpness)
-            chances = log_softmax(sharpness * closeness, axis=1)[np.arange(len(codes)), codes]
-            return sharpness - weights @ chances  # The prior keeps it finite if classes part fully.
+            chances = log_softmax(log_shares + sharpness * closeness, axis=1)
+            # The first term is a prior, which keeps it finite where the classes part fully.
+            return sharpness - chances[np.arange(len(codes)), codes].sum()
 
         self.sharpness_ = float(np.exp(minimize_scalar(loss, bounds=(-6, 6), method="bounded").x))
 
@@ -63,17 +69,21 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
         best = np.column_stack([match_template(waves, wave, 0)[:, 0] for wave in self.templates_])
         return -np.log(1 + _CLOSEST - best)
 
-    def predict_proba(self, X: Any) -> Floats:
-        """A row a recording, a column for each of ``classes_``."""
+    def _evidence(self, X: Any) -> Floats:
+        """Log likelihood of each class, up to a constant; minus infinity without a template."""
         self._check_ready()
         waves = self._stack(self._measure_each(self._items(X, reset=False)))
-        scores = self.sharpness_ * np.nan_to_num(self._closeness(waves))
-        scores[:, np.isnan(self.templates_[:, 0])] = -np.inf
-        return softmax(scores, axis=1)
+        evidence = self.sharpness_ * np.nan_to_num(self._closeness(waves))
+        return np.where(self.class_shares_ > 0, evidence, -np.inf)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """A row a recording, a column for each of ``classes_``."""
+        proba = softmax(self._evidence(X), axis=1) * self.class_shares_
+        return proba / proba.sum(axis=1, keepdims=True)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The class of the best match."""
-        best = self.predict_proba(X).argmax(axis=1)
+        best = self._evidence(X).argmax(axis=1)
         return self.classes_[best]
 
     def __sklearn_tags__(self) -> Any:

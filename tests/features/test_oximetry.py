@@ -56,17 +56,17 @@ def test_named_channels():
 )
 def test_no_perfusion_without_a_light_level(recording):
     reasons = OximetryFeaturizer().explain_missing([find_beats(recording)])[0]
-    assert set(reasons) == {"perfusion_index_percent", "colour_ratio"}
+    assert set(reasons) == {"perfusion_index_pct", "colour_ratio"}
 
 
 def test_fewer_than_ten_beats():
     reasons = OximetryFeaturizer().explain_missing([light(size=600)])[0]
-    assert "ten kept beats" in reasons["perfusion_index_percent"]
+    assert "ten kept beats" in reasons["perfusion_index_pct"]
     assert "ten kept beats" in reasons["colour_ratio"]
 
 
 def test_saturation_needs_a_curve_given_or_fitted():
-    assert "saturation_percent" not in OximetryFeaturizer().get_feature_names_out()
+    assert "saturation_pct" not in OximetryFeaturizer().get_feature_names_out()
     given = OximetryFeaturizer(calibration=(110, -25)).transform([light(0.8), light(0.2)])
     assert_allclose(given[:, -1], [90, 100], rtol=1e-4)
     ratios = np.array([0.5, 0.8, 1.1, 1.4, 1.0])
