@@ -1,73 +1,185 @@
-"""Read a recording from a file."""
+"""Read a recording from a file, whatever its format."""
 
 import os
+import re
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ppgml.core.values import Recording
-from ppgml.errors import ReadError
+from ppgml.errors import InputError, ReadError, check_number
+from ppgml.io import archives
+from ppgml.io.assembly import assemble
+from ppgml.io.contents import Contents
+from ppgml.io.formats import edf, excel, hdf5, matlab, numpy_files, parquet, wfdb
+from ppgml.io.formats.any_text import read_text
+from ppgml.io.paths import damage_as_error, first_bytes, naming
+from ppgml.io.text import Text
+from ppgml.io.workbook import is_workbook
 
-_READERS: dict[str, Any] = {}
+_BINARY = {"EDF": edf, "MATLAB": matlab, "HDF5": hdf5, "NumPy": numpy_files, "Parquet": parquet}
 
 
-def register_reader(name: str, *, detect: Any, read: Any) -> None:
-    """Add a reader."""
-    _READERS[name] = (detect, read)
+class Reader(NamedTuple):
+    """A user's reader."""
+
+    detect: Callable[[Path], bool]
+    read: Callable[..., Recording]
 
 
-def recording_files(path: str | os.PathLike[str]) -> list[Path]:
-    """Every file whose bytes the recording depends on."""
-    path = Path(path)
-    return (
-        [path, *sorted(path.parent.glob(path.stem + "*.dat"))] if path.suffix == ".hea" else [path]
-    )
+_READERS: dict[str, Reader] = {}
+
+
+def register_reader(
+    name: str, *, detect: Callable[[Path], bool], read: Callable[..., Recording]
+) -> None:
+    """Teach ``read_recording`` and ``DeviceReader`` a format of your own.
+
+    Registered readers are asked before the built-in ones, the latest first.
+
+    Parameters
+    ----------
+    name : str
+        The format's name. Registering a name again replaces its reader.
+    detect : callable
+        ``detect(path)`` says whether a file is in this format.
+    read : callable
+        ``read(path, channel=..., fs=...)`` returns a ``Recording``. Either keyword may be None.
+        Whatever it raises becomes a ``ReadError`` that names the file.
+
+    Examples
+    --------
+    >>> def read_acme(path, channel, fs):
+    ...     return Recording(np.fromfile(path, "<u2"), fs or 250, kind="light")
+    >>> register_reader("Acme", detect=lambda path: path.suffix == ".acme", read=read_acme)
+    """
+    if not (isinstance(name, str) and name and callable(detect) and callable(read)):
+        raise InputError("register_reader takes a name, and functions as detect and read.")
+    _READERS.pop(name, None)
+    _READERS[name] = Reader(detect, read)
 
 
 def read_recording(
     path: str | os.PathLike[str], *, channel: str | int | None = None, fs: float | None = None
 ) -> Recording:
-    """Read delimited text or WFDB."""
-    path = Path(path)
-    for detect, read in _READERS.values():
-        if detect(path):
-            return read(path, channel=channel, fs=fs)
-    try:
-        rate = None
-        if path.suffix == ".hea":
-            import wfdb
+    """Read the pulse signal of a file, recognising the format from the content.
 
-            record = wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False)
-            names = [name.split(",")[0].lower() for name in record.sig_name]
-            columns = dict(zip(names, record.e_p_signal, strict=True))
-            rates = dict(zip(names, np.multiply(record.samps_per_frame, record.fs), strict=True))
-        else:
-            rates, text = {}, path.read_text()
-            if text.lstrip()[:1] in "-0123456789":
-                columns = {"ppg": np.array(text.replace(",", " ").split(), dtype=float)}
-            else:
-                frame = pd.read_csv(path, comment="#")
-                columns = {str(name).lower(): frame[name].to_numpy(float) for name in frame}
-        for name in [name for name in columns if name.startswith("time")]:
-            time = columns.pop(name)
-            rate = round((len(time) - 1) / (time[-1] - time[0]), 3)
-        wanted = [str(channel).lower()] if channel is not None else ["ppg", "pleth", "g"]
-        found = [name for name in wanted if name in columns]
-        if not found:
-            raise ValueError(f"choose a channel from {', '.join(columns)}")
-        rate = fs or rates.get(found[0], rate)
-        if not rate:
-            raise ValueError("it does not give its sampling rate; pass fs (--fs)")
-        others = {n.upper(): columns[n] for n in "rgb" if n in columns and n != found[0]}
-        return Recording(
-            columns[found[0]],
-            rate,
-            channel=found[0].upper(),
-            channels=others,
-            kind="light" if others else "unknown",
-            name=str(path),
+    Parameters
+    ----------
+    path : str or path
+        A local file.
+    channel : str or int, optional
+        The channel's name, in any letter case, or its position from 0. By default the PPG is
+        found by the names and the content.
+    fs : float, optional
+        Sampling rate in Hz. It overrides the file's timing, and is needed if the file has none.
+
+    Returns
+    -------
+    Recording
+        The samples as the file has them, on an even grid, with NaN in gaps. Its ``notes`` say how
+        the format, the channel and the rate were decided.
+
+    Raises
+    ------
+    ReadError
+        If the file is missing, damaged or too large, or its channel or rate cannot be told.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "pulse.csv")
+    ...     _ = path.write_text("time_ms;PPG\\n0;1,5\\n20;2,5\\n40;2,0\\n60;1,0\\n")
+    ...     recording = read_recording(path)
+    >>> recording.fs, recording.signal.tolist()
+    (50.0, [1.5, 2.5, 2.0, 1.0])
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must name a file; got {type(path).__name__}.")
+    if fs is not None:
+        check_number("fs, the sampling rate in Hz,", fs, above=0)
+    if isinstance(channel, bool) or not isinstance(channel, str | int | np.integer | None):
+        raise InputError(f"channel must be a name or a position; got {channel!r}.")
+    if isinstance(channel, str) and not channel.strip():
+        channel = None
+    with naming(path), np.errstate(all="ignore"):
+        return _read(Path(path).expanduser(), os.fspath(path), channel, fs, packed=False)
+
+
+def recording_files(path: str | os.PathLike[str]) -> list[Path]:
+    """Every file whose bytes a recording depends on; only the one named if it cannot be read."""
+    try:
+        header = wfdb.header_of(Path(path).expanduser())
+        return wfdb.files(header) if header else [Path(path).expanduser()]
+    except (OSError, ValueError, RuntimeError):
+        return [Path(path)]
+
+
+def _read(
+    path: Path, name: str, channel: str | int | None, fs: float | None, packed: bool
+) -> Recording:
+    header = None if packed else wfdb.header_of(path)
+    head = first_bytes(header or path)
+    for format_name, reader in reversed(_READERS.items()):
+        if (recording := _ask(format_name, reader, path, channel, fs)) is not None:
+            return replace(recording, name=recording.name or name)
+    if header:
+        found: tuple[str, Callable[[Path], Contents]] | None = ("WFDB", wfdb.read)
+    else:
+        found = _binary_format(path, head)
+    if found:
+        with damage_as_error(found[0]):
+            return assemble(found[1](header or path), name, channel, fs)
+    if not head.startswith((archives.GZIP, archives.ZIP)):
+        return assemble(read_text(Text.open(path)), name, channel, fs)
+    if packed:
+        raise ReadError("it is an archive inside an archive. Unpack it first")
+    with ExitStack() as stack:
+        container, member = "gzip" if head.startswith(archives.GZIP) else "zip", None
+        with damage_as_error(container):
+            if container == "zip":
+                with zipfile.ZipFile(path) as archive:
+                    member = archives.recording_member(archives.members(archive))
+            content = stack.enter_context(archives.unpacked(path, member))
+        recording = _read(content, name, channel, fs, packed=True)
+    note = f"{recording.notes['format'].removesuffix('.')}, in a {container} file."
+    return replace(recording, notes={**recording.notes, "format": note})
+
+
+def _binary_format(path: Path, head: bytes) -> tuple[str, Callable[[Path], Contents]] | None:
+    for name, module in _BINARY.items():
+        if module.detect(head):
+            return name, module.read
+    if is_workbook(path, head):
+        return "Excel", excel.read
+    if head.startswith(archives.ZIP) and re.match(rb"(?s).{30}[^\0]{1,255}?\.npy", head):
+        return "NumPy", numpy_files.read_archive
+    if head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5"):
+        raise ReadError(
+            "it is a Python pickle, which is never loaded because it can run code. "
+            "Save the signal as CSV or with numpy.savez"
         )
-    except (OSError, ValueError, IndexError) as error:
-        raise ReadError(f"{path}: {error}.") from error
+    return None
+
+
+def _ask(
+    name: str, reader: Reader, path: Path, channel: str | int | None, fs: float | None
+) -> Recording | None:
+    """What a user's reader makes of the file; None if the format is not its own."""
+    try:
+        if not reader.detect(path):
+            return None
+        recording = reader.read(path, channel=channel, fs=fs)
+    except Exception as error:
+        raise ReadError(f"the reader {name!r} failed: {type(error).__name__}: {error}") from error
+    if not isinstance(recording, Recording):
+        raise ReadError(f"the reader {name!r} must return a Recording; got {type(recording)}")
+    rate = f"{fs:g} Hz, as given." if fs else f"{recording.fs:g} Hz, from the reader."
+    notes = {"format": f"{name}, by a registered reader.", "channel": "Chosen by the reader."}
+    return replace(recording, fs=fs or recording.fs, notes={**notes, "fs": rate, **recording.notes})

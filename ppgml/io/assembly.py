@@ -1,0 +1,99 @@
+"""Make a ``Recording`` from what was found in a file."""
+
+import math
+
+import numpy as np
+
+from ppgml.core.values import Recording, seal
+from ppgml.dsp.arrays import Floats
+from ppgml.errors import ReadError
+from ppgml.io.channels import choose_channel, companions
+from ppgml.io.clocks import Clock, choose_clock
+from ppgml.io.contents import Channel, Contents
+from ppgml.io.limits import MAX_SAMPLES, check_limit
+from ppgml.io.timing import Grid, find_grid
+
+_SAMPLES_WITH_COMPANIONS = 100_000_000
+_AGREEMENT = 0.02
+
+
+def assemble(
+    contents: Contents, name: str, wanted: str | int | None, fs: float | None
+) -> Recording:
+    """Choose the channel and the rate, load only what is needed, and say how it was decided."""
+    if not contents.channels:
+        raise ReadError("it holds no series of numbers. Check that it is the recording")
+    chosen, channel_note, doubt = choose_channel(contents, wanted)
+    warnings = [doubt] if doubt else []
+    others = companions(contents, chosen)
+    if others and chosen.size * (1 + len(others)) > _SAMPLES_WITH_COMPANIONS:
+        others = []
+        warnings.append("The recording is so long that its other optical channels were left out.")
+    clock, trouble = None, ""
+    try:
+        clock = choose_clock(chosen.clocks) if chosen.clocks else None
+    except ReadError as refusal:
+        trouble = str(refusal)
+    contents.prepare([chosen, *others, *([clock.channel] if clock else [])])
+    check_limit(chosen.size, MAX_SAMPLES, "samples in a channel")
+    grid = None
+    if clock:
+        try:
+            grid = find_grid(clock.channel.load(None), clock.unit_s)
+        except ReadError as refusal:
+            trouble = str(refusal)
+    grid, fs_note = _settle(chosen, clock, grid, trouble, fs)
+    signal = _samples(chosen, grid)
+    if np.isnan(signal).all():
+        raise ReadError(f"channel {chosen.name!r} holds no samples. Check the export")
+    return Recording(
+        signal,
+        grid.fs,
+        channel=chosen.name,
+        channels={other.name: _samples(other, grid) for other in others},
+        kind=chosen.kind,
+        name=name,
+        notes={"format": f"{contents.format}.", "channel": channel_note, "fs": fs_note},
+        warnings=(*contents.warnings, *warnings, *grid.warnings),
+    )
+
+
+def _samples(channel: Channel, grid: Grid) -> Floats:
+    samples = channel.load(None)
+    samples[np.isinf(samples)] = np.nan
+    return seal(grid.apply(samples))
+
+
+def _settle(
+    channel: Channel, clock: Clock | None, grid: Grid | None, trouble: str, given: float | None
+) -> tuple[Grid, str]:
+    """Weigh the given rate, the time stamps and the stated rate, in that order."""
+    stated = channel.fs if channel.fs and 0 < channel.fs < math.inf else None
+    if given is not None:
+        own = grid.fs if grid else stated
+        if own and not _agree(own, given):
+            doubt = f"The file's own timing gives {own:.6g} Hz; {given:g} Hz was used, as given."
+            return Grid(given, warnings=[doubt]), f"{given:g} Hz, as given."
+        grid = grid or Grid(given)
+        grid.fs = given
+        return grid, f"{given:g} Hz, as given{_remark(grid)}."
+    if grid and clock:
+        if stated and not _agree(stated, grid.fs):
+            grid.warnings.append(
+                f"The time stamps give {grid.fs:.6g} Hz, which was used, but {channel.fs_source} "
+                f"gives {stated:g} Hz. If that is right, pass fs= (--fs)."
+            )
+        return grid, f"{grid.fs:.6g} Hz, from {clock.phrase}{_remark(grid)}."
+    if stated:
+        doubts = [f"The time stamps were not used: {trouble}."] if trouble else []
+        return Grid(stated, warnings=doubts), f"{stated:g} Hz, from {channel.fs_source}."
+    cause = f"its sampling rate is unknown: {trouble}" if trouble else "it gives no sampling rate"
+    raise ReadError(f"{cause}. State it in Hz with fs= (--fs), or in a manifest's column fs")
+
+
+def _agree(one: float, other: float) -> bool:
+    return abs(one / other - 1) <= _AGREEMENT
+
+
+def _remark(grid: Grid) -> str:
+    return f"; {grid.remark}" if grid.remark else ""

@@ -1,0 +1,96 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    {"", "na", "n/a", "nan", "null", "-", "--", "?", ".", "#n/a", "#value!", "#div/0!", "#num!"}
+    | {"#ref!", "#name?", "<na>"}
+)
+_UNITS = (
+    r"[mμun]?s|m?secs?|(?:milli|micro|nano)?seconds?|min|[mμu]?v|m?volts?|a\.? ?u\.?|nu|adu|lsb|"
+    r"counts?|%|bpm|hz|mmhg|kg|cm|years?"
+)
+_UNIT_LABEL = re.compile(
+    rf"(?i)[(\[].*[)\]]|{_UNITS}|units?|no[_ ]units|[mk]?ohms?|m/\(?s.*|deg.*|°.|g|cal|raw|-|"
+    r"local_flux|kpa|ticks|[hms:.]{5,}|yyyy.*"
+)
+_SUFFIX = re.compile(rf"(?i)(?<=\d) ?({_UNITS})$")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?")  # noqa: RUF001
+    for mark, group in (".,", ",.")
+}
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
+
+
+def number(cell: str, mark: str = ".") -> float | None:
+    """The cell's value, given the decimal mark: NaN if it says so, and None if it is no number."""
+    if "_" in cell:
+        return None
+    try:
+        if mark == "." or "." not in cell:
+            return float(cell.replace(mark, "."))
+    except ValueError:
+        pass
+    text = _SUFFIX.sub("", _plain(cell))
+    if text.casefold() in MISSING:
+        return math.nan
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^\d{mark}+-]", "", text)
+    try:
+        return float(text.replace(mark, "."))
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell holds a value, with either decimal mark."""
+    value = number(cell)
+    value = number(cell, ",") if value is None else value
+    return value is not None and not math.isnan(value)
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip().strip("\"'")
+
+
+def unit_in(cell: str) -> str:
+    """The unit that is typed after a number, if any."""
+    found = _SUFFIX.search(_plain(cell))
+    return found[1].casefold() if found else ""
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that the cells of a column show; None if all are like 12 or 1,234."""
+    votes = {".": 0, ",": 0}
+    grouped, bare = set(), []
+    for cell in cells:
+        marks = [mark for mark in ".," if mark in cell]
+        if not marks:
+            bare.append(cell.strip().lstrip("+-"))
+            continue
+        text = _SUFFIX.sub("", _plain(cell)) if not cell[-1].isdigit() else cell.strip()
+        last = max(marks, key=text.rfind)
+        other = "," if last == "." else "."
+        if len(marks) == 1 and _GROUPED[other].fullmatch(text):
+            grouped.add(other)
+            votes[other] += text.count(last) > 1
+        else:
+            votes[last] += number(text, last) is not None
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    # 987 beside 1,023 is a count that passes a thousand.
+    return grouped.pop() if len(grouped) == 1 and any(len(text) == 3 for text in bare) else None
+
+
+def is_unit_row(cells: Iterable[str]) -> bool:
+    """Whether a row gives the units of the columns."""
+    filled = [_plain(cell) for cell in cells if cell.strip()]
+    return sum(bool(_UNIT_LABEL.fullmatch(cell)) for cell in filled) > 0.6 * len(filled)
+
+
+def is_total(cell: str) -> bool:
+    """Whether a cell heads a row of totals."""
+    return bool(_TOTAL.fullmatch(cell.strip()))

@@ -1,0 +1,94 @@
+"""What a format's module finds in a file, before a channel and a rate are chosen."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ppgml.core.values import SignalKind
+from ppgml.dsp.arrays import Floats
+from ppgml.io.names import Role, kind_of, role_of
+
+PREVIEW = 30_000
+
+
+@dataclass(eq=False)
+class Channel:
+    """A series of numbers that is not yet in memory.
+
+    Attributes
+    ----------
+    load : callable
+        ``load(None)`` gives every sample, in an array that the caller may change. ``load(n)``
+        gives about the first n, or more.
+    size : int
+        The number of samples; an estimate in a long text file.
+    stated_role, stated_kind : str, optional
+        What the format says of the channel. It overrules the name.
+    fs, fs_source : float and str, optional
+        The rate that the file states, and where it does, as in "the header".
+    unit_s : float, optional
+        For time stamps, their unit in seconds, if the format says.
+    clocks : sequence of Channel
+        The series that may hold this one's time stamps.
+    """
+
+    name: str
+    load: Callable[[int | None], Floats]
+    size: int
+    _: KW_ONLY
+    named: bool = True
+    stated_role: Role | None = None
+    stated_kind: SignalKind | None = None
+    fs: float | None = None
+    fs_source: str = "the header"
+    unit_s: float | None = None
+    clocks: Sequence["Channel"] = ()
+
+    @cached_property
+    def preview(self) -> Floats:
+        """The first samples that are not missing."""
+        first = self.load(PREVIEW)
+        return first[np.abs(first) < 1e100]
+
+    @property
+    def role(self) -> Role:
+        """What the channel holds, by the format's word or else by its name."""
+        return self.stated_role or (role_of(self.name) if self.named else "unknown")
+
+    @property
+    def kind(self) -> SignalKind:
+        """Whether it is raw light or an upright wave."""
+        return self.stated_kind or kind_of(self.name)
+
+
+@dataclass(eq=False)
+class Contents:
+    """The channels of one file.
+
+    Attributes
+    ----------
+    format : str
+        A phrase that names the format.
+    labelled : bool
+        Whether the format names each signal, so that a strange name is no PPG.
+    alike : bool
+        Whether the PPG channels are one sensor's views of one pulse, so that any will do.
+    prepare : callable
+        Told which channels are about to be loaded, so that it can read them in one pass.
+    """
+
+    format: str
+    channels: list[Channel]
+    _: KW_ONLY
+    labelled: bool = False
+    alike: bool = False
+    warnings: list[str] = field(default_factory=list)
+    prepare: Callable[[list[Channel]], None] = lambda channels: None
+
+
+def from_array(name: str, values: Any, **details: Any) -> Channel:
+    """A channel of numbers that are in memory, or mapped to it."""
+    return Channel(name, lambda n: np.array(values[:n], dtype=np.float64), len(values), **details)

@@ -1,0 +1,31 @@
+"""Tell the formats of text apart."""
+
+from ppgml.errors import ReadError
+from ppgml.io.contents import Contents
+from ppgml.io.formats import (
+    biosppy,
+    delimited,
+    emotibit,
+    empatica,
+    max3010x,
+    opensignals,
+    polar,
+    rows,
+    serial_log,
+    shimmer,
+)
+from ppgml.io.text import Text
+
+_FORMATS = (opensignals, biosppy, polar, shimmer, emotibit, empatica, rows, serial_log)
+
+
+def read_text(text: Text) -> Contents:
+    """The contents by the first format that claims the text, or else as a plain table."""
+    if (text.top and text.top[0].startswith(('{"', "[{", "<?xml", "<!", "<html"))) or text.top[
+        :1
+    ] == ["{"]:
+        raise ReadError("it is JSON, XML or a web page. Export it as CSV, or use register_reader")
+    for module in _FORMATS:
+        if module.detect(text):
+            return module.read(text)
+    return max3010x.recognise(delimited.read(text))

@@ -1,0 +1,27 @@
+"""Polar Sensor Logger: two clocks, three optical channels and the ambient light."""
+
+import re
+
+from ppgml.io.contents import Contents
+from ppgml.io.formats import delimited
+from ppgml.io.text import Text
+
+
+def detect(text: Text) -> bool:
+    """Whether the header is that of the logger."""
+    return any(
+        re.match(r"(?i)\W*phone timestamp\W+sensor timestamp", line) for line in text.top[:8]
+    )
+
+
+def read(text: Text) -> Contents:
+    """The table, timed by the sensor's clock, which is steadier than the phone's."""
+    contents = delimited.read(text)
+    contents.format = "Polar Sensor Logger, known by its header"
+    contents.labelled = contents.alike = True
+    for channel in contents.channels:
+        if re.fullmatch(r"(?i)(channel|ppg) ?\d+", channel.name):
+            channel.stated_role, channel.stated_kind = "ppg", "light"
+        elif channel.role != "time":
+            channel.stated_role = "other"
+    return contents

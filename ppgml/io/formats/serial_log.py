@@ -1,0 +1,101 @@
+"""What a serial terminal saves: a time before each line, or a label before each value.
+
+For example ``[12:00:01.250] 512``, ``12:00:01.250 -> 512,498``, ``red=512, ir=498`` and
+``R[512] IR[498]``. The lines are rewritten as a table.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from ppgml.io.cells import is_number
+from ppgml.io.contents import Contents
+from ppgml.io.formats import delimited, max3010x
+from ppgml.io.text import Text
+
+_TIME = re.compile(r"\s*(?:\[([^\]\[]{0,40}\d[^\]\[]{0,6})\]|([\d:.,/ T-]{5,30}?) ?->)[\s:,;>]*")
+_LABELLED = re.compile(
+    r"(?<!\w)([^\W\d][\w ]{0,30}?) ?[=:\[]\s{0,8}([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)(?![\d:.])"
+)
+
+
+def _sample(text: Text) -> list[str]:
+    lines = text.head[:20_000].split("\n")
+    return [line[:500] for line in lines[len(lines) // 4 :] if line.strip()][-40:]
+
+
+def _parted(line: str) -> tuple[str, str]:
+    """The time, if there is one, and the rest of the line."""
+    found = _TIME.match(line)
+    if not found or found.end() == len(line):
+        return "", line
+    return (found[1] or found[2]).strip(), line[found.end() :]
+
+
+def detect(text: Text) -> bool:
+    """Whether most lines have a time in front or labelled values."""
+    sample = _sample(text)
+    marked = [line for line in sample if re.search(r"[=:\[>]", line) and line[0] != "#"]
+    found = sum(bool(_parted(line)[0] or _LABELLED.match(line.lstrip(" \t>"))) for line in marked)
+    return found > max(0.6 * len(sample), 2)
+
+
+def read(text: Text) -> Contents:
+    """The values, with the terminal's times as their clock."""
+    parts = [_parted(line) for line in _sample(text)]
+    timed = sum(bool(time) for time, _ in parts) > len(parts) / 2
+    pairs = [_LABELLED.findall(rest) for _, rest in parts]
+    counts = Counter(label for found in pairs for label, _ in found)
+    if sum(map(bool, pairs)) > len(pairs) / 2:
+        labels = [label for label, count in counts.items() if count * 2 > max(counts.values())]
+        contents = delimited.read(
+            Text(lambda: _labelled_rows(text, labels), text.size), names=["line time", *labels]
+        )
+    else:
+        contents = delimited.read(Text(lambda: _timed_rows(text), text.size))
+        for channel in contents.channels[:1]:
+            channel.name, channel.named, channel.stated_role = "line time", True, "time"
+    if not timed:
+        del contents.channels[:1]
+    clocks = [channel for channel in contents.channels if channel.role == "time"]
+    for at, channel in enumerate(contents.channels):
+        channel.name = channel.name if channel.named else f"column {at}"
+        channel.clocks = clocks
+    contents.format = "A serial log with " + ("a time on each line" if timed else "labelled values")
+    return max3010x.recognise(contents)
+
+
+def _timed_rows(text: Text) -> Iterator[str]:
+    for block in text.blocks():
+        rows = []
+        for time, rest in map(_parted, block.removesuffix("\n").split("\n")):
+            cells = re.split(r"\s*[,;\t]\s*|\s+", rest.strip(" \t,;"))
+            if time and any(map(is_number, cells)) and not cells[0].isalpha():
+                rows.append("\t".join([time.replace("\t", " "), *cells]))
+            else:
+                is_header = len(cells) > 1 and "," in rest
+                rows.append("\t".join(["time", *cells]) if is_header else rest and f"# {rest}")
+        yield "\n".join(rows) + "\n"
+
+
+def _labelled_rows(text: Text, labels: list[str]) -> Iterator[str]:
+    """A row ends when a label comes again, so values may share a line or have one each."""
+    row: dict[str, str] = {}
+
+    def ended() -> str:
+        cells = [row.get(label, "nan") for label in ("", *labels)]
+        row.clear()
+        return "\t".join(cells) + "\n"
+
+    for block in text.blocks():
+        rows = []
+        for time, rest in map(_parted, block.split("\n")):
+            pairs = {label: value for label, value in _LABELLED.findall(rest) if label in labels}
+            if not row.keys().isdisjoint(pairs):
+                rows.append(ended())
+            if pairs:
+                row.setdefault("", time.replace("\t", " ") or "0")
+                row.update(pairs)
+        yield "".join(rows)
+    if len(row) > len(labels):
+        yield ended()

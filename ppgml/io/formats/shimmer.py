@@ -1,0 +1,32 @@
+"""Shimmer Consensys: a ``sep=`` line, names that begin with the device's, and a row of units."""
+
+import re
+
+from ppgml.io.contents import Contents
+from ppgml.io.formats import delimited
+from ppgml.io.text import Text
+
+# Before a PPG is selected in Consensys, the optical probe's input is named after the converter.
+_OPTICAL_INPUT = re.compile(r"(?i)int(ernal)?[_ ]adc[_ ]a?13")
+
+
+def detect(text: Text) -> bool:
+    """Whether the header has a Shimmer's calibrated time stamp."""
+    return any(re.search(r"(?i)_timestamp\w{0,30}_cal\b", line) for line in text.top[:8])
+
+
+def read(text: Text) -> Contents:
+    """The table, with calibrated columns preferred to their uncalibrated twins."""
+    contents = delimited.read(text)
+    contents.format = "Shimmer Consensys, known by its header"
+    contents.labelled = True
+    names = {channel.name.upper() for channel in contents.channels}
+    has_ppg = any(channel.role == "ppg" for channel in contents.channels)
+    for channel in contents.channels:
+        twin = re.sub(r"_(UNCAL|RAW)$", "_CAL", channel.name.upper())
+        if channel.role == "ppg" and twin != channel.name.upper() and twin in names:
+            channel.stated_role = "unknown"
+        elif not has_ppg and _OPTICAL_INPUT.search(channel.name):
+            channel.stated_role = "ppg"
+            contents.warnings.append(f"{channel.name!r} is taken to be the optical probe's input.")
+    return contents

@@ -1,0 +1,239 @@
+"""Work out how a table of text is laid out: its separator, numbers, names and first row."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from ppgml.errors import ReadError
+from ppgml.io.cells import MISSING, decimal_mark, is_number, is_unit_row, number
+from ppgml.io.dates import is_stamp
+from ppgml.io.limits import MAX_CHANNELS, check_limit
+from ppgml.io.names import role_of
+
+CellType = Literal["number", "stamp", "text"]
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+ONE_COLUMN = "\x1f"
+_SAMPLE = 32
+_RATE = re.compile(
+    r"(?i)(?<![a-z])(?:fs|sr|fps|(?:sampl\w*|frame)[ _-]?(?:rate|freq\w*)|abtastrate)(?![a-z])"
+    r"\W{0,4}(k?hz)?[^\w\n]{0,8}?(\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)[\s,;\"]*(k?hz)?"
+)
+_PERIOD = re.compile(
+    r"(?i)(?:^\W*|sampl\w*[ _])(?:interval|period)\W{1,4}(\d+(?:[.,]\d+)?) ?(m?s)(?:ec\w*)?\b"
+)
+
+
+@dataclass
+class Layout:
+    """The shape of a table. ``names`` is empty if it has no header."""
+
+    separator: str
+    types: list[CellType]
+    marks: list[str]
+    names: list[str]
+    preamble: list[str]
+    doubt: str = ""
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line."""
+    if '"' in line:
+        try:
+            line = line.strip() if separator == " " else line
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(None if separator == " " else separator)
+
+
+def filled_width(cells: list[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def find_layout(head: str, is_whole: bool) -> Layout:
+    """The layout of the table that a text begins with."""
+    lines = head.split("\n")
+    lines = lines if is_whole else lines[:-1]
+    sample = _sample(lines)
+    separator = _separator(sample, lines)
+    rows = [split(line, separator) for line in sample]
+    rows = [row for row in rows if any(map(is_number, row))]
+    if not rows:
+        empty = "it is empty" if not head.strip() else "it holds no rows of numbers"
+        raise ReadError(f"{empty}. Check that the export finished, and that it is the recording")
+    widths = Counter(map(len, reversed(rows)))
+    width = widths.most_common(1)[0][0]
+    check_limit(width, MAX_CHANNELS, "columns")
+    columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+    types = [_cell_type(cells) for cells in columns]
+    shown = [
+        decimal_mark(cells) if kind == "number" else None
+        for cells, kind in zip(columns, types, strict=True)
+    ]
+    commas = separator != "," and any("," in cells[-1] for cells in columns)
+    usual = next(filter(None, shown), "," if commas else ".")
+    layout = Layout(separator, types, [mark or usual for mark in shown], [], [])
+    if not any(shown) and separator != ",":
+        marked = (cell for cell in rows[-1] if is_number(cell) and re.search("[.,]", cell))
+        if (cell := next(marked, None)) and (separator == ";" or "," in cell):
+            layout.doubt = (
+                f"The mark in numbers such as {cell.strip()} was read as a decimal mark. If it "
+                "separates thousands, the values are 1000 times too small."
+            )
+    needed = Counter(map(filled_width, rows)).most_common(1)[0][0]
+    layout.preamble = lines[: _first_row(lines, layout, needed)]
+    layout.names = _names(layout, needed, columns[0])
+    return layout
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Lines with digits from all over the text but its top, where titles and names are."""
+    stride = len(lines) // (2 * _SAMPLE) + 1
+    for spread in (lines[len(lines) // 4 :: stride | 1], lines):
+        found = [line for line in spread if re.match(r"(?!\s*[#%])\D*\d", line)]
+        if len(found) >= _SAMPLE // 4:
+            break
+    return found[-_SAMPLE:]
+
+
+def _separator(sample: list[str], lines: list[str]) -> str:
+    for separator in SEPARATORS:
+        rows = [split(line, separator) for line in sample if separator in line]
+        parted = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+        if parted > len(sample) / 2:
+            return ONE_COLUMN if _is_one_number(sample, lines, separator) else separator
+    return ONE_COLUMN
+
+
+def _is_one_number(sample: list[str], lines: list[str], separator: str) -> bool:
+    """Whether the commas or spaces lie inside numbers, as in 512,25 or 2 034,5."""
+    if separator not in ", " or sum(map(is_number, sample)) < 0.9 * len(sample):
+        return False
+    if separator == " " and not any(re.search(r"\d \d", line) for line in sample):
+        return True
+    titles = [line for line in lines[:20] if re.search(r"[^\W\d_eE]", line) and not is_number(line)]
+    if any(filled_width(split(title, separator)) == 2 for title in titles[-1:]):
+        return False
+    if any(role_of(title) == "ppg" and len(title) < 30 for title in titles[-1:]):
+        return True
+    # A column of its own has no leading zeros, and is not a scatter of single digits.
+    rest = "\n".join(lines[len(lines) // 4 :][:2000])
+    if re.search(rf"\d{separator}0\d|\d\.\d{{3}},\d|\d\s\d{{3}},\d", rest):
+        return True
+    digits = [int(digit) for digit in re.findall(rf"(?m)\d{separator}(\d+)$", rest[:4000])]
+    counts = sum(b - a == 1 for a, b in zip(digits, digits[1:], strict=False))  # noqa: RUF007
+    return len(set(digits)) > 4 and max(digits) < 10 and counts < len(digits) / 2
+
+
+def _cell_type(cells: tuple[str, ...]) -> CellType:
+    filled = [cell for cell in cells if cell.strip().casefold() not in MISSING]
+    if sum(map(is_stamp, filled)) > len(filled) / 2:
+        return "stamp"
+    return "number" if sum(map(is_number, filled)) >= len(filled) / 2 else "text"
+
+
+def _first_row(lines: list[str], layout: Layout, needed: int) -> int:
+    """The first line of the first run of rows, past titles, names and garbled lines."""
+    run: list[int] = []
+    first = None
+    for at, line in enumerate(lines):
+        cells = split(line, layout.separator)
+        if not filled_width(cells):
+            continue
+        if not _is_row(cells, layout, needed) or (not run and _is_numbering(cells)):
+            run = []
+            if first is not None and any(role_of(cell) in ("ppg", "time") for cell in cells):
+                first = None
+            continue
+        run.append(at)
+        first = at if first is None else first
+        if len(run) == 3:
+            break
+    if first is None:
+        raise ReadError("its rows do not form a table of numbers. Export it again as CSV")
+    return first
+
+
+def _is_row(cells: list[str], layout: Layout, needed: int) -> bool:
+    if len(cells) < needed or cells[0].lstrip().startswith(("# ", "%")):
+        return False
+    read = [
+        is_stamp(cell) or not cell.strip() if kind == "stamp" else number(cell, mark) is not None
+        for cell, kind, mark in zip(cells, layout.types, layout.marks, strict=False)
+        if kind != "text"
+    ]
+    filled = any(map(is_number, cells)) or all(cell.strip().lower() == "nan" for cell in cells)
+    return all(read) and (filled or len(cells) == 1)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether this is the header that pandas writes for columns without names."""
+    counted = [str(at) for at in range(len(cells))]
+    return len(cells) > 1 and cells in (counted, ["", *counted[:-1]])
+
+
+def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[str]:
+    """The likeliest row of names above the data, with the units of the row that gives them."""
+    width, best, units = len(layout.types), (-1, [""]), [""]
+    lines = [line for line in layout.preamble if line.strip(" \t,;#-=`")][-12:]
+    for line in lines:
+        cells = _header_cells(line, layout.separator, needed, width)
+        known = sum(role_of(cell) != "unknown" for cell in cells)
+        if not cells or any(is_stamp(cell) for cell in cells):
+            continue
+        if best[0] >= 0 and is_unit_row(cells):
+            units = cells
+        elif known >= best[0] and (known or not any(map(is_number, cells))):
+            best, units = (known, cells), [""]
+    if best[0] < 0:
+        return []
+    names = best[1]
+    if len(names) == needed - 1 and all(cell.strip().isdigit() for cell in first_column):
+        steps = {int(b) - int(a) for a, b in zip(first_column, first_column[1:], strict=False)}  # noqa: RUF007
+        if len(steps) == 1 and role_of(names[0]) != "time":
+            names = ["", *names]  # R gives its column of row numbers no name.
+    names, units = ((cells + [""] * width)[:width] for cells in (names, units))
+    return [
+        f"{name} [{unit.strip('()[]')}]" if unit and role_of(name) == "time" else name
+        for name, unit in zip(names, units, strict=True)
+    ]
+
+
+def _header_cells(line: str, separator: str, needed: int, width: int) -> list[str]:
+    """The line as names for the columns, or nothing if it cannot be that."""
+    line = re.sub(r"^ *(?:[#%]+|//) *(?:(?i:labels|columns) *:=?\s*)?", "", line)
+    line = re.sub(r" +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
+    if re.search(r"[:=]\s*\S|\.\.\.|\w!|^\W*sep=", re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])):
+        return []
+    for tried in dict.fromkeys([separator, *(SEPARATORS if needed > 1 else ())]):
+        cells = [cell.replace("\xa0", " ").strip(" \t'\"") for cell in split(line, tried)]
+        count = filled_width(cells)
+        known = sum(role_of(cell) != "unknown" for cell in cells[:MAX_CHANNELS])
+        if count == 1 and (len(cells[0].split()) > 4 or needed > 2):
+            continue
+        loosely = tried == separator != " " and known >= min(2, needed - 1) > 0
+        if needed <= count <= width or (loosely and count > 1):
+            return cells
+    return []
+
+
+def stated_rate(lines: list[str]) -> float | None:
+    """The sampling rate that lines of remarks give, if they give exactly one."""
+    rates = set()
+    for line in lines[:500]:
+        if found := _RATE.search(line[:500]):
+            kilo = (found[1] or found[3] or "").lower() == "khz"
+            thousands = re.fullmatch(r"[1-9],\d00", found[2]) and not kilo
+            value = number(found[2], "." if thousands else decimal_mark([found[2]]) or ",")
+            if "," not in found[2] and found[2].count(".") == 1:
+                value = number(found[2])
+            rates.add((value or 0) * (1000 if kilo else 1))
+        elif (found := _PERIOD.search(line[:500])) and (step := float(found[1].replace(",", "."))):
+            rates.add((1000 if found[2].lower() == "ms" else 1) / step)
+    return rates.pop() if len(rates) == 1 else None

@@ -1,0 +1,141 @@
+"""What the name of a column or a signal says about it."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal
+
+from ppgml.core.values import SignalKind
+
+# "beat" is a name such as hr or pulse, which people give to the rate and to the wave alike.
+Role = Literal["ppg", "beat", "time", "rate", "other", "unknown"]
+COLOURS = ("infrared", "green", "red", "blue")
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_PPG = re.compile(r"[rif]?ppg|(raw)?ppg\w*|bvp|(photo)?(pleth|plethysmo\w+)|plth|фпг|脉搏波")
+_UPRIGHT = re.compile(r"bvp|pleth|plth")
+_COLOUR = {"ir": "infrared", "nir": "infrared", "grn": "green"} | {name: name for name in COLOURS}
+_LETTER = {"r": "red", "g": "green", "b": "blue"}
+_WITH_LETTER = _set("ppg mean avg average raw channel ch value led")
+_FILTERED = _set("filtered filt lpf hpf bpf clean cleaned smooth smoothed norm normalized ac")
+_WAVE = _set("wave waveform signal raw curve sensor")
+_BEAT = _set("hr pulse puls heart hart heartrate")
+_DERIVED = _set(
+    "bpm ibi ppi rr rri hrv rate peak peaks onset onsets beats quality sqi status flag flags valid "
+    "label labels annotation annotations artif ambient amb gain drv drive current count counter "
+    "index idx id seq nseq packet marker event events trigger confidence snr std dc perfusion"
+)
+_OTHER_SENSOR = _set(
+    "ecg ekg eeg emg eog eda gsr acc accel accelerometer acceleration gyro gyr gyroscope mag magn "
+    "temp temperature resp respiration breath abp art bp cvp pap icp pressure spo sao co etco "
+    "battery batt flow airflow thor abdo snore position mlii avr avl avf mcl lead ax ay az gx gy gz"
+)
+_OTHER_NAME = re.compile(r"i{1,3}|v\d|n|no|nr|num|frame|sample ?(no|nr|num|number)|pr|subject|age")
+_TIME = _set(
+    "time times timestamp timestamps timer datetime date elapsed millis micros epoch unix utc "
+    "zeit zeitstempel temps tiempo tempo tijd czas время 时间 時間"
+)
+_UNITS = {
+    1.0: _set("s sec secs second seconds sek"),
+    1e-3: _set("ms msec msecs millis millisecond milliseconds"),
+    1e-6: _set("us μs usec micros microsecond microseconds"),
+    1e-9: _set("ns nsec nanos nanosecond nanoseconds"),
+    60.0: _set("min mins minute minutes"),
+    3600.0: _set("hours"),
+}
+_RATE = re.compile(
+    r"\b(fs|sr|sf|srate|sfreq|fps|f ?samp\w*|(sampl\w*|samp|frame) ?(rate|freq\w*))\b"
+    r"|^(rate|freq|frequency|hz)$"
+)
+
+
+def folded(name: object) -> str:
+    """A name without its letter case, spaces and punctuation, for comparing."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """The words of a name, split at punctuation, digits and changes of case."""
+    name = unicodedata.normalize("NFKC", name[:200])
+    name = re.sub(r"(?i)sp[o0]2", " spo ", name).replace("PPGto", "PPG ")
+    name = re.sub(r"(?i)infra[ _-]?red", " infrared ", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name)
+    return tuple(re.findall(r"[^\W\d_]+", name.casefold()))
+
+
+def _bare(name: str) -> str:
+    """The name without a remark in brackets."""
+    return re.sub(r"\(.*?\)|\[.*?\]", " ", name[:200]).strip() or name
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> Role:
+    """What a channel of this name holds."""
+    said = words(_bare(name))
+    if names_rate(name):
+        return "rate"
+    if _TIME.intersection(said) or said in (("t",), ("ts",)):
+        return "time"
+    if 0 < len(said) <= 2 and unit_of(said[-1]) and said[:-1] in ((), ("t",), ("ts",)):
+        return "other" if said[-1] == "min" else "time"
+    sensors = [word for word in said if word in _OTHER_SENSOR or _PPG.fullmatch(word)]
+    # A device's own name comes first and may be that of another sensor, so the last word counts.
+    optical = _PPG.fullmatch(sensors[-1]) if sensors else colour_of(name)
+    if sensors[-1:] == ["spo"] and ({"wave", "waveform"}.intersection(said) or colour_of(name)):
+        optical = "spo"
+    if said == ("heart", "rate"):
+        return "beat"
+    if _DERIVED.intersection(said) or "bpm" in words(name) or (optical and said[-1] == "hr"):
+        return "other"
+    if optical or "".join(said) == "bloodvolumepulse":
+        return "ppg"
+    if sensors or _OTHER_NAME.fullmatch(_bare(name).casefold()):
+        return "other"
+    if _BEAT.intersection(said):
+        return "ppg" if "pulse" in said and _WAVE.intersection(said) else "beat"
+    return "unknown"
+
+
+def names_rate(name: str) -> bool:
+    """Whether this names a sampling rate."""
+    return bool(_RATE.search(" ".join(words(_bare(name)))))
+
+
+def colour_of(name: str) -> str | None:
+    """The colour of light that a name mentions."""
+    said = words(name)
+    for word in said:
+        if colour := _COLOUR.get(word.removeprefix("ppg")):
+            return colour
+    rest = [word for word in said if word not in _WITH_LETTER]
+    return _LETTER.get(rest[0]) if len(rest) == 1 else None
+
+
+def is_filtered(name: str) -> bool:
+    """Whether this names a processed copy of a signal."""
+    return bool(_FILTERED.intersection(words(name)))
+
+
+def kind_of(name: str) -> SignalKind:
+    """Whether a name says raw light, or a monitor's upright wave."""
+    if colour_of(name):
+        return "unknown" if is_filtered(name) else "light"
+    return "pulse" if any(map(_UPRIGHT.fullmatch, words(name))) else "unknown"
+
+
+def unit_of(name: str) -> float | None:
+    """The unit of time that a name mentions, in seconds."""
+    if re.search(r"\bmm:ss|\bm/s", name.casefold()):
+        return None
+    said = words(name.replace("mS", "ms").replace("uS", "us"))
+    said = said[1:] if len(said) > 2 and said[0] == "s" else said  # As in S_1A2B_Timestamp.
+    for word in reversed(said):
+        for seconds, spellings in _UNITS.items():
+            if word in spellings:
+                return seconds
+    return None

@@ -1,0 +1,306 @@
+"""From time stamps to an even grid.
+
+Most devices sample evenly and stamp badly: coarsely, in packets or late. Their samples are kept as
+they are, and the stamps give only the rate and the places where samples were lost. Samples are
+interpolated only where the stamps show that the sampling itself was uneven. Long arrays are
+worked through in chunks, so that no temporary is as long as the recording.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgml.dsp.arrays import Floats
+from ppgml.errors import ReadError
+from ppgml.io.limits import MAX_SAMPLES, check_limit
+
+Ints = NDArray[np.int64]
+
+_CHUNK = 2**20
+_BRIDGED_S = 0.1  # Shorter losses are dropped frames, and are interpolated.
+_LONGEST_PACKET_S = 2.5
+_SHORTENED_GAP_S = 10.0
+_CLOCK_TICKS_S = (1e-4, 1e-3, 1e-2, 1 / 64)
+
+
+@dataclass
+class Grid:
+    """Where samples belong on an even grid.
+
+    ``places`` are the positions on the grid of the samples numbered ``knots`` (of all, if that is
+    None), and are None if the samples lie on it already. ``gaps`` are spans of the grid.
+    """
+
+    fs: float
+    remark: str = ""
+    knots: Floats | None = None
+    places: Floats | None = None
+    gaps: list[tuple[int, int]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def apply(self, samples: Floats) -> Floats:
+        """The samples on the grid, NaN in its gaps."""
+        if self.places is None:
+            return samples
+        even = np.empty(int(self.places[-1] + 1e-6) + 1)
+        for start, stop in _chunks(len(even)):
+            wanted = np.arange(start, stop, dtype=np.float64)
+            if self.knots is None:
+                even[start:stop] = np.interp(wanted, self.places, samples)
+            else:
+                source = np.interp(wanted, self.places, self.knots)
+                first, last = int(source[0]), min(int(source[-1]) + 2, len(samples))
+                even[start:stop] = np.interp(source, np.arange(first, last), samples[first:last])
+        for start, stop in self.gaps:
+            even[start:stop] = np.nan
+        return even
+
+
+class _Pace(NamedTuple):
+    step: float  # Between samples.
+    tick: float  # Between advances of the stamps; longer than a step if they are coarse.
+    coarse: bool
+    uneven: bool
+
+
+def find_grid(stamps: Floats, unit_s: float) -> Grid:
+    """The grid for samples with these stamps, which are overwritten."""
+    times = _as_seconds(stamps, unit_s)
+    if (grid := _plain_grid(times)) is not None:
+        return grid
+    warnings = _mend(times, unit_s)
+    pace = _pace(times)
+    for _ in range(2):
+        after, lost_s = _losses(times, pace)
+        step, stray = _fit(times, after, lost_s, pace.step)
+        pace = pace._replace(step=pace.step if pace.uneven else step)
+    step = pace.step
+    if lost_s.sum() / step > max(10 * len(times), 10**7):
+        _shorten(times, after, lost_s)
+        warnings.append(
+            f"The gaps are far longer than the signal, and were cut to {_SHORTENED_GAP_S:g} s "
+            "each, so times after them are not the file's."
+        )
+    check_limit((times[-1] - times[0]) / step, MAX_SAMPLES, "samples, gaps included")
+    steady = stray <= max(step, pace.tick, 1e-3 * step * len(times))
+    if steady and not pace.uneven:
+        grid = _counted_grid(len(times), after, np.rint(lost_s / step), step)
+        grid.fs = _rounded(grid.fs, stray / (step * len(times) ** 1.5) * 3)
+    else:
+        grid = _interpolated_grid(times, after, lost_s, pace)
+    if grid.gaps:
+        total_s = sum(stop - start for start, stop in grid.gaps) / grid.fs
+        warnings.append(
+            f"The time stamps show {len(grid.gaps)} gap{'s' * (len(grid.gaps) > 1)} of "
+            f"{total_s:.3g} s in all, the first at {grid.gaps[0][0] / grid.fs:.2f} s."
+        )
+    grid.warnings = warnings
+    return grid
+
+
+def _chunks(n: int) -> Iterator[tuple[int, int]]:
+    return ((start, min(start + _CHUNK, n)) for start in range(0, n, _CHUNK))
+
+
+def _as_seconds(stamps: Floats, unit_s: float) -> Floats:
+    """Seconds from the first stamp. Missing stamps are set in line with their neighbours."""
+    for start, stop in _chunks(len(stamps)):
+        part = stamps[start:stop]
+        known = np.abs(part) < 1e30
+        if known.all():
+            continue
+        at = np.flatnonzero(known)
+        if len(at) < 2:
+            raise ReadError("too many time stamps are missing")
+        reach = min(len(at) - 1, 8)
+        ends = [(at[0], at[reach], -1), (at[-1], at[-1 - reach], len(part))]
+        before, beyond = (part[a] + (part[b] - part[a]) / (b - a) * (to - a) for a, b, to in ends)
+        part[~known] = np.interp(
+            np.flatnonzero(~known), np.r_[-1, at, len(part)], np.r_[before, part[at], beyond]
+        )
+    stamps -= stamps[0]
+    stamps *= unit_s
+    return stamps
+
+
+def _plain_grid(times: Floats) -> Grid | None:
+    """The grid if every stamp is close to one line, as in most files."""
+    step, stray = times[-1] / max(len(times) - 1, 1), 0.0
+    for start, stop in _chunks(len(times)):
+        stray = max(stray, np.abs(times[start:stop] - step * np.arange(start, stop)).max())
+        if not stray < 0.1 * step:
+            return None
+    return Grid(_rounded(1 / step, 2 * stray / times[-1]))
+
+
+def _rounded(fs: float, doubt: float) -> float:
+    """The rate with no more digits than the stamps support; ``doubt`` is relative."""
+    short = (float(f"{fs:.{digits}g}") for digits in range(1, 12))
+    return next(rate for rate in short if abs(rate / fs - 1) <= min(max(doubt, 1e-8), 1e-3))
+
+
+def _mend(times: Floats, unit_s: float) -> list[str]:
+    """Undo garbled stamps, a clock that wraps around and one that is set back."""
+    jumps: list[int] = []
+    for start, stop in _chunks(len(times) - 1):
+        jumps += (start + np.flatnonzero(np.diff(times[start : stop + 1]) < -0.5)).tolist()
+    if len(jumps) > len(times) / 8 + 1:
+        raise ReadError("the time stamps are not in order")
+    wraps = [1, 60, 3600, 43200, 86400, *(2**bits * unit_s for bits in (16, 24, 32))]
+    shifts, restarts = [], 0
+    for at in jumps:
+        back = times[at] - times[at + 1]
+        if at + 2 < len(times) and 0 <= times[at + 2] - times[at] < back / 2:
+            times[at + 1] = (times[at] + times[at + 2]) / 2
+        elif at > 0 and 0 <= times[at + 1] - times[at - 1] < back / 2:
+            times[at] = (times[at - 1] + times[at + 1]) / 2
+        elif wrap := next((w for w in wraps if 0 <= w - back <= min(0.2 * w, 1.01)), None):
+            shifts.append((at + 1, wrap))
+        else:
+            shifts.append((at + 1, back + _LONGEST_PACKET_S + 0.5))
+            restarts += 1
+    if restarts > 3 + len(times) / 2000:
+        raise ReadError(f"the time stamps go back {restarts} times")
+    _shift(times, shifts)
+    told = f"The clock goes back {restarts} time{'s' * (restarts > 1)}; a gap marks each place."
+    return [told] if restarts else []
+
+
+def _shift(times: Floats, shifts: list[tuple[int, float]]) -> None:
+    """Add each amount to the stamps from its position on."""
+    total = 0.0
+    for (start, amount), (stop, _) in zip(shifts, [*shifts[1:], (len(times), 0)], strict=False):
+        total += amount
+        times[start:stop] += total
+
+
+def _shorten(times: Floats, after: Ints, lost_s: Floats) -> None:
+    cuts = np.maximum(lost_s - _SHORTENED_GAP_S, 0)
+    _shift(times, [(at + 1, -cut) for at, cut in zip(after, cuts, strict=True) if cut])
+    lost_s -= cuts
+
+
+def _pace(times: Floats) -> _Pace:
+    """How the stamps advance, judged on stretches from all over the recording."""
+    starts = range(0, len(times), max(len(times) // 10, 20_000))
+    steps = np.concatenate([np.diff(times[start : start + 20_001]) for start in starts])
+    usual = steps[steps <= max(_LONGEST_PACKET_S, 1.5 * np.median(steps))]
+    rises = np.sort(usual[usual > 0])
+    if not len(rises) or usual.sum() <= 0:
+        raise ReadError("the time stamps do not advance")
+    median = float(np.median(usual))
+    tick = float(rises[np.searchsorted(np.cumsum(rises), rises.sum() / 2)])
+    if np.mean(usual < 0.15 * tick) > 0.05 or _is_rounding(usual, median):
+        return _Pace(float(usual[usual < 2.5 * tick].mean()), tick, coarse=True, uneven=False)
+    # Errors of stamping cancel over several steps, while those of sampling add up.
+    near = usual[usual < 2.5 * median]
+    single = near[np.abs(near - median) < 0.5 * median]
+    multiples = np.mean(np.abs(near / median - np.rint(near / median)) < 0.1) > 0.9
+    eights = near[: len(near) // 8 * 8].reshape(-1, 8).sum(axis=1)
+    uneven = not multiples and len(eights) > 4 and _spread(eights) > 1.9 * _spread(near) > 0
+    step = single.mean() if multiples else near.mean()
+    return _Pace(float(step), median, coarse=False, uneven=bool(uneven))
+
+
+def _spread(values: Floats) -> float:
+    return float(np.mean(np.abs(values - np.median(values))))
+
+
+def _is_rounding(steps: Floats, median: float) -> bool:
+    """Whether double steps come at regular places, as when 800 Hz is stamped in whole ms."""
+    if not any(
+        min(abs(median / tick - 1), abs(median / tick - 2)) < 0.05 for tick in _CLOCK_TICKS_S
+    ):
+        return False
+    odd = np.flatnonzero(np.abs(steps / median - 1) > 0.4)
+    if len(odd) < max(8, 0.01 * len(steps)):
+        return False
+    low, high = np.percentile(np.diff(odd), [5, 95])
+    return high - low <= 1 and bool(np.median(steps[odd]) < 2.1 * median)
+
+
+def _losses(times: Floats, pace: _Pace) -> tuple[Ints, Floats]:
+    """The samples after which time was lost, and how much. A delay that is made up is no loss."""
+    from scipy.ndimage import minimum_filter1d
+
+    step = pace.step
+    least = max(0.6 * pace.tick, _BRIDGED_S) if pace.coarse else 0.6 * step
+    window = int(min(max(0.5, 3 * pace.tick) / step, 50_000)) // 2 * 2 + 3
+    after, lost_s = [], []
+    for start, stop in _chunks(len(times) - 1):
+        part = times[start : stop + window]
+        steps = np.diff(part[: stop - start + 1])
+        at = np.flatnonzero(steps > 1.5 * pace.tick)
+        lost = steps[at] - step
+        if len(at) and not pace.uneven:
+            lag = part - step * np.arange(len(part))
+            soonest = minimum_filter1d(lag, window, mode="nearest", origin=-(window // 2))
+            lost = np.minimum(lost, soonest[at + 1] - soonest[at])
+        after.append(start + at[lost > least])
+        lost_s.append(lost[lost > least])
+    return np.concatenate(after), np.concatenate(lost_s)
+
+
+def _is_gap(lost_s: Floats, step: float) -> NDArray[np.bool_]:
+    return lost_s > max(_BRIDGED_S * 0.999, 2.5 * step)
+
+
+def _fit(times: Floats, after: Ints, lost_s: Floats, step: float) -> tuple[float, float]:
+    """The step that fits the pieces between gaps, and how far most stamps stray from it."""
+    at = np.arange(0, len(times), len(times) // 200_000 * 2 + 1)
+    losses = np.searchsorted(after, at)
+    gap = _is_gap(lost_s, step)
+    piece = np.r_[0, np.cumsum(gap)][losses]
+    count = at + np.r_[0, np.cumsum(np.rint(lost_s / step) * ~gap)][losses]
+    sizes = np.maximum(np.bincount(piece), 1)
+    x, y = (values - (np.bincount(piece, values) / sizes)[piece] for values in (count, times[at]))
+    if not x @ y > 0:
+        raise ReadError("the time stamps do not advance")
+    step = float(x @ y / (x @ x))
+    return step, float(np.percentile(np.abs(y - step * x), 90))
+
+
+def _counted_grid(n: int, after: Ints, missing: Floats, step: float) -> Grid:
+    """Keep every sample as it is, and leave room for those that were lost."""
+    if not len(after):
+        return Grid(1 / step, "the stamps are coarse or jittered, and the samples taken as even")
+    knots = np.unique(np.r_[0, after, after + 1, n - 1])
+    total = np.r_[0, np.cumsum(missing)]
+    places = knots + total[np.searchsorted(after, knots)]
+    gap = _is_gap(missing * step, step)
+    first = after + total[:-1] + 1
+    gaps = [(int(a), int(a + count)) for a, count in zip(first[gap], missing[gap], strict=True)]
+    dropped = int(missing[~gap].sum())
+    remark = f"dropped samples, {dropped} in all, were interpolated" if dropped else ""
+    return Grid(1 / step, remark, knots.astype(np.float64), places, gaps)
+
+
+def _interpolated_grid(times: Floats, after: Ints, lost_s: Floats, pace: _Pace) -> Grid:
+    """Follow the stamps: each one if they are fine, and their trend if they are coarse."""
+    fs = _rounded(1 / pace.step, 1e-4)
+    after, n = after[_is_gap(lost_s, pace.step)], len(times)
+    np.maximum.accumulate(times, out=times)
+    times -= times[0]
+    times *= fs
+    knots, places, edges = None, times, np.c_[times[after], times[after + 1]]
+    if pace.coarse:
+        width = int(max(2.0, 4 * pace.tick) * fs) + 1
+        pieces = zip(np.r_[0, after + 1], np.r_[after + 1, n], strict=True)
+        trends = [_trend(times, start, stop, width) for start, stop in pieces]
+        knots, places = np.concatenate(trends, axis=1)
+        places = np.maximum.accumulate(places - places[0])
+        edges = np.interp(np.c_[after, after + 1], knots, places)
+    gaps = [(int(left + 1e-6) + 1, int(np.ceil(right - 1e-6))) for left, right in edges]
+    return Grid(fs, "the sampling is uneven, and was interpolated", knots, places, gaps)
+
+
+def _trend(times: Floats, start: int, stop: int, width: int) -> Floats:
+    """Sample numbers and their smoothed places, for the ends of a piece and points between."""
+    bounds = np.linspace(start, stop, max((stop - start) // width, 1) + 1).astype(int)
+    middles = (bounds[:-1] + bounds[1:] - 1) / 2
+    means = np.add.reduceat(times[start:stop], bounds[:-1] - start) / np.diff(bounds)
+    first, last = means[0] - (middles[0] - start), means[-1] + (stop - 1 - middles[-1])
+    return np.array([np.r_[start, middles, stop - 1], np.r_[first, means, last]])
