@@ -32,7 +32,7 @@ class Reader(NamedTuple):
     read: Callable[..., Recording]
 
 
-_READERS: dict[str, Reader] = {}
+READERS: dict[str, Reader] = {}
 
 
 def register_reader(
@@ -60,8 +60,8 @@ def register_reader(
     """
     if not (isinstance(name, str) and name and callable(detect) and callable(read)):
         raise InputError("register_reader takes a name, and functions as detect and read.")
-    _READERS.pop(name, None)
-    _READERS[name] = Reader(detect, read)
+    READERS.pop(name, None)
+    READERS[name] = Reader(detect, read)
 
 
 def read_recording(
@@ -126,7 +126,7 @@ def _read(
 ) -> Recording:
     header = None if packed else wfdb.header_of(path)
     head = first_bytes(header or path)
-    for format_name, reader in reversed(_READERS.items()):
+    for format_name, reader in reversed(READERS.items()):
         if (recording := _ask(format_name, reader, path, channel, fs)) is not None:
             return replace(recording, name=recording.name or name)
     if header:
