@@ -32,10 +32,6 @@ Recipe = Annotated[
     str | None,
     typer.Option(metavar="NAME|PATH", help="By default 'pathology', or 'response' for pairs."),
 ]
-Polarity = Annotated[
-    str | None,
-    typer.Option(metavar="WAY", help="'upright' or 'inverted'. By default it is found."),
-]
 Folds = Annotated[int, typer.Option(metavar="N", help="Folds of the cross-validation.")]
 Repeats = Annotated[int, typer.Option(metavar="N", help="Times to split the subjects anew.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the splits and the resampling.")]

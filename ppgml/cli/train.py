@@ -24,7 +24,7 @@ def train(
     ] = None,
     fs: options.Fs = None,
     channel: options.Channel = None,
-    polarity: study.Polarity = None,
+    polarity: options.Polarity = None,
     folds: study.Folds = 5,
     repeats: study.Repeats = 5,
     seed: study.Seed = 0,

@@ -70,8 +70,8 @@ def _fold_errors(
         weights = 1 / np.bincount(cohort.cases)[cohort.cases[test]]
 
         def error(table: Floats) -> float:
-            misses = (class_proba(fitted, table, cohort.target) - truth) @ asks
-            return float(weights @ (misses**2).mean(axis=1))
+            proba = class_proba(fitted, table, cohort.target).reshape(-1, *truth.shape)
+            return float(weights @ (((proba - truth) @ asks) ** 2).mean(axis=(0, 2)))
 
         names = [
             column
@@ -79,15 +79,14 @@ def _fold_errors(
             for column in _features(name, part, table.shape[1])
         ]
         rng = np.random.default_rng(trial.seed)
-        orders = [rng.permutation(len(test)) for _ in range(_SHUFFLES)]
-        errors = {_UNSHUFFLED: error(X)}
+        order = np.concatenate([rng.permutation(len(test)) for _ in range(_SHUFFLES)])
+        copies = np.tile(X, (_SHUFFLES, 1))
+        errors = {_UNSHUFFLED: error(copies)}
         for key, columns in _blocks(names).items():
-            kept, rises = X[:, columns], []
-            for order in orders:
-                X[:, columns] = kept[order]
-                rises.append(error(X) - errors[_UNSHUFFLED])
-            X[:, columns] = kept
-            errors[key] = float(np.mean(rises))
+            kept = copies[:, columns]
+            copies[:, columns] = kept[order]
+            errors[key] = error(copies) - errors[_UNSHUFFLED]
+            copies[:, columns] = kept
     return errors
 
 

@@ -94,7 +94,7 @@ def fold_scores(held: HeldOut, name: str) -> Floats:
 def estimates(held: HeldOut, seed: int) -> dict[str, Estimate]:
     """Each score, with a percentile interval from resampling subjects within their classes.
 
-    Beside the overall scores are ``auroc/QUESTION`` and ``sensitivity/CLASS``.
+    Beside the overall scores is an ``auroc/QUESTION`` for each question.
     """
     rng = np.random.default_rng(seed)
     batches = [_weighted(held, _resample(held, rng)) for _ in range(N_RESAMPLES // _BATCH)]
@@ -108,8 +108,18 @@ def estimates(held: HeldOut, seed: int) -> dict[str, Estimate]:
             draws = np.maximum(draws - draws.mean() + value, 0)
         low, high = np.nanpercentile(draws, [2.5, 97.5])
         found[name] = Estimate(value, min(float(low), value), max(float(high), value))
-    for code, (label, row) in enumerate(zip(held.target.classes, held.confusion(), strict=True)):
-        found[f"sensitivity/{label}"] = share_of(row[code], row.sum())
+    return found
+
+
+def class_estimates(held: HeldOut) -> dict[str, Estimate]:
+    """Each class's sensitivity, specificity and positive predictive value, as ``NAME/CLASS``."""
+    counts, found = held.confusion(), {}
+    for code, name in enumerate(held.target.classes):
+        hits, members, graded = counts[code, code], counts[code].sum(), counts[:, code].sum()
+        others = counts.sum() - members
+        found[f"sensitivity/{name}"] = share_of(hits, members)
+        found[f"specificity/{name}"] = share_of(others - (graded - hits), others)
+        found[f"predictive_value/{name}"] = share_of(hits, graded)
     return found
 
 

@@ -24,12 +24,11 @@ def rank(
         ],
         axis=1,
     )
-    score = table[metric].to_numpy()
-    order = np.lexsort((-score, table.features == CHANCE))
+    order = np.lexsort((-table[metric].to_numpy(), table.features == CHANCE))
     by_fold = np.array([fold_scores(held, metric) for held in helds])
-    n_folds = int(helds[0].folds.max()) + 1
+    sizes = int(helds[0].folds.max()) + 1, len(helds[0].truth)
     against_best = dict.fromkeys(order[1:], order[0])
-    table = table.join(_differences("difference", against_best, score, by_fold, n_folds))
+    table = table.join(_differences("difference", against_best, by_fold, *sizes))
     table.loc[order[0], "difference"] = 0.0
     against_covariates = {
         row: names.index((COVARIATES, classifier))
@@ -37,15 +36,15 @@ def rank(
         if features.endswith(f" + {COVARIATES}") and (COVARIATES, classifier) in names
     }
     if against_covariates:
-        table = table.join(_differences("gain", against_covariates, score, by_fold, n_folds))
+        table = table.join(_differences("gain", against_covariates, by_fold, *sizes))
     return table.iloc[order]
 
 
 def _differences(
-    name: str, pairs: dict[int, int], score: Floats, by_fold: Floats, n_folds: int
+    name: str, pairs: dict[int, int], by_fold: Floats, n_folds: int, n_cases: int
 ) -> pd.DataFrame:
     tests = [
-        corrected_t_test(score[row] - score[other], by_fold[row] - by_fold[other], n_folds)
+        corrected_t_test(by_fold[row] - by_fold[other], n_folds, n_cases)
         for row, other in pairs.items()
     ]
     p_values = np.array([p_value for _, p_value in tests])

@@ -14,22 +14,22 @@ from ppgml.evaluation.metrics import Estimate, scores
 from ppgml.extraction.cohort import Progress
 
 
-def corrected_t_test(difference: float, by_fold: Floats, n_folds: int) -> tuple[Estimate, float]:
-    """A difference's interval and two-sided p-value, from its spread over the test folds.
+def corrected_t_test(by_fold: Floats, n_folds: int, n_cases: int) -> tuple[Estimate, float]:
+    """The mean of the test folds' differences, with its interval and two-sided p-value.
 
     Folds share most of their training subjects, so they are no independent samples. The
-    correction of Nadeau and Bengio adds the ratio of test to training size to 1 / n.
+    correction of Nadeau and Bengio adds the ratio of test to training size to 1 / n. The error is
+    at least one case's worth, since folds that happen to agree give no certainty.
     """
     by_fold = by_fold[np.isfinite(by_fold)]
     count = len(by_fold)
     if count < 2:
-        return Estimate(difference, np.nan, np.nan), np.nan
-    error = float(np.sqrt((1 / count + 1 / (n_folds - 1)) * by_fold.var(ddof=1)))
-    if error < 1e-9:  # Every fold gave the same: there is no spread to judge by.
-        return Estimate(difference, np.nan, np.nan), 1.0 if abs(difference) < 1e-9 else np.nan
-    reach = error * float(stats.t.ppf(0.975, count - 1))
-    p_value = 2 * float(stats.t.sf(abs(difference) / error, count - 1))
-    return Estimate(difference, difference - reach, difference + reach), p_value
+        return Estimate(np.nan, np.nan, np.nan), np.nan
+    mean = float(by_fold.mean())
+    error = max(np.sqrt((1 / count + 1 / (n_folds - 1)) * by_fold.var(ddof=1)), 1 / n_cases)
+    reach = float(error * stats.t.ppf(0.975, count - 1))
+    p_value = 2 * float(stats.t.sf(abs(mean) / error, count - 1))
+    return Estimate(mean, mean - reach, mean + reach), p_value
 
 
 def holm(p_values: Floats) -> Floats:

@@ -15,13 +15,13 @@ from ppgml.core.values import Recording
 from ppgml.dsp.arrays import Bools, Ints
 from ppgml.errors import InputError, check_number
 from ppgml.evaluation.labels import Target, as_numbers, cell_text, listing, read_labels
-from ppgml.io.manifest import read_manifest
+from ppgml.io import manifest as manifests
+from ppgml.io.names import folded
 
 Manifest: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 SIMULATED = "simulated by ppgml"
 """In a manifest's column ``source``, this makes every report say that the data are simulated."""
 
-_PAIR = ("before", "after", "before_reference", "after_reference")
 _BLANKS = {"", "na", "n/a", "nan", "null", "-", "?", "."}
 
 
@@ -103,7 +103,7 @@ def open_study(
     frame, folder = _read(manifest)
     recording_columns = _recording_columns(frame)
     target = find_column(frame, target, "--target")
-    if group is not None or "subject" in frame:
+    if group is not None or "subject" in map(folded, map(str, frame.columns)):
         group = find_column(frame, "subject" if group is None else group, "--group")
     if target == group or target in recording_columns:
         raise InputError(
@@ -139,19 +139,16 @@ def as_list(names: Any) -> list[Any]:
 
 
 def find_column(frame: pd.DataFrame, name: str, option: str) -> str:
-    """The column of this name, whatever its letter case and stray spaces."""
-    if name in frame.columns:
-        return name
-    known = {cell_text(column).casefold(): column for column in frame.columns}
-    wanted = cell_text(name).casefold()
-    if wanted in known:
-        return known[wanted]
-    close = difflib.get_close_matches(wanted, known, n=1)
-    guess = f" Did you mean {known[close[0]]!r}?" if close else ""
-    raise InputError(
-        f"The manifest has no column {name!r} for {option}; it has "
-        f"{listing(frame.columns, 20)}.{guess}"
-    )
+    """The column that an option names, whatever its letter case and spaces."""
+    try:
+        return manifests.find_column(frame, name)
+    except InputError:
+        close = difflib.get_close_matches(str(name), [*map(str, frame.columns)], n=1)
+        guess = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(
+            f"The manifest has no column {name!r} for {option}; it has "
+            f"{listing(frame.columns, 20)}.{guess}"
+        ) from None
 
 
 def covariate_values(column: pd.Series) -> pd.Series:
@@ -184,15 +181,15 @@ def _read(manifest: Manifest) -> tuple[pd.DataFrame, str]:
         return manifest.reset_index(drop=True), ""
     if not isinstance(manifest, str | os.PathLike):
         raise InputError(f"A manifest is a path or a DataFrame; got {type(manifest).__name__}.")
-    folder = Path(manifest).absolute().parent
-    return read_manifest(manifest).reset_index(
+    folder = Path(manifest).expanduser().absolute().parent
+    return manifests.read_manifest(manifest).reset_index(
         drop=True
     ), f"{folder}{os.sep}" if folder.name else ""
 
 
 def _recording_columns(frame: pd.DataFrame) -> tuple[str, ...]:
     if "before" in frame and "after" in frame:
-        return tuple(name for name in _PAIR if name in frame)
+        return tuple(name for name in manifests.PATH_COLUMNS[1:] if name in frame)
     for name in ("path", "recording"):
         if name in frame:
             return (name,)

@@ -17,7 +17,7 @@ from ppgml.evaluation.assembly import Recipe, assemble, open_recipe, recipe_name
 from ppgml.evaluation.classifiers import parts_of
 from ppgml.evaluation.crossval import Candidate, Trial, by_case, cross_validate
 from ppgml.evaluation.fitting import fit_by_subject
-from ppgml.evaluation.metrics import calibration, estimates, flat
+from ppgml.evaluation.metrics import calibration, class_estimates, estimates, flat
 from ppgml.evaluation.preparation import anonymous, check_splitting, prepare
 from ppgml.evaluation.study import Manifest, open_study
 from ppgml.extraction.batches import in_this_process
@@ -164,7 +164,7 @@ def train(
         )
         summary = {
             "format": _FORMAT,
-            "metrics": flat(estimates(held, seed)),
+            "metrics": flat(estimates(held, seed) | class_estimates(held)),
             "recipe": recipe_name(recipe, study),
             "classifier": classifier if isinstance(classifier, str) else type(fitted[-1]).__name__,
             "channel": channel,

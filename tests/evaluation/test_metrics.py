@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import softmax
+from scipy.stats import binomtest, norm
+from sklearn import metrics as reference
+
+from ppgml.evaluation.labels import Target
+from ppgml.evaluation.metrics import (
+    HeldOut,
+    calibration,
+    class_estimates,
+    estimates,
+    kappa_name,
+    scores,
+    share_of,
+)
+
+
+def held_out(truth, proba, ordered=True):
+    target = Target("y", tuple(range(proba.shape[-1])), ordered)
+    folds = np.zeros(proba.shape[:2], dtype=int)
+    return HeldOut(target, truth, np.arange(len(truth)), proba, proba.argmax(axis=-1), folds)
+
+
+def binary(truth, yes):
+    return held_out(truth, np.stack([1 - yes, yes], axis=-1)[np.newaxis])
+
+
+@given(st.integers(0, 1000), st.integers(3, 5), st.booleans())
+def test_scores_equal_scikit_learns(seed, size, ordered):
+    rng = np.random.default_rng(seed)
+    truth = np.append(np.arange(size), rng.integers(size, size=30))
+    proba = softmax(rng.integers(2, size=(2, len(truth), size)) + np.eye(size)[truth], axis=-1)
+    held = held_out(truth, proba, ordered)
+    asks = [range(k, size) for k in range(1, size)] if ordered else [[k] for k in range(size)]
+    pairs = [(np.isin(truth, ask), p[:, ask].sum(axis=1).round(9)) for ask in asks for p in proba]
+    weights = "quadratic" if ordered else None
+    expected = {
+        "balanced_accuracy": [reference.balanced_accuracy_score(truth, g) for g in held.grades],
+        kappa_name(held.target): [
+            reference.cohen_kappa_score(truth, g, weights=weights) for g in held.grades
+        ],
+        "auroc": [reference.roc_auc_score(*pair) for pair in pairs],
+        "brier": [reference.brier_score_loss(*pair) for pair in pairs],
+    }
+    found = scores(held)
+    for name, values in expected.items():
+        assert found[name] == pytest.approx(np.mean(values), abs=1e-8)
+
+
+def test_scores_of_a_class_by_hand():
+    found = class_estimates(binary(np.array([1, 1, 1, 0, 0]), np.array([0.9, 0.1, 0.1, 0.9, 0.9])))
+    values = [
+        found[f"{name}/1"].value for name in ("sensitivity", "specificity", "predictive_value")
+    ]
+    assert values == pytest.approx([1 / 3, 0, 1 / 3])
+    assert found["specificity/0"].value == pytest.approx(1 / 3)
+
+
+def test_the_interval_covers_the_true_auroc():
+    truth, covered = np.arange(80) % 2, 0
+    for seed in range(60):
+        yes = norm.cdf(np.random.default_rng(seed).normal(truth))
+        _, low, high = estimates(binary(truth, yes), seed)["auroc"]
+        covered += low <= norm.cdf(1 / np.sqrt(2)) <= high
+        assert high - low < 0.3
+    assert covered >= 53
+
+
+def test_copies_of_a_subject_do_not_narrow_the_interval():
+    truth = np.arange(40) % 2
+    once = binary(truth, norm.cdf(np.random.default_rng(0).normal(truth)))
+    copied = once.subset(np.repeat(np.arange(40), 4))
+    assert estimates(copied, 0)["auroc"] == pytest.approx(estimates(once, 0)["auroc"])
+    _, low, high = estimates(replace(copied, groups=np.arange(160)), 0)["auroc"]
+    assert high - low < 0.7 * np.ptp(estimates(once, 0)["auroc"])
+
+
+def test_calibration_tells_honest_probabilities_from_overconfident_ones():
+    rng = np.random.default_rng(0)
+    yes = rng.random(3000)
+    truth = (rng.random(3000) < yes).astype(int)
+    assert scores(binary(truth, yes))["calibration_error"] < 0.03
+    assert scores(binary(truth, yes.round()))["calibration_error"] > 0.2
+    bins = calibration(truth == 1, np.stack([yes, yes]))
+    assert sum(each["cases"] for each in bins) == 3000
+    fifths = truth[yes.argsort()].reshape(5, -1).mean(axis=1)
+    assert [each["observed"] for each in bins] == pytest.approx(fifths)
+
+
+@pytest.mark.parametrize(("hits", "count"), [(0, 4), (3, 10), (7, 7)])
+def test_a_share_has_wilsons_interval(hits, count):
+    interval = binomtest(hits, count).proportion_ci(method="wilson")
+    assert share_of(hits, count) == pytest.approx((hits / count, *interval), abs=1e-4)
