@@ -24,6 +24,9 @@ class Choice(NamedTuple):
 
 def choose_channel(contents: Contents, wanted: str | int | None) -> Choice:
     """The channel that the user asked for, or else the one that holds the pulse."""
+    letters = [c for c in contents.channels if len(c.name) == 1 and colour_of(c.name)]
+    if len(letters) == 1:  # B is blue beside R or G, but not beside A.
+        letters[0].stated_role = letters[0].stated_kind = "unknown"
     if wanted is None:
         return _find(contents)
     channel = _look_up(contents, wanted)
@@ -68,12 +71,12 @@ def is_ramp(values: Floats) -> bool:
 
 def _look_up(contents: Contents, wanted: str | int) -> Channel:
     channels, text = contents.channels, str(wanted).strip()
-    if isinstance(wanted, str):
+    if isinstance(wanted, str) and not text.startswith("-"):
         for same in (str.strip, folded):
             if found := [c for c in channels if same(c.name) == same(text)]:
                 return _only(contents, found, text)
-    if re.fullmatch(r"[0-9]{1,9}", text):
-        found = channels[int(text) : int(text) + 1]
+    if re.fullmatch(r"-?[0-9]{1,9}", text):
+        found = [channel for at, channel in enumerate(channels) if at == int(text)]
     else:
         parts = set(re.findall(r"[^\W_]+", text.casefold()))
         found = [c for c in channels if parts <= set(re.findall(r"[^\W_]+", c.name.casefold()))]

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from ppgml.errors import ReadError
@@ -103,7 +104,13 @@ def _sample(lines: list[str]) -> list[str]:
 
 
 def _separator(sample: list[str], lines: list[str]) -> str:
+    # In "0,02 512,5" the commas are decimal, for no cell has a space inside.
+    spaced = all(
+        re.search(r"\d +-?\d{1,9},\d|,\d+ +-?\d+$", line) and ":" not in line for line in sample
+    )
     for separator in SEPARATORS:
+        if separator == "," and spaced and not all(map(is_number, sample)):
+            continue
         rows = [split(line, separator) for line in sample if separator in line]
         parted = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
         if parted > len(sample) / 2:
@@ -112,22 +119,26 @@ def _separator(sample: list[str], lines: list[str]) -> str:
 
 
 def _is_one_number(sample: list[str], lines: list[str], separator: str) -> bool:
-    """Whether the commas or spaces lie inside numbers, as in 512,25 or 2 034,5."""
+    """Whether the commas or spaces lie inside numbers, as in 512,25 or 2 034."""
     if separator not in ", " or sum(map(is_number, sample)) < 0.9 * len(sample):
         return False
     if separator == " " and not any(re.search(r"\d \d", line) for line in sample):
         return True
     titles = [line for line in lines[:20] if re.search(r"[^\W\d_eE]", line) and not is_number(line)]
-    if any(filled_width(split(title, separator)) == 2 for title in titles[-1:]):
+    names = [name for title in titles[-1:] for name in split(title, separator) if name.strip()]
+    if len(names) == 2 and all(len(name.split()) < 4 for name in names):
         return False
-    if any(role_of(title) == "ppg" and len(title) < 30 for title in titles[-1:]):
+    firsts = [number(line.strip().partition(separator)[0]) or 0 for line in sample]
+    if all(a < b for a, b in pairwise(firsts)):
+        return False  # A time or a counter.
+    if len(names) == 1 and role_of(names[0]) == "ppg" and len(names[0].split()) < 3:
         return True
     # A column of its own has no leading zeros, and is not a scatter of single digits.
     rest = "\n".join(lines[len(lines) // 4 :][:2000])
-    if re.search(rf"\d{separator}0\d|\d\.\d{{3}},\d|\d\s\d{{3}},\d", rest):
-        return True
-    digits = [int(digit) for digit in re.findall(rf"(?m)\d{separator}(\d+)$", rest[:4000])]
-    counts = sum(b - a == 1 for a, b in zip(digits, digits[1:], strict=False))  # noqa: RUF007
+    if re.search(rf"\d{separator}0\d", rest):
+        return not re.search(r"\n0\d", rest)
+    digits = [int(digit) for digit in re.findall(rf"(?m)\d{separator}(\d{{1,9}})$", rest[:4000])]
+    counts = sum(b - a == 1 for a, b in pairwise(digits))
     return len(set(digits)) > 4 and max(digits) < 10 and counts < len(digits) / 2
 
 
@@ -194,8 +205,8 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
     if best[0] < 0:
         return []
     names = best[1]
-    if len(names) == needed - 1 and all(cell.strip().isdigit() for cell in first_column):
-        steps = {int(b) - int(a) for a, b in zip(first_column, first_column[1:], strict=False)}  # noqa: RUF007
+    if len(names) == needed - 1 and all(re.fullmatch(r" *[0-9]{1,9}", c) for c in first_column):
+        steps = {int(b) - int(a) for a, b in pairwise(first_column)}
         if len(steps) == 1 and role_of(names[0]) != "time":
             names = ["", *names]  # R gives its column of row numbers no name.
     names, units = ((cells + [""] * width)[:width] for cells in (names, units))

@@ -156,9 +156,7 @@ def _in_right_code_page(path: Path, finder: PathFinder) -> _Table:
 
     def foreign_files(table: _Table) -> list[bool]:
         at = _first_path_column(table.rows[table.header])
-        cells = {
-            row[at] for row in table.rows[table.header :] if row[at:] and not row[at].isascii()
-        }
+        cells = {row[at] for row in table.rows if row[at:] and not row[at].isascii()}
         return [os.path.exists(file) for file in finder.find_all(cells).values()]  # noqa: PTH110
 
     table = _table(path, whole=True)

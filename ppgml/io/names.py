@@ -62,7 +62,8 @@ def folded(name: object) -> str:
 def words(name: str) -> tuple[str, ...]:
     """The words of a name, split at punctuation, digits and changes of case."""
     name = unicodedata.normalize("NFKC", name[:200])
-    name = re.sub(r"(?i)sp[o0]2", " spo ", name).replace("PPGto", "PPG ")
+    name = re.sub(r"(?i)sp[o0]2", " spo ", name)
+    name = re.sub(r"(?i)ppg_?(to_?)?hr(?![a-z])", " bpm ", name)
     name = re.sub(r"(?i)infra[ _-]?red", " infrared ", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name)
     return tuple(re.findall(r"[^\W\d_]+", name.casefold()))

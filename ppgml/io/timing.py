@@ -121,6 +121,10 @@ def _as_seconds(stamps: Floats, unit_s: float) -> Floats:
         part[~known] = np.interp(
             np.flatnonzero(~known), np.r_[-1, at, len(part)], np.r_[before, part[at], beyond]
         )
+    for end in (stamps, stamps[::-1]) if len(stamps) > 8 else ():
+        step = (end[8] - end[1]) / 7  # A garbled stamp at an end has one neighbour to go by.
+        if abs(end[1] - end[0]) > max(_LONGEST_PACKET_S / unit_s, 10 * abs(step)):
+            end[0] = end[1] - step
     stamps -= stamps[0]
     stamps *= unit_s
     return stamps
@@ -199,8 +203,10 @@ def _pace(times: Floats) -> _Pace:
     near = usual[usual < 2.5 * median]
     single = near[np.abs(near - median) < 0.5 * median]
     multiples = np.mean(np.abs(near / median - np.rint(near / median)) < 0.1) > 0.9
-    eights = near[: len(near) // 8 * 8].reshape(-1, 8).sum(axis=1)
-    uneven = not multiples and len(eights) > 4 and _spread(eights) > 1.9 * _spread(near) > 0
+    sums = near[: len(near) // 32 * 32].reshape(-1, 32).sum(axis=1)
+    uneven = (
+        not multiples and len(sums) > 3 and _spread(sums) > max(3 * _spread(near), 0.3 * median)
+    )
     step = single.mean() if multiples else near.mean()
     return _Pace(float(step), median, coarse=False, uneven=bool(uneven))
 

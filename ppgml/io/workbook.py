@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,16 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
         raise ReadError(
             f"it is a damaged or password-protected workbook ({error}). Save it again"
         ) from error
-    return {name: [[_text(cell) for cell in row] for row in rows] for name, rows in sheets.items()}
+    return {name: _as_text(rows) for name, rows in sheets.items()}
+
+
+def _as_text(rows: list[list[Any]]) -> list[list[str]]:
+    """Midnight comes as a bare date, and is given its time in a column of stamps."""
+    stamps = {at for row in rows[:200] for at, cell in enumerate(row) if type(cell) is datetime}
+    return [
+        [_text(c) + "T00:00:00" * (at in stamps and type(c) is date) for at, c in enumerate(row)]
+        for row in rows
+    ]
 
 
 def _check_size(path: Path) -> None:

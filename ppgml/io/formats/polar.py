@@ -19,7 +19,9 @@ def read(text: Text) -> Contents:
     contents = delimited.read(text)
     contents.format = "Polar Sensor Logger, known by its header"
     contents.labelled = contents.alike = True
+    own = [channel for channel in contents.channels if channel.name.lower().startswith("sensor")]
     for channel in contents.channels:
+        channel.clocks = own
         if re.fullmatch(r"(?i)(channel|ppg) ?\d+", channel.name):
             channel.stated_role, channel.stated_kind = "ppg", "light"
         elif channel.role != "time":
