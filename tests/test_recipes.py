@@ -4,7 +4,7 @@ import pytest
 from sklearn.compose import ColumnTransformer
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold, cross_validate
 from sklearn.pipeline import Pipeline
 
 from ppgml import FamilyScaler, InputError, OrdinalClassifier, Recording, load_pipeline
@@ -34,7 +34,7 @@ def test_pathology_cross_validates_with_covariates(cohort):
         shuffled,
         shuffled.level,
         groups=shuffled.subject,
-        cv=GroupKFold(2),
+        cv=StratifiedGroupKFold(2),
         scoring="roc_auc",
     )
     assert scores["test_score"].mean() > 0.9
@@ -127,5 +127,5 @@ def test_a_faulty_recipe_names_the_file_and_the_cause(tmp_path, text, cause):
 
 
 def test_an_unknown_name_lists_the_recipes():
-    with pytest.raises(InputError, match="features, .*pathology"):
+    with pytest.raises(InputError, match=r"features, .*pathology"):
         load_pipeline("patology")

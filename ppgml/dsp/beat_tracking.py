@@ -14,8 +14,11 @@ _LONGEST_PERIOD = 2.2 * STANDARD_FS
 _SURE = 0.42  # This strong, a rise is a beat whenever it comes.
 _EVEN = 0.15  # This strong, it neither gains nor costs: rhythm decides.
 _STIFFNESS = 1.5  # The price of an interval, times its squared log ratio to the period.
-_PERIODIC_SHARE = 0.3, 0.65  # From the first share of power on, the spectrum's rate is believed.
+_PERIODIC_SHARE = 0.32, 0.65  # From the first share of power on, the spectrum's rate is believed.
 _AROUND = 21
+_RIPPLE = 0.1
+_FAST_BPM = 115, 135
+_ABOVE_ARM_SWING_HZ = 1.8
 
 
 def track_beats(signal: Floats) -> Ints:
@@ -31,31 +34,48 @@ def track_beats(signal: Floats) -> Ints:
         return at
     ones = np.ones(len(at))
     chosen = _best_sequence(at, np.log(strength / _SURE), ones, 0 * ones, _REFRACTORY, len(signal))
-    reward = np.log(np.minimum(strength, 1) / _EVEN)
+    reward = _reward(strength)
     for _ in range(2):
-        period, _jitter = _local_period(at, chosen)
+        period = _local_period(at, at[chosen])
         chosen = _best_sequence(at, reward, period, _STIFFNESS * ones, _REFRACTORY, len(signal))
-    period, jitter = _local_period(at, chosen)
-    tracked, share = track_rate(slope, at, period)
-    multiple = period / tracked
-    harmonic = (multiple > 1.5) & (np.abs(multiple - np.rint(multiple)) < 0.2) & (jitter < 0.08)
-    believed = (share > _PERIODIC_SHARE[0]) & ~harmonic
-    stiffness = _STIFFNESS + believed * np.interp(share, _PERIODIC_SHARE, (0, _STIFFNESS))
+    period = _local_period(at, at[chosen])
+    tracked, share = track_rate(slope, at, period, _steadiness(at, at[chosen]))
+    believed = share > _PERIODIC_SHARE[0]
+    stiffness = _STIFFNESS + np.interp(share, _PERIODIC_SHARE, (0, _STIFFNESS))
     period = np.where(believed, tracked, period)
+    fast = believed * np.interp(60 * STANDARD_FS / period, _FAST_BPM, (0, 1))
+    if fast.any():
+        # Above the arm's swing, a fast pulse can be freed of it by a higher cut-off.
+        upper = slope_of(band_pass(signal, STANDARD_FS, _ABOVE_ARM_SWING_HZ, _BAND_HZ[1]))
+        slope += np.interp(np.arange(len(slope)), at, fast) * (upper - slope)
+        earlier, (at, strength) = at, find_upstrokes(slope)
+        if len(at) < 2:
+            return at
+        period, stiffness = np.interp(at, earlier, period), np.interp(at, earlier, stiffness)
+        reward = _reward(strength)
     return at[_best_sequence(at, reward, period, stiffness, _REFRACTORY, len(signal))]
 
 
-def _local_period(at: Ints, chosen: Bools) -> tuple[Floats, Floats]:
-    """At each rise, the median interval of the chosen beats and their median departure from it."""
-    beats = at[chosen]
+def _reward(strength: Floats) -> Floats:
+    """Log strength, which falls faster among the ripples: no rhythm makes a beat of those."""
+    return np.log(np.minimum(strength, 1) / _EVEN) + 3 * np.log(np.minimum(strength / _RIPPLE, 1))
+
+
+def _local_period(at: Ints, beats: Ints) -> Floats:
+    """At each rise, the median interval of the beats around."""
     if len(beats) < 2:
-        return np.full(len(at), STANDARD_FS), np.zeros(len(at))
-    intervals, middles = np.diff(beats).astype(float), (beats[1:] + beats[:-1]) / 2
-    usual = running_median(intervals, _AROUND)
-    jitter = running_median(np.abs(intervals / usual - 1), _AROUND)
-    return np.interp(at, middles, np.minimum(usual, _LONGEST_PERIOD)), np.interp(
-        at, middles, jitter
-    )
+        return np.full(len(at), STANDARD_FS)
+    usual = running_median(np.diff(beats).astype(float), _AROUND)
+    return np.interp(at, (beats[1:] + beats[:-1]) / 2, np.minimum(usual, _LONGEST_PERIOD))
+
+
+def _steadiness(at: Ints, beats: Ints) -> Floats:
+    """At each rise, the share of the intervals around that are within 15 % of the one before."""
+    if len(beats) < 3:
+        return np.ones(len(at))
+    intervals = np.diff(beats)
+    even = np.pad(np.abs(intervals[1:] / intervals[:-1] - 1) < 0.15, _AROUND // 2, mode="reflect")
+    return np.interp(at, beats[1:-1], np.convolve(even, np.full(_AROUND, 1 / _AROUND), "valid"))
 
 
 @compiled

@@ -71,20 +71,29 @@ def _feet_and_peaks(
         elif at > 1:
             onset[beat] = at
     for beat in range(count):
-        stop = min(steepest[beat] + longest, size - 1)
-        if beat + 1 < count and onset[beat + 1] < stop:
-            stop = int(onset[beat + 1])
-        top, flattest, fallen = -1, steepest[beat], False
-        for at in range(max(steepest[beat], 1), stop):
-            if signal[at - 1] < signal[at] >= signal[at + 1]:
-                if top < 0 or (signal[at] > signal[top] and not fallen):
-                    top = at
-            elif top >= 0 and signal[at] < (signal[top] + signal[steepest[beat]]) / 2:
-                fallen = True  # Whatever rises after this is not systole.
-            if slope[at] < slope[flattest]:
+        up, stop, tilt = steepest[beat], min(steepest[beat] + longest, size - 1), 0.0
+        if beat + 1 < count and onset[beat + 1] == onset[beat + 1]:
+            next_foot = int(onset[beat + 1])
+            stop = min(stop, next_foot)
+            if onset[beat] < next_foot - 1:
+                # Motion can lift a beat so fast that it has no top: look along its baseline then.
+                foot = int(onset[beat])
+                lift = signal[next_foot] - signal[foot]
+                if lift > 0.6 * (signal[up] - signal[foot]):
+                    tilt = lift / (next_foot - foot)
+        top, flattest, best = -1, up, 0.0
+        for at in range(max(up, 1), stop):
+            height = signal[at] - signal[up] - tilt * (at - up)
+            if signal[at] - signal[at - 1] > tilt >= signal[at + 1] - signal[at]:
+                if top < 0 or height > best:
+                    top, best = at, height
+            elif top >= 0 and height < best / 2:
+                break  # Whatever rises after this is not systole.
+            if slope[at] < slope[flattest] and at - flattest == 1:
                 flattest = at
         if 0 <= top < size - 3:
-            left, right = signal[top] - signal[top - 1], signal[top] - signal[top + 1]
+            left = signal[top] - signal[top - 1] - tilt
+            right = signal[top] - signal[top + 1] + tilt
             peak[beat] = top + 0.5 * (left - right) / (left + right)
         elif stop < size - 1:
             peak[beat] = flattest

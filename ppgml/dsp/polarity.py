@@ -7,6 +7,7 @@ from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
 
 _WINDOW_S = 3.0
 _MOST_WINDOWS = 40
+_ROUGH = 2 * np.pi * 3.6 / STANDARD_FS  # An RMS frequency of 3.6 Hz.
 
 
 def shape_evidence(signal: Floats) -> tuple[float, float]:
@@ -31,6 +32,9 @@ def shape_evidence(signal: Floats) -> tuple[float, float]:
     smooth = band_pass(mirrored.ravel(), STANDARD_FS, 0.6, 8)
     middle = slice(size // 3, size // 3 + windows.shape[1])
     values, slopes = (x.reshape(mirrored.shape)[:, middle] for x in (smooth, slope_of(smooth)))
+    smooth_enough = slopes.std(axis=1) < _ROUGH * values.std(axis=1)
+    if smooth_enough.sum() > 1:  # Then the other windows hold noise.
+        values, slopes = values[smooth_enough], slopes[smooth_enough]
     evidence = median(_skewness(slopes) + 0.7 * _skewness(values))
     return float(np.nan_to_num(evidence)), median(values.std(axis=1))
 

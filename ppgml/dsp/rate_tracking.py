@@ -17,11 +17,12 @@ _TAPER = np.hanning(_WINDOW + 2)[1:-1]
 _MOVE_COST = 0.1  # A rate seldom moves more than a bin or two between frames.
 
 
-def track_rate(slope: Floats, at: Ints, guess: Floats) -> tuple[Floats, Floats]:
+def track_rate(slope: Floats, at: Ints, guess: Floats, steadiness: Floats) -> tuple[Floats, Floats]:
     """The period in samples at each position ``at``, and the share of power on its harmonics.
 
     ``guess`` is the period that the spacing of strong upstrokes suggests. It decides between a
-    rate and its multiples, which a spectrum cannot do for a wave with a deep notch.
+    rate and its multiples, which a spectrum cannot do for a wave with a deep notch, and it counts
+    for more where ``steadiness``, from 0 to 1, says that those upstrokes come evenly.
     """
     sparse = slope[::_STRIDE]
     if len(sparse) < _WINDOW:
@@ -35,11 +36,13 @@ def track_rate(slope: Floats, at: Ints, guess: Floats) -> tuple[Floats, Floats]:
     for shift in (1, 2):
         near[:, shift:] += power[:, :-shift]
         near[:, :-shift] += power[:, shift:]
-    first, second = near[:, _RATES], near[:, 2 * _RATES]
-    salience = np.log(0.02 + first + 0.5 * np.minimum(second, 3 * first))
+    first, second, third = (near[:, multiple * _RATES] for multiple in (1, 2, 3))
+    # Harmonics speak for a rate only as far as it has power of its own.
+    harmonics = 0.75 * np.minimum(second, 3 * first) + 0.5 * np.minimum(third, 3 * first)
     guess_hz = STANDARD_FS / np.interp(centres, at, guess)
-    distance = np.abs(np.log(_HZ[_RATES]) - np.log(guess_hz)[:, np.newaxis])
-    ridge = _best_ridge(salience - np.minimum(2 * distance, 1), _MOVE_COST)
+    distance = np.minimum(2 * np.abs(np.log(_HZ[_RATES]) - np.log(guess_hz)[:, np.newaxis]), 1)
+    pull = np.interp(np.interp(centres, at, steadiness), (0.75, 1), (0.55, 3))[:, np.newaxis]
+    ridge = _best_ridge(np.log(0.02 + first + harmonics) - pull * distance, _MOVE_COST)
     rows, bins = np.arange(len(frames)), _RATES[ridge]
     share = near[rows, bins] + near[rows, 2 * bins] + near[rows, 3 * bins]
     share = np.convolve(np.pad(share, 3, mode="edge"), np.full(7, 1 / 7), mode="valid")

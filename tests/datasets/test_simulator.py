@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -17,7 +19,7 @@ def test_the_seed_decides_everything():
 def test_the_true_times_are_the_signals_feet_and_peaks(rhythm):
     truth = simulate_recording(20, 1000, rhythm=rhythm, noise=0, breathing_depth=0)
     signal, onsets = truth.recording.signal, np.ceil(truth.onset_s[1:] * 1000).astype(int)
-    peaks = [a + signal[a:b].argmax() for a, b in zip(onsets[:-1], onsets[1:], strict=True)]
+    peaks = [a + signal[a:b].argmax() for a, b in pairwise(onsets)]
     np.testing.assert_allclose(np.array(peaks) / 1000, truth.peak_s[1:-1], atol=0.002)
     np.testing.assert_allclose(signal[onsets], 0, atol=1e-4)
 

@@ -69,7 +69,7 @@ def test_names_follow_the_stated_order_and_never_the_alphabet():
     assert OrdinalClassifier().fit(X, NAMES[y]).levels_ is None
     with pytest.raises(InputError, match="levels="):
         OrdinalClassifier(ordered=True).fit(X, NAMES[y])
-    with pytest.raises(InputError, match="'severe'.* not among"):
+    with pytest.raises(InputError, match=r"'severe'.* not among"):
         OrdinalClassifier(levels=["none", "mild"]).fit(X, NAMES[y])
 
 

@@ -70,8 +70,9 @@ NO_PULSE = {
     "only noise": Recording(RNG.normal(size=3000), 100),
     "detached": Recording(np.rint(RNG.normal(900, 0.4, 3000)), 25),
     "heart-rate series": Recording(
-        np.round(75 + np.cumsum(RNG.normal(0, 0.05, 3000)).cumsum() / 300, 2).clip(40, 180), 64
+        np.convolve(75 + RNG.normal(0, 0.3, 2000).cumsum(), np.full(10, 0.1), "valid"), 64
     ),
+    "only noise. The": Recording(RNG.normal(size=3000).cumsum(), 25),
     "too slowly": Recording(RNG.normal(70, 3, 600), 1),
 }
 
