@@ -14,7 +14,8 @@ import ppgml
 _BY_MODULE = {
     "builtins": "range object dict",
     "collections": "OrderedDict",
-    "numpy": "dtype",
+    "numpy": "dtype mean median",
+    "scipy._lib.array_api_compat.numpy._aliases": "asarray",
     "scipy.interpolate._bsplines": "BSpline",
     "scipy.interpolate._interpolate": "interp1d",
     "scipy.sparse._csc": "csc_array csc_matrix",

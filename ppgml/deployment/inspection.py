@@ -15,7 +15,7 @@ from ppgml.core.values import Beats, Ensemble, Recording
 from ppgml.errors import InputError
 
 # Where scikit-learn's estimators keep rows of the table that they were fitted on.
-_ROW_ATTRIBUTES = ("_fit_X", "support_vectors_", "X_train_", "X_fit_", "X_")
+_ROW_ATTRIBUTES = ("_fit_X", "support_vectors_", "X_train_", "X_fit_", "X_", "component_indices_")
 _PATH = re.compile(r"(/[^/\s]+/|[A-Za-z]:[\\/]|\\\\\w).|.*\.(csv|txt|tsv|hea|edf|mat|npy)$")
 
 
