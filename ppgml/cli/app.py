@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import ppgml
+from ppgml.cli.study import plain
 from ppgml.errors import InputError
 
 _COMMANDS = ("demo", "train", "score", "features", "inspect", "compare", "response", "serve")
@@ -43,7 +44,7 @@ def _options(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    typer.echo(f"Warning: {message}", err=True)
+    typer.echo(f"Warning: {plain(message)}", err=True)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -54,10 +55,10 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = _show_warning
             app(arguments, prog_name="ppgml")
     except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
+        typer.echo(f"Error: {plain(error)}", err=True)
         sys.exit(2)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
+        place = f"{plain(error.filename)}: " if error.filename else ""
         advice = "Check the path, its permissions and the free space."
         typer.echo(f"Error: {place}{error.strerror or error}. {advice}", err=True)
         sys.exit(2)

@@ -85,7 +85,7 @@ def _feet_and_peaks(
         for at in range(max(up, 1), stop):
             height = signal[at] - signal[up] - tilt * (at - up)
             if signal[at] - signal[at - 1] > tilt >= signal[at + 1] - signal[at]:
-                if top < 0 or height > best:
+                if top < 0 or (height > best and at - up < 0.6 * longest):  # Later is diastole.
                     top, best = at, height
             elif top >= 0 and height < best / 2:
                 break  # Whatever rises after this is not systole.

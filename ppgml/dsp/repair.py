@@ -5,7 +5,7 @@ Each function returns its input itself when there is nothing to do.
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints, runs
+from ppgml.dsp.arrays import Bools, Floats, Ints, median, runs
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
 _SHORTEST_PIECE_S = 0.5
@@ -45,32 +45,34 @@ def unwrap(signal: Floats) -> Floats:
     """Undo overflow, where the signal leaves one end of its range and re-enters at the other."""
     span = np.fmax.reduce(signal) - np.fmin.reduce(signal)
     steps = np.diff(signal)
-    if not np.fmax.reduce(np.abs(steps, out=steps), initial=0) > 0.85 * span:
+    if not max(np.fmax.reduce(steps), -np.fmin.reduce(steps)) > 0.85 * span:
         return signal
-    del steps
-    known = np.flatnonzero(np.isfinite(signal)) if np.isnan(signal.sum()) else None
-    values = signal if known is None else signal[known]
-    steps = np.diff(values)
+    if median(np.abs(steps[:: len(steps) // _MOST_SAMPLES + 1])) > 0.12 * span:
+        return signal  # Noise leaps about by itself.
+    starts, stops = runs(np.isnan(signal))
+    inner = (starts > 0) & (stops < len(signal))
+    steps[stops[inner] - 1] = signal[stops[inner]] - signal[starts[inner] - 1]
     at = np.flatnonzero((steps > span / 2) | (steps < -span / 2))
-    # Across a wrap the wave goes on as it was, so it moves against the jump on both sides.
-    beside = (steps.take(at - 1, mode="clip") + steps.take(at + 1, mode="clip")) / 2
     sign = np.sign(steps[at])
-    period = float(np.median(sign * (steps[at] - beside)))
-    if len(at) < 2 or not 0.9 * span < period < 1.25 * span or np.mean(sign * beside < 0) < 0.7:
+    beside = sign * (steps.take(at - 1, mode="clip") + steps.take(at + 1, mode="clip")) / 2
+    jumps = np.abs(steps[at])
+    del steps
+    # Across a wrap the wave goes on as it was, so it moves against the jump on both sides. Noise
+    # at the limit hides that, but then every jump spans nearly the whole range.
+    chatters = median(jumps) > 0.95 * span
+    period = span if chatters else median(jumps - beside)
+    if (
+        len(at) < 2
+        or not (chatters or np.mean(beside >= 0) < 0.4)
+        or not 0.9 < period / span < 1.25
+    ):
         return signal
-    turns = np.zeros(len(values), dtype=np.int32)
-    turns[at + 1] = -sign
-    np.cumsum(turns, out=turns)
+    turns = np.append(0, np.cumsum(-sign))
     if np.ptp(turns) > 4 + len(at) / 20:  # A sawtooth, such as a counter.
         return signal
-    del steps
-    unwrapped = turns * max(period, span)
-    unwrapped += values
-    if known is None:
-        return unwrapped
-    out = signal.copy()
-    out[known] = unwrapped
-    return out
+    unwrapped = np.repeat(turns * max(period, span), np.diff(at + 1, prepend=0, append=len(signal)))
+    unwrapped += signal
+    return unwrapped
 
 
 def bridge_gaps(signal: Floats, fs: float, max_gap_s: float) -> Floats:

@@ -90,6 +90,9 @@ def as_conditioned(recording: Recording) -> Conditioned:
 def _why_no_pulse(recording: Conditioned, onset: Floats, end: Floats) -> str:
     whole = np.isfinite(end - onset)
     if not whole.any():
+        raw = recording.repaired
+        if np.mean((raw == np.fmax.reduce(raw)) | (raw == np.fmin.reduce(raw))) > 0.25:
+            return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
         if recording.duration_s < 4:
             return f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
         return "no pulse: not one whole beat was found. Check the sensor, the channel and the rate"

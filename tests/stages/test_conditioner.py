@@ -74,6 +74,11 @@ def test_no_beat_spans_a_long_gap(lost):
     assert beats.kept.sum() >= len(TRUTH.peak_s) - 5
 
 
+def test_wrap_around_is_undone_where_noise_chatters_across_the_limit():
+    counts = np.rint(2000 * simulate_recording(20, 1000).recording.signal - 300)
+    assert np.std(condition(counts % 4096, 1000).signal - condition(counts, 1000).signal) < 1
+
+
 def test_troughs_clipped_at_zero_are_no_gaps():
     assert np.isfinite(condition(np.maximum(COUNTS - 200, 0)).signal).all()
 
