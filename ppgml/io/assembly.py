@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ppgml.core.values import Recording, seal
-from ppgml.dsp.arrays import Floats
+from ppgml.dsp.arrays import Bools, Floats
 from ppgml.errors import ReadError
 from ppgml.io.channels import choose_channel, companions
 from ppgml.io.clocks import Clock, choose_clock
@@ -29,6 +29,7 @@ def assemble(
     if others and chosen.size * (1 + len(others)) > _SAMPLES_WITH_COMPANIONS:
         others = []
         warnings.append("The recording is so long that its other optical channels were left out.")
+    check_limit(chosen.size / 2, MAX_SAMPLES, "samples in a channel")  # So far an estimate.
     clock, trouble = None, ""
     try:
         clock = choose_clock(chosen.clocks) if chosen.clocks else None
@@ -36,21 +37,22 @@ def assemble(
         trouble = str(refusal)
     contents.prepare([chosen, *others, *([clock.channel] if clock else [])])
     check_limit(chosen.size, MAX_SAMPLES, "samples in a channel")
-    grid = None
+    signal, grid = chosen.load(None), None
+    rows = _own_rows(signal) if clock else slice(None)
     if clock:
         try:
-            grid = find_grid(clock.channel.load(None), clock.unit_s)
+            grid = find_grid(clock.channel.load(None)[rows], clock.unit_s)
         except ReadError as refusal:
             trouble = str(refusal)
     grid, fs_note = _settle(chosen, clock, grid, trouble, fs)
-    signal = _samples(chosen, grid)
+    signal = _on_grid(signal[rows], grid)
     if np.isnan(signal).all():
         raise ReadError(f"channel {chosen.name!r} holds no samples. Check the export")
     return Recording(
         signal,
         grid.fs,
         channel=chosen.name,
-        channels={other.name: _samples(other, grid) for other in others},
+        channels={other.name: _on_grid(other.load(None)[rows], grid) for other in others},
         kind=chosen.kind,
         name=name,
         notes={"format": f"{contents.format}.", "channel": channel_note, "fs": fs_note},
@@ -58,8 +60,14 @@ def assemble(
     )
 
 
-def _samples(channel: Channel, grid: Grid) -> Floats:
-    samples = channel.load(None)
+def _own_rows(samples: Floats) -> Bools | slice:
+    """The rows of a signal that shares its table with a faster or an interleaved one."""
+    filled = ~np.isnan(samples)
+    count, runs = np.count_nonzero(filled), np.count_nonzero(filled[1:] > filled[:-1])
+    return filled if count < 0.76 * len(samples) and runs > max(20, count / 40) else slice(None)
+
+
+def _on_grid(samples: Floats, grid: Grid) -> Floats:
     samples[np.isinf(samples)] = np.nan
     return seal(grid.apply(samples))
 

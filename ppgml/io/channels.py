@@ -66,7 +66,7 @@ def is_ramp(values: Floats) -> bool:
         return False
     steps = np.diff(values)
     parts = np.diff(values[np.linspace(0, len(values) - 1, min(len(values), 5)).astype(int)])
-    return np.mean(steps < 0) < 0.02 and np.mean(parts > 0) >= 0.75
+    return bool(np.mean(steps < 0) < 0.02 and np.mean(parts > 0) >= 0.75)
 
 
 def _look_up(contents: Contents, wanted: str | int) -> Channel:
@@ -136,9 +136,12 @@ def _among_unnamed(contents: Contents) -> Choice:
     if len(left) > 1:
         raise ReadError(f"the PPG could be {_listed(contents, left)}. {_HOW}")
     if not left:
-        everything = _listed(contents, contents.channels)
-        raise ReadError(f"no PPG channel was found among {everything}. If one is the PPG, "
-                        "name it with channel= (--channel)")  # fmt: skip
+        is_rate = any({"bpm", "hr", "rate"}.intersection(words(c.name)) for c in signals)
+        raise ReadError(
+            f"no PPG channel was found among {_listed(contents, contents.channels)}"
+            + "; a heart rate is not a pulse waveform" * is_rate
+            + ". If one is the PPG, name it with channel= (--channel)"
+        )
     name, alone = left[0].name, len(signals) == 1
     note = f"{name!r} is the only signal" + ("." if alone else " that could be a pulse wave.")
     if left[0].role == "beat":

@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ppgml.dsp.arrays import Floats
+from ppgml.dsp.arrays import Bools, Floats
 
 # Both Python and Arrow read this pattern.
 _STAMP = (
     r"^[\s'\[]*(?:(?P<date>[^:]{4,30}?)[ T_,]+)??(?:(?P<h>[0-9]{1,3}):)?(?P<m>[0-9]{1,2}):"
     r"(?P<s>[0-9]{1,2})(?:(?P<mark>[.,:])(?P<part>[0-9]{1,12}))? ?(?P<half>[AaPp][Mm])?"
-    r" ?(?:Z|UTC|GMT)?(?:(?P<zone>[+-][0-9]{2}):?(?P<zone_m>[0-9]{2})?)?(?: [0-9]{4})?[\s'\]]*$"
+    r" ?(?:Z|UTC|GMT)?(?:(?P<zone>[+-][0-9]{2}):?(?P<zone_m>[0-9]{2})?)?"
+    r"(?: [0-9/.-]{4,10})?[\s'\]]*$"
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
@@ -46,7 +47,7 @@ class StampReader:
             digits = pc.utf8_ltrim(text(name), "+")
             return pc.cast(pc.if_else(pc.equal(digits, ""), "0", digits), pa.float64()).to_numpy()
 
-        def equals(name: str, wanted: str) -> Floats:
+        def equals(name: str, wanted: str) -> Bools:
             return pc.equal(pc.utf8_lower(text(name)), wanted).to_numpy(zero_copy_only=False)
 
         hours, after_noon = value("h"), equals("half", "pm")

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Literal
 
 from ppgml.errors import ReadError
@@ -16,7 +16,7 @@ from ppgml.io.names import role_of
 CellType = Literal["number", "stamp", "text"]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 ONE_COLUMN = "\x1f"
-_SAMPLE = 32
+_SAMPLE = 24
 _RATE = re.compile(
     r"(?i)(?<![a-z])(?:fs|sr|fps|(?:sampl\w*|frame)[ _-]?(?:rate|freq\w*)|abtastrate)(?![a-z])"
     r"\W{0,4}(k?hz)?[^\w\n]{0,8}?(\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)[\s,;\"]*(k?hz)?"
@@ -120,7 +120,8 @@ def _separator(sample: list[str], lines: list[str]) -> str:
 
 def _is_one_number(sample: list[str], lines: list[str], separator: str) -> bool:
     """Whether the commas or spaces lie inside numbers, as in 512,25 or 2 034."""
-    if separator not in ", " or sum(map(is_number, sample)) < 0.9 * len(sample):
+    others = (line for line in sample if not is_number(line))
+    if separator not in ", " or next(islice(others, len(sample) // 10, None), None):
         return False
     if separator == " " and not any(re.search(r"\d \d", line) for line in sample):
         return True
@@ -209,6 +210,7 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
         steps = {int(b) - int(a) for a, b in pairwise(first_column)}
         if len(steps) == 1 and role_of(names[0]) != "time":
             names = ["", *names]  # R gives its column of row numbers no name.
+    width = max(width, len(names))  # Most rows may lack the last columns.
     names, units = ((cells + [""] * width)[:width] for cells in (names, units))
     return [
         f"{name} [{unit.strip('()[]')}]" if unit and role_of(name) == "time" else name
@@ -219,6 +221,7 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
 def _header_cells(line: str, separator: str, needed: int, width: int) -> list[str]:
     """The line as names for the columns, or nothing if it cannot be that."""
     line = re.sub(r"^ *(?:[#%]+|//) *(?:(?i:labels|columns) *:=?\s*)?", "", line)
+    line = line.replace("ChannelTitle=", "time")  # LabChart's names.
     line = re.sub(r" +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
     if re.search(r"[:=]\s*\S|\.\.\.|\w!|^\W*sep=", re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])):
         return []

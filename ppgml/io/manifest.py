@@ -99,7 +99,7 @@ def find_column(frame: pd.DataFrame, name: str) -> str:
 def expand_inputs(paths: Iterable[str | os.PathLike[str]]) -> pd.DataFrame:
     """One frame of the recordings in files, folders and manifests, in the order given."""
     parts: list[pd.DataFrame | list[str]] = []
-    for path in map(os.fspath, paths):
+    for path in [os.fspath(path) for path in paths]:
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise.)
             files = [file for file in recordings_in(path) if not is_manifest(file)]
             if not files:
@@ -230,7 +230,7 @@ def _columns(table: _Table) -> dict[str, list[str]]:
     if twice := [name for name, count in Counter(names).items() if name and count > 1]:
         raise ReadError(f"it has two columns named {twice[0]!r}. Rename or remove one")
     at_path = _first_path_column(table.rows[table.header])
-    rows = []
+    rows: list[list[str]] = []
     for number, row in enumerate(table.rows[table.header + 1 :], start=table.header + 2):
         if any(row[len(names) :]):
             raise ReadError(

@@ -83,7 +83,7 @@ def role_of(name: str) -> Role:
     if _TIME.intersection(said) or said in (("t",), ("ts",)):
         return "time"
     if 0 < len(said) <= 2 and unit_of(said[-1]) and said[:-1] in ((), ("t",), ("ts",)):
-        return "other" if said[-1] == "min" else "time"
+        return "time"
     sensors = [word for word in said if word in _OTHER_SENSOR or _PPG.fullmatch(word)]
     # A device's own name comes first and may be that of another sensor, so the last word counts.
     optical = _PPG.fullmatch(sensors[-1]) if sensors else colour_of(name)

@@ -85,9 +85,9 @@ class PathFinder:
                 parts = re.split(r"[\\/]+", cell)
                 endings = (self._match(self._folder, parts[at:]) for at in range(1, len(parts)))
                 moved[next(filter(None, endings), None)].append(cell)
-        for path, named in moved.items():
-            if path and len({_key(cell).replace("\\", "/") for cell in named}) == 1:
-                found |= dict.fromkeys(named, path)
+        for ending, named in moved.items():
+            if ending and len({_key(cell).replace("\\", "/") for cell in named}) == 1:
+                found |= dict.fromkeys(named, ending)
         return {
             cell: os.path.realpath(path) if ".." in path.parts and "\0" not in cell else str(path)
             for cell, path in found.items()
@@ -111,7 +111,7 @@ class PathFinder:
 
     def _listing(self, folder: Path) -> dict[str, list[str]]:
         if folder not in self._listings:
-            self._listings[folder] = listing = defaultdict(list)
+            listing = self._listings.setdefault(folder, defaultdict(list))
             try:
                 for entry in folder.iterdir():
                     listing[_key(entry.name)].append(entry.name)

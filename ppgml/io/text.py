@@ -40,7 +40,7 @@ def find_encoding(head: bytes) -> str:
             return encoding
     start = head[:16384].rstrip(b"\0")
     controls = len(start) - len(start.translate(None, _CONTROLS + b"\0"))
-    if controls > max(0.05 * len(start), 8):
+    if controls > max(0.05 * len(start), 8) or (head and not start):
         raise ReadError(
             "it is neither text nor a binary format that is known (WFDB, EDF, BDF, MATLAB v5 or "
             "v7.3, NumPy, Parquet, Excel, gzip). Export it as CSV, or use register_reader"

@@ -6,7 +6,6 @@ interpolated only where the stamps show that the sampling itself was uneven. Lon
 worked through in chunks, so that no temporary is as long as the recording.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,12 +15,11 @@ from numpy.typing import NDArray
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_SAMPLES, check_limit
+from ppgml.io.stamps import LONGEST_PACKET_S, as_seconds, chunks, mend, shift
 
 Ints = NDArray[np.int64]
 
-_CHUNK = 2**20
 _BRIDGED_S = 0.1  # Shorter losses are dropped frames, and are interpolated.
-_LONGEST_PACKET_S = 2.5
 _SHORTENED_GAP_S = 10.0
 _CLOCK_TICKS_S = (1e-4, 1e-3, 1e-2, 1 / 64)
 
@@ -46,7 +44,7 @@ class Grid:
         if self.places is None:
             return samples
         even = np.empty(int(self.places[-1] + 1e-6) + 1)
-        for start, stop in _chunks(len(even)):
+        for start, stop in chunks(len(even)):
             wanted = np.arange(start, stop, dtype=np.float64)
             if self.knots is None:
                 even[start:stop] = np.interp(wanted, self.places, samples)
@@ -68,10 +66,10 @@ class _Pace(NamedTuple):
 
 def find_grid(stamps: Floats, unit_s: float) -> Grid:
     """The grid for samples with these stamps, which are overwritten."""
-    times = _as_seconds(stamps, unit_s)
+    times = as_seconds(stamps, unit_s)
     if (grid := _plain_grid(times)) is not None:
         return grid
-    warnings = _mend(times, unit_s)
+    warnings = mend(times, unit_s)
     pace = _pace(times)
     for _ in range(2):
         after, lost_s = _losses(times, pace)
@@ -101,39 +99,10 @@ def find_grid(stamps: Floats, unit_s: float) -> Grid:
     return grid
 
 
-def _chunks(n: int) -> Iterator[tuple[int, int]]:
-    return ((start, min(start + _CHUNK, n)) for start in range(0, n, _CHUNK))
-
-
-def _as_seconds(stamps: Floats, unit_s: float) -> Floats:
-    """Seconds from the first stamp. Missing stamps are set in line with their neighbours."""
-    for start, stop in _chunks(len(stamps)):
-        part = stamps[start:stop]
-        known = np.abs(part) < 1e30
-        if known.all():
-            continue
-        at = np.flatnonzero(known)
-        if len(at) < 2:
-            raise ReadError("too many time stamps are missing")
-        reach = min(len(at) - 1, 8)
-        ends = [(at[0], at[reach], -1), (at[-1], at[-1 - reach], len(part))]
-        before, beyond = (part[a] + (part[b] - part[a]) / (b - a) * (to - a) for a, b, to in ends)
-        part[~known] = np.interp(
-            np.flatnonzero(~known), np.r_[-1, at, len(part)], np.r_[before, part[at], beyond]
-        )
-    for end in (stamps, stamps[::-1]) if len(stamps) > 8 else ():
-        step = (end[8] - end[1]) / 7  # A garbled stamp at an end has one neighbour to go by.
-        if abs(end[1] - end[0]) > max(_LONGEST_PACKET_S / unit_s, 10 * abs(step)):
-            end[0] = end[1] - step
-    stamps -= stamps[0]
-    stamps *= unit_s
-    return stamps
-
-
 def _plain_grid(times: Floats) -> Grid | None:
     """The grid if every stamp is close to one line, as in most files."""
     step, stray = times[-1] / max(len(times) - 1, 1), 0.0
-    for start, stop in _chunks(len(times)):
+    for start, stop in chunks(len(times)):
         stray = max(stray, np.abs(times[start:stop] - step * np.arange(start, stop)).max())
         if not stray < 0.1 * step:
             return None
@@ -146,44 +115,9 @@ def _rounded(fs: float, doubt: float) -> float:
     return next(rate for rate in short if abs(rate / fs - 1) <= min(max(doubt, 1e-8), 1e-3))
 
 
-def _mend(times: Floats, unit_s: float) -> list[str]:
-    """Undo garbled stamps, a clock that wraps around and one that is set back."""
-    jumps: list[int] = []
-    for start, stop in _chunks(len(times) - 1):
-        jumps += (start + np.flatnonzero(np.diff(times[start : stop + 1]) < -0.5)).tolist()
-    if len(jumps) > len(times) / 8 + 1:
-        raise ReadError("the time stamps are not in order")
-    wraps = [1, 60, 3600, 43200, 86400, *(2**bits * unit_s for bits in (16, 24, 32))]
-    shifts, restarts = [], 0
-    for at in jumps:
-        back = times[at] - times[at + 1]
-        if at + 2 < len(times) and 0 <= times[at + 2] - times[at] < back / 2:
-            times[at + 1] = (times[at] + times[at + 2]) / 2
-        elif at > 0 and 0 <= times[at + 1] - times[at - 1] < back / 2:
-            times[at] = (times[at - 1] + times[at + 1]) / 2
-        elif wrap := next((w for w in wraps if 0 <= w - back <= min(0.2 * w, 1.01)), None):
-            shifts.append((at + 1, wrap))
-        else:
-            shifts.append((at + 1, back + _LONGEST_PACKET_S + 0.5))
-            restarts += 1
-    if restarts > 3 + len(times) / 2000:
-        raise ReadError(f"the time stamps go back {restarts} times")
-    _shift(times, shifts)
-    told = f"The clock goes back {restarts} time{'s' * (restarts > 1)}; a gap marks each place."
-    return [told] if restarts else []
-
-
-def _shift(times: Floats, shifts: list[tuple[int, float]]) -> None:
-    """Add each amount to the stamps from its position on."""
-    total = 0.0
-    for (start, amount), (stop, _) in zip(shifts, [*shifts[1:], (len(times), 0)], strict=False):
-        total += amount
-        times[start:stop] += total
-
-
 def _shorten(times: Floats, after: Ints, lost_s: Floats) -> None:
     cuts = np.maximum(lost_s - _SHORTENED_GAP_S, 0)
-    _shift(times, [(at + 1, -cut) for at, cut in zip(after, cuts, strict=True) if cut])
+    shift(times, [(at + 1, -cut) for at, cut in zip(after, cuts, strict=True) if cut])
     lost_s -= cuts
 
 
@@ -191,7 +125,7 @@ def _pace(times: Floats) -> _Pace:
     """How the stamps advance, judged on stretches from all over the recording."""
     starts = range(0, len(times), max(len(times) // 10, 20_000))
     steps = np.concatenate([np.diff(times[start : start + 20_001]) for start in starts])
-    usual = steps[steps <= max(_LONGEST_PACKET_S, 1.5 * np.median(steps))]
+    usual = steps[steps <= max(LONGEST_PACKET_S, 1.5 * np.median(steps))]
     rises = np.sort(usual[usual > 0])
     if not len(rises) or usual.sum() <= 0:
         raise ReadError("the time stamps do not advance")
@@ -236,7 +170,7 @@ def _losses(times: Floats, pace: _Pace) -> tuple[Ints, Floats]:
     least = max(0.6 * pace.tick, _BRIDGED_S) if pace.coarse else 0.6 * step
     window = int(min(max(0.5, 3 * pace.tick) / step, 50_000)) // 2 * 2 + 3
     after, lost_s = [], []
-    for start, stop in _chunks(len(times) - 1):
+    for start, stop in chunks(len(times) - 1):
         part = times[start : stop + window]
         steps = np.diff(part[: stop - start + 1])
         at = np.flatnonzero(steps > 1.5 * pace.tick)

@@ -151,6 +151,9 @@ def test_max3010x(read, counts, separator):
         "[{s:12.6f}] {x}",
         "[Wed May 01 {time} 2024] {x}",
         "{time} -> {x}",
+        "{time}: {x}",
+        "[{time}]\n{x}",
+        "[{time}]收←◆{x}",
         "{time} -> Signal: {x}",
         "[{time}] PPG={x}, BPM=72",
         "t={ms},ppg={x}",
@@ -170,6 +173,17 @@ def test_serial_logs(read, counts, line):
 def test_labelled_colours(read, counts, line):
     recording = read([line.format(x - 9, x) for x in counts], fs=50)
     check(recording, counts, 50, "light", "labelled")
+
+
+def test_a_time_for_each_batch(read, counts):
+    times = (f"[{t[11:]}]" * (i % 5 == 0) for i, t in enumerate(clock(600)))
+    check(read(map("{}{}".format, times, counts)), counts, 50, "unknown", "serial log")
+
+
+@pytest.mark.parametrize("line", ["({}, {})", "[{}, {}]", "b'{},{},0\\r\\n'"])
+def test_values_as_python_prints_them(read, counts, line):
+    recording = read([line.format(90_000 - x, 99_000 - x) for x in counts], fs=50)
+    check(recording, 90_000 - counts, 50, "light", "MAX3010x")
 
 
 def test_a_header_after_the_terminal_s_time(read, counts):

@@ -138,6 +138,17 @@ def test_a_missing_sample_keeps_its_place(read, clean, counts, cell):
     assert np.flatnonzero(np.isnan(signal)).tolist() == [50]
 
 
+def test_rows_that_lack_the_last_columns(read, counts):
+    rows = [f"{i / 50},{x}" + ",70" * (i % 50 == 0) for i, x in enumerate(counts)]
+    assert_array_equal(read(["time,ppg,hr,event", *rows]).signal, counts)
+
+
+def test_a_table_shared_with_a_faster_signal(read, counts):
+    rows = [f"{i * 5},{i % 9}," + f"{counts[i // 4]}" * (i % 4 == 0) for i in range(2400)]
+    recording = read(["time_ms,ecg,ppg", *rows])
+    assert (recording.fs, recording.signal.tolist()) == (50, counts.tolist())
+
+
 def test_a_bad_cell_is_named(read, clean, counts):
     recording = read(clean.replace(f"\n1.00,{counts[50]}.5", "\n1.00,2O48"))
     assert np.isnan(recording.signal[50])

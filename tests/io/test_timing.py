@@ -53,6 +53,7 @@ def test_units(read, wave, name, stamps):
         "%d %b %Y %H:%M:%S.%f",
         "%H:%M:%S.%f",
         "%M:%S.%f",
+        "'[%H:%M:%S.%f %d/%m/%Y]'",
         "%Y-%m-%d %H:%M:%S",
     ],
 )
@@ -147,7 +148,7 @@ def test_a_change_of_rate_under_coarse_stamps_is_followed():
 def test_chunks_do_not_show(monkeypatch):
     t = np.delete(N, [499, 500, 1000, *range(1490, 1600)]) / 100
     _, whole = regrid(t, t)
-    monkeypatch.setattr(timing, "_CHUNK", 500)
+    monkeypatch.setattr("ppgml.io.stamps._CHUNK", 500)
     assert_array_equal(regrid(t, t)[1], whole)
 
 

@@ -55,7 +55,7 @@ def _walk(
     matlab_class = node.attrs.get("MATLAB_class", b"")
     if h5py.check_ref_dtype(node.dtype):
         check_limit(node.size, MAX_VARIABLES, "variables")
-        cells = []
+        cells: list[Variable] = []
         for at, reference in enumerate(np.ravel(node[()]), start=1):
             # A struct array keeps each field as references, with no class of their own.
             is_cell = matlab_class or len(path) < 2

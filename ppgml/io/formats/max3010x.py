@@ -12,7 +12,8 @@ def recognise(contents: Contents) -> Contents:
 
     Programs print the two colours in either order, so neither column is named as one.
     """
-    pair = [channel for channel in contents.channels if channel.role == "unknown"]
+    # The MAX30102 has no green light, which programs for the MAX30105 print as zeros.
+    pair = [c for c in contents.channels if c.role == "unknown" and c.preview.any()]
     if len(pair) != 2 or any(channel.named for channel in pair):
         return contents
     size = min(len(channel.preview) for channel in pair)

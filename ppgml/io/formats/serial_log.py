@@ -13,7 +13,11 @@ from ppgml.io.contents import Contents
 from ppgml.io.formats import delimited, max3010x
 from ppgml.io.text import Text
 
-_TIME = re.compile(r"\s*(?:\[([^\]\[]{0,40}\d[^\]\[]{0,6})\]|([\d:.,/ T-]{5,30}?) ?->)[\s:,;>]*")
+_TIME = re.compile(
+    r"\s*(?:\[([^\]\[,]{0,40}\d(?:,\d{3})?[^\]\[,]{0,6})\]|([\d:.,/ T-]{5,30}?) ?->|"
+    r"([\d/ T-]{0,11}\d\d:\d\d:[\d.]{2,12}): )[\s:,;>]*(?:[^\x00-\x7f]{1,4}(?=[-\d]))?"
+)
+_PRINTED = re.compile(r"\s*(?:b'([-\d., ]+)(?:\\[rn])*'|\(([-\d., ]+)\)|\[([-\d., ]+)\])\s*")
 _LABELLED = re.compile(
     r"(?<!\w)([^\W\d][\w ]{0,30}?) ?[=:\[]\s{0,8}([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)(?![\d:.])"
 )
@@ -21,38 +25,48 @@ _LABELLED = re.compile(
 
 def _sample(text: Text) -> list[str]:
     lines = text.head[:20_000].split("\n")
-    return [line[:500] for line in lines[len(lines) // 4 :] if line.strip()][-40:]
+    return [line[:500] for line in lines[len(lines) // 4 :] if line.strip()][-80:]
 
 
 def _parted(line: str) -> tuple[str, str]:
     """The time, if there is one, and the rest of the line."""
+    if printed := _PRINTED.fullmatch(line):  # A tuple, a list or bytes, as Python prints them.
+        return "", printed[1] or printed[2] or printed[3]
     found = _TIME.match(line)
-    if not found or found.end() == len(line):
-        return "", line
-    return (found[1] or found[2]).strip(), line[found.end() :]
+    return (
+        ((found[1] or found[2] or found[3]).strip(), line[found.end() :]) if found else ("", line)
+    )
+
+
+def _is_timed(parts: list[tuple[str, str]]) -> bool:
+    """Whether values have times: each line of them, or each batch."""
+    stamped = [rest for time, rest in parts if time]
+    batches = sum(bool(re.fullmatch(r"[-\d.,;\s]*", rest)) for rest in stamped)
+    return len(stamped) > len(parts) / 2 or batches >= 3
 
 
 def detect(text: Text) -> bool:
-    """Whether most lines have a time in front or labelled values."""
+    """Whether the lines have a time in front, labelled values, or Python's brackets."""
     sample = _sample(text)
-    marked = [line for line in sample if re.search(r"[=:\[>]", line) and line[0] != "#"]
-    found = sum(bool(_parted(line)[0] or _LABELLED.match(line.lstrip(" \t>"))) for line in marked)
-    return found > max(0.6 * len(sample), 2)
+    if len(sample) < 3 or not re.search(r"[=:\[>(']", "".join(sample)):
+        return False
+    marked = (_LABELLED.match(line.lstrip(" \t>")) or _PRINTED.fullmatch(line) for line in sample)
+    return _is_timed([*map(_parted, sample)]) or sum(map(bool, marked)) > 0.6 * len(sample)
 
 
 def read(text: Text) -> Contents:
     """The values, with the terminal's times as their clock."""
     parts = [_parted(line) for line in _sample(text)]
-    timed = sum(bool(time) for time, _ in parts) > len(parts) / 2
+    timed = _is_timed(parts)
     pairs = [_LABELLED.findall(rest) for _, rest in parts]
     counts = Counter(label for found in pairs for label, _ in found)
-    if sum(map(bool, pairs)) > len(pairs) / 2:
+    if is_labelled := sum(map(bool, pairs)) > len(pairs) / 2:
         labels = [label for label, count in counts.items() if count * 2 > max(counts.values())]
         contents = delimited.read(
             Text(lambda: _labelled_rows(text, labels), text.size), names=["line time", *labels]
         )
     else:
-        contents = delimited.read(Text(lambda: _timed_rows(text), text.size))
+        contents = delimited.read(Text(lambda: _timed_rows(text, timed), text.size))
         for channel in contents.channels[:1]:
             channel.name, channel.named, channel.stated_role = "line time", True, "time"
     if not timed:
@@ -61,20 +75,25 @@ def read(text: Text) -> Contents:
     for at, channel in enumerate(contents.channels):
         channel.name = channel.name if channel.named else f"column {at}"
         channel.clocks = clocks
-    contents.format = "A serial log with " + ("a time on each line" if timed else "labelled values")
+    marks = {"times": timed, "labelled values": is_labelled}
+    contents.format = "A serial log with " + (" and ".join(filter(marks.get, marks)) or "brackets")
     return max3010x.recognise(contents)
 
 
-def _timed_rows(text: Text) -> Iterator[str]:
+def _timed_rows(text: Text, timed: bool) -> Iterator[str]:
+    """A line with no time of its own takes the last one."""
+    last = "" if timed else "0"
     for block in text.blocks():
         rows = []
         for time, rest in map(_parted, block.removesuffix("\n").split("\n")):
+            last = time.replace("\t", " ") or last
             cells = re.split(r"\s*[,;\t]\s*|\s+", rest.strip(" \t,;"))
-            if time and any(map(is_number, cells)) and not cells[0].isalpha():
-                rows.append("\t".join([time.replace("\t", " "), *cells]))
+            if last and any(map(is_number, cells)) and not cells[0].isalpha():
+                rows.append("\t".join([last, *cells]))
+            elif len(cells) > 1 and "," in rest:
+                rows.append("\t".join(["time", *cells]))
             else:
-                is_header = len(cells) > 1 and "," in rest
-                rows.append("\t".join(["time", *cells]) if is_header else rest and f"# {rest}")
+                rows.append(rest and f"# {rest}")
         yield "\n".join(rows) + "\n"
 
 

@@ -1,0 +1,76 @@
+"""Repair time stamps in place: missing and garbled ones, and clocks that wrap or restart."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats
+from ppgml.errors import ReadError
+
+LONGEST_PACKET_S = 2.5  # A longer step between stamps is always a gap.
+_CHUNK = 2**20
+
+
+def chunks(n: int) -> Iterator[tuple[int, int]]:
+    """Starts and stops that cover ``n`` items."""
+    return ((start, min(start + _CHUNK, n)) for start in range(0, n, _CHUNK))
+
+
+def as_seconds(stamps: Floats, unit_s: float) -> Floats:
+    """Seconds from the first stamp. Missing stamps are set in line with their neighbours."""
+    for start, stop in chunks(len(stamps)):
+        part = stamps[start:stop]
+        known = np.abs(part) < 1e30
+        if known.all():
+            continue
+        at = np.flatnonzero(known)
+        if len(at) < 2:
+            raise ReadError("too many time stamps are missing")
+        reach = min(len(at) - 1, 8)
+        ends = [(at[0], at[reach], -1), (at[-1], at[-1 - reach], len(part))]
+        before, beyond = (part[a] + (part[b] - part[a]) / (b - a) * (to - a) for a, b, to in ends)
+        part[~known] = np.interp(
+            np.flatnonzero(~known), np.r_[-1, at, len(part)], np.r_[before, part[at], beyond]
+        )
+    for end in (stamps, stamps[::-1]) if len(stamps) > 8 else ():
+        step = (end[8] - end[1]) / 7  # A garbled stamp at an end has one neighbour to go by.
+        if abs(end[1] - end[0]) > max(LONGEST_PACKET_S / unit_s, 10 * abs(step)):
+            end[0] = end[1] - step
+    stamps -= stamps[0]
+    stamps *= unit_s
+    return stamps
+
+
+def mend(times: Floats, unit_s: float) -> list[str]:
+    """Undo garbled stamps, a clock that wraps around and one that is set back."""
+    jumps: list[int] = []
+    for start, stop in chunks(len(times) - 1):
+        jumps += (start + np.flatnonzero(np.diff(times[start : stop + 1]) < -0.5)).tolist()
+    if len(jumps) > len(times) / 8 + 1:
+        raise ReadError("the time stamps are not in order")
+    wraps = [1, 60, 3600, 43200, 86400, *(2**bits * unit_s for bits in (16, 24, 32))]
+    shifts, restarts = [], 0
+    for at in jumps:
+        back = times[at] - times[at + 1]
+        if at + 2 < len(times) and 0 <= times[at + 2] - times[at] < back / 2:
+            times[at + 1] = (times[at] + times[at + 2]) / 2
+        elif at > 0 and 0 <= times[at + 1] - times[at - 1] < back / 2:
+            times[at] = (times[at - 1] + times[at + 1]) / 2
+        elif wrap := next((w for w in wraps if 0 <= w - back <= min(0.2 * w, 1.01)), None):
+            shifts.append((at + 1, wrap))
+        else:
+            shifts.append((at + 1, back + LONGEST_PACKET_S + 0.5))
+            restarts += 1
+    if restarts > 3 + len(times) / 2000:
+        raise ReadError(f"the time stamps go back {restarts} times")
+    shift(times, shifts)
+    told = f"The clock goes back {restarts} time{'s' * (restarts > 1)}; a gap marks each place."
+    return [told] if restarts else []
+
+
+def shift(times: Floats, shifts: list[tuple[int, float]]) -> None:
+    """Add each amount to the stamps from its position on."""
+    total = 0.0
+    for (start, amount), (stop, _) in zip(shifts, [*shifts[1:], (len(times), 0)], strict=False):
+        total += amount
+        times[start:stop] += total
