@@ -43,6 +43,8 @@ def open_recipe(
     name = recipe_name(recipe, study)
     pipeline = clone(recipe) if isinstance(recipe, Pipeline) else load_pipeline(recipe or name)
     plan = plan_of(pipeline)
+    if isinstance(pipeline[0], Stage) and not isinstance(pipeline[0], DeviceReader):
+        pipeline.steps.insert(0, ("reader", DeviceReader()))
     if not set(plan.columns) & set(study.recording_columns):
         raise InputError(
             f"The recipe {name!r} takes the columns {listing(plan.columns)}, and this manifest has "

@@ -129,17 +129,24 @@ def _small_classes(
     study: Study, extracted: Extracted, groups: Ints, n_folds: int
 ) -> Iterator[Finding]:
     usable = usable_rows(study, extracted)
-    for code, name in enumerate(study.target.classes):
-        size = len(np.unique(groups[usable & (study.codes == code)]))
-        if size == 0:
-            effect = "no usable subject, so the model cannot give it"
-        elif size == 1:
-            effect = "one usable subject, who is always graded wrongly when held out"
-        else:
-            effect = f"{size} usable subjects for {n_folds} folds, so its scores are unsteady"
-        if size < n_folds and usable.any():
-            advice = "Add subjects, or merge it with another class."
-            yield Finding("small_class", f"The class {name!r} has {effect}. {advice}")
+    sizes = {
+        repr(name): len(np.unique(groups[usable & (study.codes == code)]))
+        for code, name in enumerate(study.target.classes)
+    }
+    for within, fault, effect in (
+        (range(1), "No usable subject", "The model cannot give such a class"),
+        (range(1, 2), "One usable subject", "Held out, that subject is always graded wrongly"),
+        (
+            range(2, n_folds),
+            f"Fewer usable subjects than the {n_folds} folds",
+            "Scores are unsteady",
+        ),
+    ):
+        names = [name + (f" ({n})" if n > 1 else "") for name, n in sizes.items() if n in within]
+        if names and usable.any():
+            classes = f"{'class' if len(names) == 1 else 'classes'} {listing(names)}"
+            advice = "Add subjects, or merge classes."
+            yield Finding("small_class", f"{fault} in {classes}. {effect}. {advice}")
 
 
 def _shortcuts(study: Study, extracted: Extracted, groups: Ints) -> Iterator[Finding]:

@@ -41,9 +41,9 @@ def fit_by_subject(estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: 
     except InputError:
         raise
     except ValueError as error:
-        cause = str(error).strip().splitlines()[-1]
+        cause = str(error).strip().rpartition("\n")[2].removeprefix("ValueError: ").rstrip(".")
         raise InputError(
-            f"{type(estimator).__name__} could not be fitted: {cause} Check its parameters. If a "
+            f"The classifier could not be fitted ({cause}). Check its parameters. If a "
             "class has few subjects, merge it with another, or use the classifier 'ordinal'."
         ) from error
 

@@ -79,5 +79,6 @@ def colours(count: int, *, ordered: bool = False) -> list[str]:
 def label(text: object, most: int = 32) -> str:
     """A user's text as a label of one short line, which a legend will not skip."""
     line = " ".join(str(text).split())
-    line = line if len(line) <= most else line[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    if len(line) > most:  # Cut in the middle, since like names tend to differ at the end.
+        line = line[: most // 2] + "\N{HORIZONTAL ELLIPSIS}" + line[most // 2 + 1 - most :]
     return "\N{ZERO WIDTH SPACE}" + line if line.startswith("_") else line

@@ -14,10 +14,12 @@ def confusion_plot(held: HeldOut) -> str:
     """Each true class's subjects, as shares by the grade that they were given."""
     counts = held.confusion()
     shares = counts / counts.sum(axis=1, keepdims=True)
-    names = [label(name, 18) for name in held.target.classes]
+    names = [label(name, 24) for name in held.target.classes]
     with canvas(height=min(1.7 + 0.5 * len(names), 8.6)) as figure:
         axes = figure.subplots()
-        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect=0.55)
+        axes.imshow(
+            shares, cmap="Blues", vmin=0, vmax=1, aspect=0.55 if len(names) <= 5 else "auto"
+        )
         for (row, column), share in np.ndenumerate(shares if len(names) <= 12 else []):
             count = f"\n({counts[row, column].round(1):g})" if len(names) <= 8 else ""
             style: Any = {"color": "white" if share > 0.55 else INK, "ha": "center", "va": "center"}
@@ -38,10 +40,10 @@ def curves_plot(held: HeldOut, reference: HeldOut | None = None) -> str:
     count = len(answers)
     shades = colours(count + 1, ordered=True)[1:] if held.target.ordered else colours(count)
     shades = shades if count > 1 else [BLUE]
-    with canvas(height=4.4) as figure:
+    with canvas(height=4.6 + 0.2 * (count // 3)) as figure:
         roc, fit = figure.subplots(1, 2)
         for (name, yes, proba), colour in zip(answers, shades, strict=True):
-            roc.plot(*_mean_roc(yes, proba), color=colour, label=label(name))
+            roc.plot(*_mean_roc(yes, proba), color=colour, label=label(name, 28))
             bins = calibration(yes, proba)
             seen, low, high = (
                 100 * np.array([each[key] for each in bins]) for key in ("observed", "low", "high")
@@ -66,7 +68,9 @@ def curves_plot(held: HeldOut, reference: HeldOut | None = None) -> str:
         for axes in (roc, fit):
             axes.plot([0, 100], [0, 100], color=GREY, lw=0.8, ls="--", zorder=0)
             axes.set(xlim=(-2, 102), ylim=(-2, 102), aspect="equal")
-        roc.legend(title=label(held.target.name), loc="lower right", alignment="left")
+        figure.legend(
+            title=label(held.target.name), loc="outside lower center", ncols=3 if count > 3 else 4
+        )
         return embed(figure)
 
 

@@ -59,9 +59,9 @@ def test_missing_files_labels_and_subjects(tmp_path):
 
 def test_small_and_empty_classes():
     found = audit(changed("level", range(4), [2] * 4), levels=[0, 1, 2, 3])
-    small, empty = found.message["small_class"]
-    assert "2 usable subjects for 5 folds" in small
-    assert "no usable subject" in empty
+    empty, small = found.message["small_class"]
+    assert "than the 5 folds in class 2 (2)" in small
+    assert "No usable subject in class 3" in empty
 
 
 def test_subject_is_the_default_group_and_its_absence_is_reported():

@@ -74,6 +74,13 @@ def test_the_fingerprint_follows_the_data_and_not_their_order():
     assert fingerprint(COHORT) != fingerprint(COHORT.assign(level=2 - COHORT.level))
 
 
+def test_a_pipeline_without_a_reader_gets_one():
+    result = ppgml.train(
+        COHORT, recipe=ppgml.load_pipeline("templates")[1:], channel="ppg", **QUICK
+    )
+    assert result.model.pipeline["reader"].channel == "ppg"
+
+
 def test_a_subject_whose_label_varies_counts_once_a_label():
     cohort = COHORT.assign(subject=np.arange(36) // 4)
     summary = ppgml.train(cohort, **QUICK).summary
