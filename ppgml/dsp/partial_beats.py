@@ -10,7 +10,7 @@ from ppgml.dsp.arrays import Floats, sample_at
 
 _EDGE, _FADE = 3, 10  # Samples: filters spoil the very end, and a piece fades in after it.
 _LEAST_SHARE = 0.25
-_MOST_MISFIT = 0.3
+_MOST_MISFIT = 0.22
 _REACH = 7  # Samples, or 56 ms: how far a neighbouring period may differ.
 
 

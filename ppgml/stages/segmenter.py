@@ -89,14 +89,14 @@ def as_conditioned(recording: Recording) -> Conditioned:
 
 def _why_no_pulse(recording: Conditioned, onset: Floats, end: Floats) -> str:
     whole = np.isfinite(end - onset)
+    raw = recording.repaired
+    if whole.sum() < 2 and np.mean(raw == np.fmax.reduce(raw)) > 0.35:
+        return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
     if not whole.any():
-        raw = recording.repaired
-        if np.mean((raw == np.fmax.reduce(raw)) | (raw == np.fmin.reduce(raw))) > 0.25:
-            return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
         if recording.duration_s < 4:
             return f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
         return "no pulse: not one whole beat was found. Check the sensor, the channel and the rate"
-    return why_no_pulse(recording.standard, recording.repaired, onset[whole], (end - onset)[whole])
+    return why_no_pulse(recording.standard, raw, onset[whole], (end - onset)[whole])
 
 
 def _doubts(fs: float, length_s: Floats, rise_s: Floats) -> tuple[str, ...]:

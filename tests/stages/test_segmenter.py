@@ -73,7 +73,7 @@ NO_PULSE = {
         np.convolve(75 + RNG.normal(0, 0.3, 2000).cumsum(), np.full(10, 0.1), "valid"), 64
     ),
     "only noise. The": Recording(RNG.normal(size=3000).cumsum(), 25),
-    "saturated": Recording(np.minimum(9000 - 3 * np.arange(2100), 4095), 1000),
+    "saturated": Recording(np.minimum(9500 - 3 * np.arange(2100), 4095), 1000),
     "too slowly": Recording(RNG.normal(70, 3, 600), 1),
 }
 
