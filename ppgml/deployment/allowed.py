@@ -73,5 +73,5 @@ def _is_sklearn_estimator(module: str, name: str) -> bool:
 
 def public_estimator(name: str) -> type | None:
     """The estimator class that ppgml exports under this name."""
-    found = getattr(ppgml, name) if name in ppgml.__all__ else None
+    found = getattr(ppgml, name) if name in dir(ppgml) else None
     return found if isinstance(found, type) and issubclass(found, BaseEstimator) else None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgml.deployment.card import bare_card, plain
+from ppgml.deployment.card import Card, bare_card, plain
 from ppgml.deployment.conformal import calibrate
 from ppgml.deployment.drivers import learn_drivers
 from ppgml.deployment.layout import layout_of
@@ -45,7 +45,7 @@ def build_model(
     classes = plain(list(classes))
     codes = np.array([classes.index(label) for label in np.asarray(labels).tolist()])
     digests = extracted.digests.to_numpy().ravel()
-    card = bare_card(pipeline, layout, description) | {
+    card: Card = bare_card(pipeline, layout, description) | {
         "target": target,
         "classes": classes,
         "ordered": ordered,

@@ -45,11 +45,16 @@ def check_coverage(coverage: float) -> None:
     check_number("coverage", coverage, least=_PERCENTS[0] / 100, most=_PERCENTS[-1] / 100)
 
 
+def at_coverage(thresholds: Any, coverage: float) -> Any:
+    """Each class's threshold, for the coverage rounded up to a whole percent."""
+    return thresholds[math.ceil(coverage * 100 - 1e-9) - _PERCENTS[0]]
+
+
 def not_ruled_out(
     proba: Floats, grade: int, thresholds: Any, coverage: float, ordered: bool
 ) -> Bools:
     """Which classes stay. The grade always does, and so does a level between two that stay."""
-    kept = proba >= thresholds[math.ceil(coverage * 100 - 1e-9) - _PERCENTS[0]]
+    kept = proba >= at_coverage(thresholds, coverage)
     kept[grade] = True
     if ordered:
         places = np.flatnonzero(kept)

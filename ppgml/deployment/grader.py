@@ -79,14 +79,15 @@ class Grader:
         ):
             reasons = [reason_of(self.layout.recordings, digests), *covariates.faults]
             verdict = Verdict(request.row, "; ".join(filter(None, reasons)))
-            verdict.warnings = [text for each in digests for text in each.warnings]
+            read = [each for each in digests if each.fingerprint]
+            speaking = read if verdict.reason else digests  # A blank reference speaks of the grade.
+            verdict.warnings = [text for each in speaking for text in each.warnings]
             if digests[0].fingerprint:
                 verdict.start_s, verdict.end_s = (
                     start_s,
                     (start_s := start_s + digests[0].duration_s),
                 )
             if not verdict.reason:
-                read = [each for each in digests if each.fingerprint]
                 verdict.quality = float(np.min([each.quality for each in read or digests]))
                 verdict.warnings += unlike_timing(read, self.card["training"])
                 verdict.warnings += covariates.warnings

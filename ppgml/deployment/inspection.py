@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 from ppgml.core.digest import Digest
 from ppgml.core.values import Beats, Ensemble, Recording
 from ppgml.errors import InputError
+from ppgml.stages.reader import DeviceReader
 
 # Where scikit-learn's estimators keep rows of the table that they were fitted on.
 _ROW_ATTRIBUTES = ("_fit_X", "support_vectors_", "X_train_", "X_fit_", "X_", "component_indices_")
@@ -46,7 +47,11 @@ def estimators_in(value: Any) -> list[Any]:
 
 def check_private(pipeline: Any) -> None:
     """Raise if the pipeline holds a recording, a table or a file's path."""
+    # A channel of an HDF5 file is named like a path.
+    channels = [part.channel for part in estimators_in(pipeline) if isinstance(part, DeviceReader)]
     for value in walk(pipeline):
+        if isinstance(value, str) and value in channels:
+            continue
         if isinstance(value, Recording | Beats | Ensemble | Digest | pd.DataFrame | pd.Series):
             held = f"a {type(value).__name__}"
         elif isinstance(value, os.PathLike) or (isinstance(value, str) and _PATH.match(value)):

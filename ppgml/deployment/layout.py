@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ppgml.core.stage import objects
+from ppgml.core.stage import Stage, objects
 from ppgml.errors import InputError
 from ppgml.extraction.plan import SETTINGS, Plan, branches, flatten, plan_of, wrapped
 from ppgml.io.manifest import PATH_COLUMNS
@@ -62,9 +63,14 @@ class Layout:
 
     def table(self, frame: pd.DataFrame) -> Any:
         """What the last step is given."""
-        for step in self.steps[:-1]:
-            frame = step.transform(frame)
-        return frame
+        table, steps = frame, list(self.steps[:-1])
+        if self.plan.complete and isinstance(self.steps[0], Stage):
+            # The stages would only pass the digests on.
+            table = frame[self.slots[0]].to_numpy()
+            steps = list(dropwhile(lambda step: isinstance(step, Stage), steps))
+        for step in steps:
+            table = step.transform(table)
+        return table
 
     def categories(self, covariate: str) -> list[Any]:
         """The values that the pipeline's encoder knows for a covariate; none for a number."""

@@ -41,10 +41,10 @@ def signature(card: Card) -> Any:
 
     signals = signal_columns(card)
     needed = [*signals[:2], *(each["name"] for each in card["covariates"])]
-    inputs = [ColSpec(AnyType(), name) for name in needed]
+    inputs: list[Any] = [ColSpec(AnyType(), name) for name in needed]
     inputs += [ColSpec(AnyType(), name, required=False) for name in ("fs", *signals[2:])]
     whole = all(isinstance(name, int) for name in card["classes"])
-    outputs = [
+    outputs: list[Any] = [
         ColSpec("long" if whole else "string", "grade", required=False),
         *(ColSpec("double", name, required=False) for name in probability_columns(card)),
         ColSpec("double", "quality", required=False),
@@ -69,6 +69,15 @@ class Pyfunc:
 
     def predict(self, rows: pd.DataFrame, params: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The columns of ``Model.score`` but for the path, with None for what is missing."""
+        return pd.DataFrame(self.columns(rows, params), index=rows.index, dtype=object)
+
+    def records(self, rows: pd.DataFrame, params: Mapping[str, Any] | None = None) -> list[Any]:
+        """The same as a mapping a row, which the server turns into JSON sooner than a frame."""
+        cells = self.columns(rows, params)
+        return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+    def columns(self, rows: pd.DataFrame, params: Mapping[str, Any] | None) -> dict[str, list[Any]]:
+        """The answers, by column."""
         from mlflow.exceptions import MlflowException
 
         model = self.model
@@ -96,10 +105,9 @@ class Pyfunc:
         with self.lock, in_this_process():
             found = answers(grader, grader(requests), options)
         # NaN is not JSON.
-        cells = {
+        return {
             name: [None if pd.isna(c) else c for c in list(each)] for name, each in found.items()
         }
-        return pd.DataFrame(cells, index=rows.index, dtype=object)
 
 
 def _recording(name: str, samples: Any, fs: Any, optional: bool) -> Recording | Unusable | Digest:

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ppgml.core.stage import objects
 from ppgml.deployment.card import Card
-from ppgml.deployment.conformal import check_coverage
+from ppgml.deployment.conformal import at_coverage, check_coverage
 from ppgml.deployment.grader import Grader, Request
 from ppgml.deployment.inspection import estimators_in
 from ppgml.deployment.layout import Layout, layout_of
@@ -91,15 +92,30 @@ def make_grader(
 
 def answers(grader: Grader, verdicts: Any, options: Options) -> dict[str, Any]:
     """The table's columns from ``grade`` on."""
-    unit = "recording" if options.group is None else "subject"
     return answer_columns(
         verdicts,
         grader.card,
         has_proba=hasattr(grader.layout.steps[-1], "predict_proba"),
-        thresholds=grader.statistics.get("thresholds", {}).get(unit),
+        thresholds=_thresholds(grader, options),
         coverage=options.coverage,
         labels=grader.statistics["drivers"]["labels"] if options.explain else None,
     )
+
+
+def _thresholds(grader: Grader, options: Options) -> Any:
+    unit = "recording" if options.group is None else "subject"
+    return grader.statistics.get("thresholds", {}).get(unit)
+
+
+def _warn_of_small_classes(grader: Grader, options: Options) -> None:
+    if table := _thresholds(grader, options):
+        pairs = zip(grader.card["classes"], at_coverage(table, options.coverage), strict=True)
+        if small := [name for name, threshold in pairs if not threshold]:
+            warnings.warn(
+                f"At coverage {options.coverage:g}, not_ruled_out always holds {listing(small)}: "
+                "too few training subjects to rule out. Lower the coverage, or train on more.",
+                stacklevel=4,
+            )
 
 
 def score_table(
@@ -119,6 +135,8 @@ def score_table(
     size = {} if layout.plan.complete else {"most": 1}
     batches = in_batches(grader, requests, "Scoring", n_jobs=n_jobs, progress=progress, **size)
     verdicts = [verdict for batch in batches for verdict in batch]
+    if any(not each.reason for each in verdicts):
+        _warn_of_small_classes(grader, options)
     if group is not None:
         names = frame[group].tolist()
         verdicts, counts = pool(verdicts, names, grader.card)

@@ -63,7 +63,8 @@ def make_app(model: Model, most_mb: float) -> Any:
 
         described = mlflow.models.Model(signature=signature(model.card))
         mlflow.pyfunc.add_to_model(described, loader_module=Pyfunc.__module__)
-        app = scoring_server.init(mlflow.pyfunc.PyFuncModel(described, Pyfunc(model)))
+        pyfunc = mlflow.pyfunc.PyFuncModel(described, Pyfunc(model), predict_fn="records")
+        app = scoring_server.init(pyfunc)
     return _Gate(app, most_mb)
 
 

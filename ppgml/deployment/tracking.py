@@ -64,6 +64,7 @@ def track(
         uri = tracking_uri()
         client = connect(uri)
         with quiet_mlflow():
+            experiment = os.environ.get("MLFLOW_EXPERIMENT_NAME") or experiment
             experiment_id = _experiment_id(client, experiment, uri)
             run_id = _start(client, experiment_id, run_name, params, metrics, tags or {})
             try:

@@ -63,7 +63,8 @@ def extract(
 ) -> Extracted:
     """Do an estimator's label-free work on a manifest frame, or a sequence of recordings."""
     plan = plan_of(estimator)
-    for part in (*plan.stages, *plan.featurizers):
+    parts: tuple[Any, ...] = (*plan.stages, *plan.featurizers)
+    for part in parts:
         part._check_params()
     frame = as_frame(X)
     columns = recording_columns(plan, frame)

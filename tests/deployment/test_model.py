@@ -193,8 +193,9 @@ def test_what_cannot_be_saved_says_why(chain, cohort, tmp_path):
     assert not path.exists()
 
 
-def test_a_pipelines_cache_folder_is_left_out(chain, cohort, tmp_path):
+def test_a_cache_folder_is_left_out_and_a_channel_is_no_path(chain, cohort, tmp_path):
     pipeline = chain(LogisticRegression()).fit(cohort[:12], cohort.level[:12])
+    pipeline.set_params(devicereader__channel="/signals/ppg")
     save_model(pipeline.set_params(memory=str(tmp_path)), tmp_path / "m.ppgml")
     assert load_model(tmp_path / "m.ppgml").pipeline.memory is None
     assert pipeline.memory == str(tmp_path)

@@ -89,6 +89,11 @@ def test_higher_coverage_rules_out_less(model, cohort):
     assert narrow.not_ruled_out.str.len().sum() < wide.not_ruled_out.str.len().sum()
 
 
+def test_a_cohort_too_small_for_the_coverage_is_announced(model):
+    with pytest.warns(UserWarning, match="always holds none, mild, severe: too few"):
+        assert model.score([pulse()], coverage=0.99).not_ruled_out[0] == "none|mild|severe"
+
+
 def test_drivers_are_few_and_point_the_right_way(model, covariate_model):
     low, high = model.score([pulse(level=0), pulse(level=3)], explain=True).drivers
     assert low.startswith("convolution -")
@@ -155,6 +160,7 @@ def test_covariates_are_read_as_people_write_them(covariate_model):
         covariate_model.score([pulse()])
 
 
+@pytest.mark.filterwarnings("ignore:At coverage")
 def test_pairs_with_and_without_references(pair_model, pairs, tmp_path):
     pair_model.save(tmp_path / "m.ppgml")
     loaded, frame = ppgml.load_model(tmp_path / "m.ppgml"), pairs.head(3).copy()

@@ -128,6 +128,7 @@ def test_a_model_with_covariates_is_served(covariate_model, cohort):
     assert found.status.tolist() == ["ok", "unusable", "ok"]
 
 
+@pytest.mark.filterwarnings("ignore:At coverage")
 def test_a_response_model_is_served(pair_model, pairs):
     cells = pairs.iloc[0].items()
     row = {name: cell.signal.tolist() for name, cell in cells if isinstance(cell, Recording)}

@@ -162,7 +162,8 @@ def test_the_wheel_holds_the_whole_package_and_can_make_itself(tmp_path):
     assert {f"ppgml/{f.relative_to(package).as_posix()}" for f in files} <= names
     assert {f"ppgml/pipelines/{name}.yaml" for name in recipe_names()} <= names
     script = (
-        "import pathlib, ppgml.deployment.wheel as w; assert 'site' in pathlib.Path(w.__file__).parts;"
+        "import pathlib, ppgml.deployment.wheel as w;"
+        "assert 'site' in pathlib.Path(w.__file__).parts;"
         "w.write_wheel(pathlib.Path('again'))"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path / "site", check=True)

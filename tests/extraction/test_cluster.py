@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 
 import ppgml
 from ppgml.datasets import simulate_cohort, write_cohort
@@ -63,6 +63,13 @@ def test_commands_give_the_serial_results_on_the_workers(cluster, run, measured,
     assert results("spread", "--scheduler", cluster[0]) == serial
     assert serial[2].count(",ok,") == 12
     assert len(measured) == here - 3 * 12  # Only the probes were measured in this process.
+
+
+def test_joblibs_own_backend_works_too(cluster, manifest, measured):
+    with distributed.Client(cluster[0]), parallel_config(backend="dask"):
+        table = ppgml.extract_features(manifest)
+    assert not measured
+    pd.testing.assert_frame_equal(table, ppgml.extract_features(manifest), check_exact=True)
 
 
 def test_an_error_on_a_worker_reaches_the_caller(cluster):

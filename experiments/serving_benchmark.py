@@ -1,0 +1,92 @@
+"""Train, register and serve a model of simulated data; check its answers and time them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import chdir, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import requests
+from common import publish
+
+import ppgml
+from ppgml.datasets import simulate_cohort
+
+DURATION_S = 30
+RUNS = ((125, 1, 200), (1000, 1, 200), (1000, 8, 1000))  # Rate, clients, requests.
+
+
+@contextmanager
+def served() -> Iterator[tuple[ppgml.Model, str]]:
+    """A model, and the URL at which its registered copy is served."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), patch.dict(os.environ):
+        os.environ.pop("MLFLOW_TRACKING_URI", None)
+        cohort = simulate_cohort(60, duration_s=DURATION_S)
+        training = ppgml.train(cohort, target="level", repeats=1, out="run", register="benchmark")
+        command = [sys.executable, "-c", "from ppgml.cli.app import main; main()"]
+        command += ["serve", "models:/benchmark/1", "--port", "0"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+            try:
+                line = server.stderr.readline() if server.stderr else ""
+                if not (url := re.search(r"http://\S+", line)):
+                    sys.exit(f"The server did not start: {line}")
+                yield training.model, url[0]
+            finally:
+                server.terminate()
+
+
+def measure(model: ppgml.Model, url: str, fs: int, clients: int, count: int) -> dict[str, Any]:
+    """Send integer signals, as a converter gives them, one a request."""
+    cohort = simulate_cohort(20, n_recordings=1, duration_s=DURATION_S, fs=fs, random_state=1)
+    signals = [(10 * each.signal).astype(int) for each in cohort.recording]
+    expected = model.score(signals, fs=fs).filter(regex="^p_")
+    records = [[{"signal": signal.tolist(), "fs": fs}] for signal in signals]
+    bodies = [json.dumps({"dataframe_records": each}).encode() for each in records]
+
+    def client(first: int) -> list[tuple[float, float]]:
+        """Each request's time, and how far its answer is off; NaN if it got none."""
+        results = []
+        with requests.Session() as session:
+            session.headers["Content-Type"] = "application/json"
+            for row in np.arange(first, count, clients) % len(bodies):
+                start = time.perf_counter()
+                try:
+                    answer = session.post(url, bodies[row], timeout=60).json()["predictions"][0]
+                except (requests.RequestException, KeyError):
+                    answer = {}
+                taken = time.perf_counter() - start
+                proba = np.array([answer.get(name) for name in expected], dtype=float)
+                results.append((taken, np.abs(proba - expected.to_numpy()[row]).max()))
+        return results
+
+    start = time.perf_counter()
+    with ThreadPoolExecutor(clients) as pool:
+        taken, off = np.concatenate(list(pool.map(client, range(clients)))).T
+    return {
+        "requests": count,
+        "errors": int(np.isnan(off).sum()),
+        "median (ms)": round(1000 * float(np.median(taken)), 1),
+        "95th percentile (ms)": round(1000 * float(np.quantile(taken, 0.95)), 1),
+        "requests a second": round(count / (time.perf_counter() - start)),
+        "largest difference": float(f"{np.nanmax(off):.1g}"),
+    }
+
+
+def main() -> None:
+    with served() as (model, url):
+        rows = {f"{fs} Hz, {n}": measure(model, url, fs, n, count) for fs, n, count in RUNS}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("rate, clients")
+    publish("serving_benchmark", table, {"duration_s": DURATION_S})
+
+
+if __name__ == "__main__":
+    main()
