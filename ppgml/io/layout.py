@@ -222,7 +222,7 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
     """The line as names for the columns, or nothing if it cannot be that."""
     line = re.sub(r"^ *(?:[#%]+|//) *(?:(?i:labels|columns) *:=?\s*)?", "", line)
     line = line.replace("ChannelTitle=", "time")  # LabChart's names.
-    line = re.sub(r" +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
+    line = re.sub(r"(?<! ) +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
     if re.search(r"[:=]\s*\S|\.\.\.|\w!|^\W*sep=", re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])):
         return []
     for tried in dict.fromkeys([separator, *(SEPARATORS if needed > 1 else ())]):

@@ -21,6 +21,7 @@ Ints = NDArray[np.int64]
 
 _BRIDGED_S = 0.1  # Shorter losses are dropped frames, and are interpolated.
 _SHORTENED_GAP_S = 10.0
+_SHORTEST_STEP_S = 1e-6
 _CLOCK_TICKS_S = (1e-4, 1e-3, 1e-2, 1 / 64)
 
 
@@ -76,13 +77,17 @@ def find_grid(stamps: Floats, unit_s: float) -> Grid:
         step, stray = _fit(times, after, lost_s, pace.step)
         pace = pace._replace(step=pace.step if pace.uneven else step)
     step = pace.step
-    if lost_s.sum() / step > max(10 * len(times), 10**7):
+    room = max(10 * len(times), 10**7)
+    if lost_s.sum() / step > room:
         _shorten(times, after, lost_s)
         warnings.append(
             f"The gaps are far longer than the signal, and were cut to {_SHORTENED_GAP_S:g} s "
             "each, so times after them are not the file's."
         )
-    check_limit((times[-1] - times[0]) / step, MAX_SAMPLES, "samples, gaps included")
+    span = (times.max() - times[0]) / step
+    if step < _SHORTEST_STEP_S or span > 2 * room:
+        raise ReadError("the time stamps are too erratic to give a rate")
+    check_limit(span, MAX_SAMPLES, "samples, gaps included")
     steady = stray <= max(step, pace.tick, 1e-3 * step * len(times))
     if steady and not pace.uneven:
         grid = _counted_grid(len(times), after, np.rint(lost_s / step), step)
@@ -104,7 +109,7 @@ def _plain_grid(times: Floats) -> Grid | None:
     step, stray = times[-1] / max(len(times) - 1, 1), 0.0
     for start, stop in chunks(len(times)):
         stray = max(stray, np.abs(times[start:stop] - step * np.arange(start, stop)).max())
-        if not stray < 0.1 * step:
+        if not stray < 0.1 * step or step < _SHORTEST_STEP_S:
             return None
     return Grid(_rounded(1 / step, 2 * stray / times[-1]))
 

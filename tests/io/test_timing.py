@@ -186,6 +186,12 @@ def test_useless_times_ask_for_the_rate(read, stamps, cause):
     assert read(lines, fs=80).fs == 80
 
 
+@pytest.mark.parametrize("stamps", [N // 4 * 1e-300, N * 1e-5 + N // 50 * 5])
+def test_erratic_times_are_refused(read, stamps):
+    with pytest.raises(ReadError, match="erratic"):
+        read(table("time_s", stamps, N % 41))
+
+
 def test_a_given_rate_overrides_and_keeps_gaps_if_it_agrees(read):
     kept = np.delete(N, range(1000, 1200))
     lines = table("time_s", kept / 100, kept % 41)
