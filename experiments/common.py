@@ -1,4 +1,4 @@
-"""What the studies share: the real data, scoring of beats, and printing and logging of results."""
+"""What the studies share: the real data, and the printing and logging of results."""
 
 import os
 import sys
@@ -32,11 +32,29 @@ def mimic_recordings() -> Iterator[tuple[str, str, ppgml.Recording]]:
         yield row.subject, row.rhythm, ppgml.read_recording(row.path)
 
 
+def mimic_windows(seconds: int) -> pd.DataFrame:
+    """A window from the start of every minute of MIMIC PERform AF, with subject and rhythm."""
+    rows = [
+        (
+            ppgml.Recording(
+                whole.signal[int(start * whole.fs) :][: int(seconds * whole.fs)], whole.fs
+            ),
+            subject,
+            rhythm,
+        )
+        for subject, rhythm, whole in mimic_recordings()
+        for start in range(0, int(whole.duration_s) - seconds + 1, 60)
+    ]
+    return pd.DataFrame(rows, columns=["recording", "subject", "rhythm"])
+
+
 def publish(study: str, table: pd.DataFrame, params: Mapping[str, Any] | None = None) -> None:
     """Print a table of results as Markdown, and log its numbers to MLflow."""
     from ppgml.deployment.tracking import track
 
     def cell(value: Any) -> str:
+        if pd.isna(value):
+            return ""
         return f"{value:.4g}" if isinstance(value, float) else str(value)
 
     print(f"\n| {table.index.name or ''} | " + " | ".join(map(str, table.columns)) + " |")

@@ -3,6 +3,9 @@ from .core.values import Beats as Beats
 from .core.values import Ensemble as Ensemble
 from .core.values import Recording as Recording
 from .core.values import Unusable as Unusable
+from .deployment.model import Model as Model
+from .deployment.model import load_model as load_model
+from .deployment.model import save_model as save_model
 from .dsp.beat_scores import segmentation_scores as segmentation_scores
 from .dsp.connectivity import slice_connectivity as slice_connectivity
 from .dsp.orthogonal import orthogonal_transform as orthogonal_transform
@@ -10,6 +13,7 @@ from .dsp.pulse_model import fit_pulse_model as fit_pulse_model
 from .errors import InputError as InputError
 from .errors import ReadError as ReadError
 from .evaluation.preparation import audit_cohort as audit_cohort
+from .extraction.table import extract_features as extract_features
 from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
 from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
 from .features.landmarks import find_landmarks as find_landmarks
@@ -36,12 +40,8 @@ from .stages.reader import DeviceReader as DeviceReader
 from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
-from .workflows.response import grade_response as grade_response
 from .workflows.comparison import compare as compare
+from .workflows.response import grade_response as grade_response
 from .workflows.training import train as train
 
 __version__: str
-from .extraction.table import extract_features as extract_features
-from .deployment.model import Model as Model
-from .deployment.model import load_model as load_model
-from .deployment.model import save_model as save_model

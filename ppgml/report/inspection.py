@@ -22,7 +22,7 @@ _DETAIL_S = 15.0
 _MOST_POINTS = 4000
 _MOST_WAVES = 60
 _REJECTED = (figures.RED, figures.ORANGE, figures.PURPLE, "#7a5c2e", "#56b4e9", figures.INK)
-_NAMED = {"upslope": "steepest rise", "peak": "peak", "notch": "notch", "diastolic": "diastolic"}
+_LABEL_OFFSETS = {"upslope": (6, -4), "peak": (6, 3), "notch": (-14, -13), "diastolic": (6, 3)}
 
 
 def plot_inspection(
@@ -114,12 +114,11 @@ def _draw_average(axes: "Axes", beats: Beats, ensemble: Ensemble | None) -> None
     )
     axes.plot(time_s, ensemble.mean, color=figures.BLUE)
     points = dict(zip(POINTS, wave_points(ensemble.mean, ensemble.period_s)[2], strict=True))
-    for point, name in _NAMED.items():
+    for point, offset in _LABEL_OFFSETS.items():
         at = points[point] / STANDARD_FS % ensemble.period_s
         if np.isfinite(at):
             height = float(np.interp(at, time_s, ensemble.mean))
             axes.plot(at, height, "o", color=figures.INK, markersize=4)
-            offset = {"upslope": (6, -4), "notch": (-14, -13)}.get(point, (6, 3))
-            axes.annotate(name, (at, height), offset, textcoords="offset points", fontsize=8.5)
+            axes.annotate(point, (at, height), offset, textcoords="offset points", fontsize=8.5)
     axes.set_title(f"Average of {count} beat{'s' * (count > 1)}, {beats.pulse_bpm:.0f} bpm")
     axes.set(xlabel="Time from the onset (s)")

@@ -1,0 +1,64 @@
+"""Write docs/features.md from the featurizers' own definitions. A test keeps the two in step."""
+
+import re
+from itertools import groupby
+from pathlib import Path
+
+import ppgml
+from ppgml.datasets import simulate_cohort
+
+PAGE = Path(__file__).parent.parent / "docs" / "features.md"
+HEAD = """# Features
+
+<!-- Written by experiments/feature_page.py; change the featurizers, not this page. -->
+
+A name ends in its unit, where it has one. Heights are shares of the systolic height, so no column
+depends on the sensor's gain. A column is NaN when the recording lacks what it needs. In the
+`features` recipe and in `ppgml features`, names start with their family: `rhythm__rmssd_s`.
+
+```python
+import ppgml
+
+recording = ppgml.read_recording("ppgml-demo/recordings/recording_0001.csv")
+rhythm = ppgml.RhythmFeaturizer()
+rhythm.describe_features()  # The table below.
+rhythm.explain_missing([ppgml.find_beats(recording)])  # Why each NaN column is NaN.
+```
+
+Of a numbered series, the first column is shown. How many coefficients a spectrum has is learned in
+`fit`, so set `n_coefficients` where tables from different cohorts must have the same columns.
+"""
+
+
+def _row(*cells: str) -> str:
+    return "| " + " | ".join(cells) + " |"
+
+
+def page() -> str:
+    cohort = simulate_cohort(8, n_recordings=1, n_levels=2, duration_s=8)
+    recipe = ppgml.load_pipeline("features")
+    waves = recipe[:-1].transform(cohort)
+    others = [
+        ppgml.ARParameterizer(method="burg"),
+        ppgml.TemplateMatcher(),
+        ppgml.FourierScreen(),
+        ppgml.ConvolutionFeaturizer(),
+    ]
+    lines = [HEAD]
+    for family, featurizer in [*recipe[-1].transformer_list, *(("", each) for each in others)]:
+        where = f"The family `{family}`." if family else "Not in the `features` recipe."
+        lines += [f"## `{featurizer!r}`", "", where, ""]
+        lines += ["| Column | Unit | Definition | Needs |", "|---|---|---|---|"]
+        rows = featurizer.fit(waves, cohort.level).describe_features().to_numpy().tolist()
+        for _, alike in groupby(rows, key=lambda row: re.sub(r"wave_|slope_|\d+", "", row[0])):
+            first, *rest = alike
+            if len(rest) > 5 or re.search(r"(energy|coefficient)_\d+$", first[0]):
+                lines.append(_row(f"`{first[0]}` and so on", *first[1:]))
+            else:
+                lines += [_row(f"`{name}`", *cells) for name, *cells in (first, *rest)]
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
