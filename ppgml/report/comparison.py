@@ -25,6 +25,7 @@ _MEANINGS = {
     **{name: meaning for name, (_, _, meaning) in FAMILIES.items()},
     ALL: "Every built-in family together",
     RECIPE: "The features that the recipe chooses, which ppgml train uses",
+    COVARIATES: "Facts about the subject from the manifest, with nothing from the pulse",
     CHANCE: "Knows nothing of the subject, and always gives the commonest class",
 }
 
@@ -52,6 +53,7 @@ def comparison_pages(
     ]
     target = helds[0].target
     words = {word.strip() for name in table.features for word in name.split("+")}
+    words |= set(importance.family)
     singles = importance[importance.feature != ""].head(_MOST_BARS)
     shared = {
         "title": f"Which features predict \N{LEFT DOUBLE QUOTATION MARK}{summary['target']}"

@@ -74,6 +74,14 @@ def test_the_default_tries_every_family_and_measures_each_recording_once(monkeyp
     assert luck.difference_p_holm < 0.01
 
 
+def test_the_recipes_rows_score_as_train_does():
+    table = ppgml.compare(COHORT, families="recipe", covariates="age", **QUICK).table
+    brier = table.set_index("features").brier
+    for row, covariates in (("recipe", ()), ("recipe + covariates", "age")):
+        trained = ppgml.train(COHORT, covariates=covariates, **QUICK)
+        assert brier[row] == pytest.approx(trained.metrics["brier"], abs=1e-6)
+
+
 def test_nothing_is_learned_from_a_test_subject():
     fits = []
 
