@@ -49,3 +49,8 @@ def fit_softmax(scores: Floats, codes: Ints) -> tuple[float, Floats]:
     bounds = [(0, None)] + [(None, None)] * scores.shape[1]
     x = minimize(loss, [0.5, *np.log(np.bincount(codes) / len(codes))], bounds=bounds, tol=1e-12).x
     return x[0] / spread, x[1:]
+
+
+def pool(first: Floats, second: Floats, weight: float) -> Floats:
+    """The geometric mean of two models' probabilities, with ``weight`` on the second."""
+    return softmax((1 - weight) * np.log(first + 1e-300) + weight * np.log(second + 1e-300), axis=1)

@@ -34,6 +34,10 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         listed in ``levels``. Names are never ordered by the alphabet.
     penalty : float, optional
         The ridge penalty over the features' total variance. By default it is tuned.
+    unordered_weight : float
+        From 0 to 1. One score cannot tell what sets a middle level apart from both neighbours.
+        Above 0, an unordered model with ten times the penalty has this weight in a geometric mean
+        of the two models' probabilities.
     decision : {"likeliest", "balanced"}
         "balanced" predicts the class whose probability is highest against its training share,
         which gives rare classes their turn and maximises balanced accuracy.
@@ -50,6 +54,8 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     coef_ : array of shape (1, n_features), or (n_classes, n_features) if unordered
         In log odds.
     penalty_ : float
+    unordered_ : OrdinalClassifier or None
+        The second model, where ``unordered_weight`` calls for one.
 
     Examples
     --------
@@ -65,12 +71,14 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         levels: Sequence[Any] | None = None,
         ordered: bool | str = "auto",
         penalty: float | None = None,
+        unordered_weight: float = 0.0,
         decision: str = "likeliest",
         cv: int = 5,
     ) -> None:
         self.levels = levels
         self.ordered = ordered
         self.penalty = penalty
+        self.unordered_weight = unordered_weight
         self.decision = decision
         self.cv = cv
 
@@ -83,6 +91,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         check_option("ordered", self.ordered, ("auto", True, False))
         check_option("decision", self.decision, ("likeliest", "balanced"))
         check_number("cv", self.cv, least=2, integer=True)
+        check_number("unordered_weight", self.unordered_weight, least=0, most=1)
         if self.penalty is not None:
             check_number("penalty", self.penalty, above=0)
         dtype = getattr(y, "dtype", None)
@@ -101,6 +110,10 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         else:
             self.levels_ = None if self.ranks_ is None else self.classes_[np.argsort(self.ranks_)]
         self._fit_scores(X, codes, _inner_folds(codes, groups, self.cv))
+        self.unordered_ = None
+        if self.unordered_weight and self.levels_ is not None and len(self.levels_) > 2:
+            unordered = OrdinalClassifier(ordered=False, penalty=10 * self.penalty_, cv=self.cv)
+            self.unordered_ = unordered.fit(X, codes, groups)
         return self
 
     def _ranks(self, levels: Any) -> Ints | None:
@@ -149,12 +162,14 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """Probabilities, with columns in the order of ``classes_``."""
         check_is_fitted(self)
-        scores = (
-            validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_.T + self.intercept_
-        )
+        X = validate_data(self, X, reset=False, dtype=np.float64)
+        scores = X @ self.coef_.T + self.intercept_
         if self.ranks_ is None:
             return links.softmax_proba(scores, self.offsets_)
-        return links.cumulative_proba(scores, self.offsets_)[:, self.ranks_]
+        proba = links.cumulative_proba(scores, self.offsets_)[:, self.ranks_]
+        if self.unordered_ is None:
+            return proba
+        return links.pool(proba, self.unordered_.predict_proba(X), self.unordered_weight)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The class that ``decision`` picks."""

@@ -90,6 +90,16 @@ def test_the_balanced_decision_gives_the_rare_class_its_turn():
     assert recalls[1] > recalls[0] + 0.1
 
 
+def test_an_unordered_part_finds_what_marks_the_middle_level():
+    X, y = draw(600)
+    X[:, 1] += 2 * (y == 1)
+    models = (
+        OrdinalClassifier(unordered_weight=weight).fit(X[:300], y[:300]) for weight in (0, 0.35)
+    )
+    plain, blended = (model.score(X[300:], y[300:]) for model in models)
+    assert blended > plain + 0.05
+
+
 def test_a_family_has_its_weight_whatever_its_size():
     X = np.random.default_rng(0).uniform(size=(200, 50)) * np.arange(50)
     X[:, 1] = np.nan
