@@ -24,7 +24,7 @@ from ppgml.deployment.scoring import Options, answers, make_grader
 from ppgml.deployment.tabulating import probability_columns
 from ppgml.deployment.wheel import pinned_requirements, write_wheel
 from ppgml.errors import InputError
-from ppgml.extraction.batches import in_this_process
+from ppgml.extraction.batches import in_this_process, one_thread
 from ppgml.extraction.cohort import NO_REFERENCE
 
 
@@ -102,7 +102,7 @@ class Pyfunc:
             )
             for row, fs in enumerate(columns["fs"])
         ]
-        with self.lock, in_this_process():
+        with self.lock, one_thread(), in_this_process():
             found = answers(grader, grader(requests), options)
         # NaN is not JSON.
         return {

@@ -57,13 +57,18 @@ def _run(
 ) -> Result:
     if readers != reading.READERS:  # A worker does not know what the caller registered.
         reading.READERS = readers
-    with _thread_pools().limit(limits=1), in_this_process():
+    with one_thread(), in_this_process():
         return work(batch)
 
 
 def in_this_process() -> Any:
     """A context in which unions and ensembles do not send their small tasks elsewhere."""
     return parallel_config(backend="sequential")
+
+
+def one_thread() -> Any:
+    """A context in which BLAS keeps to one thread: these matrices are too small for more."""
+    return _thread_pools().limit(limits=1)
 
 
 @functools.cache
