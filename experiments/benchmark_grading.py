@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from common import data_folder, manifest, publish
 from grading_folds import grading_scores
+from scipy.signal import resample_poly
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -38,10 +39,12 @@ def main() -> None:
         )
         for r in recordings
     ]
+    slow = [ppgml.Recording(resample_poly(r.signal, 1, 40, padtype="line"), 25) for r in recordings]
     scores = {
         "ppgml": grading_scores(recipe, X, table),
         "ppgml, 20 other splits": grading_scores(recipe, X, table, range(100, 120)),
         "ppgml, random noise added": grading_scores(recipe, digests(noisy), table),
+        "ppgml, at 25 Hz": grading_scores(recipe, digests(slow), table),
         "ppgml, no convolutions": grading_scores(contour, X, table),
         "age alone": grading_scores(age, table[["age"]].to_numpy(), table),
     }

@@ -24,6 +24,7 @@ PEER_COLUMNS = [
 ]
 SIMULATED: dict[str, dict[str, Any]] = {
     "sinus rhythm": {},
+    "deep breathing": {"breathing_depth": 0.35},
     "7 % premature beats": {"rhythm": "ectopic"},
     "motion for a third of the time": {"motion": 0.33},
     "fibrillation": {"rhythm": "fibrillation"},

@@ -50,7 +50,7 @@ IRREGULAR_PULSE = {
     "limits": (
         "It has seen 35 adults in intensive care, and no wearable. Half of them fibrillate, so "
         "its probabilities are far too high for screening. The figures pool each subject's 20 "
-        "windows; docs/benchmarks.md has those for single windows. Only an ECG diagnoses "
+        "windows; docs/benchmarks.md has those for single windows. Frequent premature beats can also be called irregular. Only an ECG diagnoses "
         "fibrillation."
     ),
 }

@@ -14,7 +14,7 @@ def grading_scores(
     model: Any, X: np.ndarray, table: pd.DataFrame, seeds: Iterable[int] = range(5)
 ) -> dict[str, float]:
     """Mean scores per subject over five-fold splits of the subjects, one split a seed."""
-    levels = table.groupby("subject").level.first()
+    levels = table.groupby("subject")["level"].first()
     runs = []
     for seed in seeds:
         parts = []

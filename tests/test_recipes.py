@@ -129,3 +129,8 @@ def test_a_faulty_recipe_names_the_file_and_the_cause(tmp_path, text, cause):
 def test_an_unknown_name_lists_the_recipes():
     with pytest.raises(InputError, match=r"features, .*pathology"):
         load_pipeline("patology")
+
+
+def test_training_on_nothing_usable_raises():
+    with pytest.raises(InputError, match=r"No recording is usable.*absent0"):
+        load_pipeline("pathology").fit([f"absent{row}.csv" for row in range(4)], [0, 1, 0, 1])

@@ -21,3 +21,10 @@ def test_the_rhythm_model_grades_simulated_rhythms():
     recordings = [simulate_recording(30, 125, rhythm=rhythm).recording for rhythm in rhythms]
     grades = ppgml.load_model(FOLDER / "irregular_pulse.ppgml").score(recordings).grade
     assert grades.tolist() == ["regular", "regular", "irregular"]
+
+
+def test_too_few_beats_for_any_feature_get_a_reason_and_no_grade():
+    model = ppgml.load_model(FOLDER / "irregular_pulse.ppgml")
+    row = model.score([simulate_recording(4, 125).recording]).iloc[0]
+    assert row.status == "unusable"
+    assert "needs 6 intervals" in row.reason

@@ -91,6 +91,12 @@ class Featurizer(TransformerMixin, BaseEstimator):
             return str(cause)
         return np.where(np.isinf(vector), np.nan, vector)
 
+    def _why_nothing(self, found: Floats | str) -> str:
+        """Why a recording's measurements hold no number; empty if they hold one."""
+        if isinstance(found, str):
+            return found
+        return "" if self._learns or np.isfinite(found).any() else _unmet(self._columns()[0])
+
     def _stack(self, found: list[Floats | str]) -> Floats:
         matrix = np.full((len(found), self._n_measures()), np.nan)
         for row, vector in enumerate(found):
@@ -103,10 +109,19 @@ class Featurizer(TransformerMixin, BaseEstimator):
         if self._learns:
             check_is_fitted(self)
 
+    def _training_items(self, X: Any, y: Any) -> list[Any]:
+        items = self._items(X, reset=True)
+        reasons = [item.reason for item in items if isinstance(item, Unusable | Digest)]
+        if y is not None and 0 < len(items) == len(reasons) and all(reasons):
+            raise InputError(
+                f"No recording is usable, so nothing can be learned. The first: {reasons[0]}"
+            )
+        return items
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and learn from X if this featurizer learns anything."""
         self._check_params()
-        items = self._items(X, reset=True)
+        items = self._training_items(X, y)
         if self._learns:
             self._learn(self._stack(self._measure_each(items)), y)
         else:
@@ -116,7 +131,7 @@ class Featurizer(TransformerMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit and transform, measuring each recording once."""
         self._check_params()
-        measures = self._stack(self._measure_each(self._items(X, reset=True)))
+        measures = self._stack(self._measure_each(self._training_items(X, y)))
         self._learn(measures, y)
         return self._apply(measures)
 

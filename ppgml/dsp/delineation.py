@@ -9,7 +9,7 @@ from ppgml.dsp.compiled import compiled
 from ppgml.dsp.filters import STANDARD_FS, pieces, slope_of
 
 _FOOT_SLOPE = 0.05  # The foot is where the slope has come down to this share of the steepest.
-_LONGEST_BEAT = 3 * STANDARD_FS
+LONGEST_BEAT = 3 * STANDARD_FS
 _LONGEST_RISE = int(0.4 * STANDARD_FS)
 
 
@@ -38,7 +38,7 @@ def delineate(signal: Floats, upstrokes: Ints) -> tuple[Floats, Floats, Floats]:
     """
     onset, peak = _feet_and_peaks(signal, slope_of(signal), upstrokes, _FOOT_SLOPE, _LONGEST_RISE)
     end = np.append(onset[1:], np.nan)[: len(onset)]
-    end[end - peak > _LONGEST_BEAT] = np.nan
+    end[end - peak > LONGEST_BEAT] = np.nan
     found = np.isfinite(peak)
     return onset[found], peak[found], end[found]
 

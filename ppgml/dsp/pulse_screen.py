@@ -3,56 +3,82 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.arrays import Bools, Floats, median
 from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.polarity import shape_evidence
 from ppgml.dsp.waves import cut_waves, unit_shapes
 
 _SAMPLES = 48
 _RUN = 16
 _FEW = 4
 _ROUGH_HZ = 3.3  # The RMS frequency of a pulse is under 3 Hz up to 140 bpm, that of noise over 4.
+_HUM_HZ = 7.6
+_SHORTEST_BEAT = 60 / 245 * STANDARD_FS
+_WORSE = 0.25
+_COUNTER = "no pulse: the values count evenly, as a clock's do. Choose another channel"
 _HEART_RATES = 25, 250
 _NOISE = "no pulse, only noise. The sensor may be detached, or the channel or rate wrong"
 _RATE_SERIES = "no pulse wave: the values look like a heart-rate series. Use the raw waveform"
 _UNLIKE = "no pulse: the beats do not resemble each other. The sensor may be loose or moving"
 
 
-def why_no_pulse(signal: Floats, raw: Floats, onset: Floats, length: Floats) -> str:
-    """Why whole beats, in samples of ``signal`` at ``STANDARD_FS``, are no pulse; else empty.
+def screen_beats(signal: Floats, raw: Floats, onset: Floats, length: Floats) -> tuple[str, Bools]:
+    """Why whole beats are no pulse (empty if they are), and which lie in stretches of noise.
 
-    A pulse repeats itself. Beats cut from noise share only the rise that they were chosen for, and
+    Positions are samples of ``signal`` at ``STANDARD_FS``; ``raw`` has the values as read. A pulse
+    repeats itself. Beats cut from noise share only the rise that they were chosen for, and
     correlate by about 0.5 with the next. The best run of beats is judged, so a noisy opening does
-    not condemn a good remainder. The more a signal looks like noise or like a series of heart
-    rates (``raw`` has its values as read), the more alike its beats must be.
+    not condemn a good remainder, and the other runs are judged against it.
     """
-    run, likeness = _best_run(signal, onset, length)
+    likeness = _run_likeness(signal, onset, length)
+    first = int(likeness.argmax())
+    run = slice(first, first + _RUN + 1)
+    problem = _why_no_pulse(signal, raw, onset[run], length[run], float(likeness[first]))
+    around = likeness.take(np.arange(len(onset)) - _RUN // 2, mode="clip")
+    return problem, around < likeness[first] - _WORSE
+
+
+def _run_likeness(signal: Floats, onset: Floats, length: Floats) -> Floats:
+    """For the run that starts at each beat, the median correlation of a beat with the next."""
+    if len(onset) < 2:
+        return np.array([0.5])  # A lone beat has nothing to be like.
+    waves = cut_waves(signal, onset, length, median(length), _SAMPLES)
+    size, medians = min(_RUN, len(onset) - 1), []
+    # Deep breathing bends the waves, but hardly their slopes.
+    for shapes in map(unit_shapes, (waves, waves[:, 3:] - waves[:, :-3])):
+        alike = np.einsum("ij,ij->i", shapes[1:], shapes[:-1])
+        medians.append(np.sort(sliding_window_view(alike, size), axis=1)[:, size // 2])
+    return np.maximum(medians[0], medians[1] - 0.05)
+
+
+def _why_no_pulse(
+    signal: Floats, raw: Floats, onset: Floats, length: Floats, likeness: float
+) -> str:
+    """The more a run looks like noise or like heart rates, the more alike its beats must be."""
     few = len(onset) <= _FEW
-    if few and _is_white(raw):
+    beats = [signal[int(a) : int(a + n) + 2] for a, n in zip(onset, length, strict=True)]
+    rms_hz = _rms_hz(beats)
+    if _is_counter(raw):
+        return _COUNTER
+    if (few and _is_white(raw)) or rms_hz > _HUM_HZ or median(length) < _SHORTEST_BEAT:
         return _NOISE
-    even = len(onset) > 10 and median(np.abs(np.diff(length))) < 0.07 * median(length)
-    if likeness > 0.94 or (even and likeness > 0.6):
+    jitter = median(np.abs(np.diff(length))) / median(length) if len(onset) > 6 else 1.0
+    if likeness > 0.975 or (jitter < 0.05 and likeness > (0.6 if len(onset) > 10 else 0.85)):
         return ""
-    beats = [signal[int(a) : int(a + n) + 2] for a, n in zip(onset[run], length[run], strict=True)]
+    # Noise that a device has filtered is smooth, but the same whichever way up it is.
+    lopsided = abs(shape_evidence(signal[int(onset[0]) : int(onset[-1] + length[-1])])[0])
+    if lopsided > 1 and (likeness > 0.94 or jitter < 0.1):
+        return ""
     in_range = _HEART_RATES[0] <= np.fmin.reduce(raw) and np.fmax.reduce(raw) <= _HEART_RATES[1]
-    if in_range and not _is_white(raw) and not _rise_steeply(beats):
+    if in_range and not _is_white(raw) and lopsided < 1:
         return _RATE_SERIES
-    if _rms_hz(beats) > _ROUGH_HZ and (few or likeness < 0.87):
+    if rms_hz > _ROUGH_HZ and likeness < (0.94 if few else 0.87):
         return _NOISE
     if not few and likeness < 0.82 and _is_white(np.diff(raw[:100_000])):  # A random walk.
         return _NOISE
+    if lopsided < 0.65 and abs(shape_evidence(signal)[0]) < 0.33:
+        return _NOISE
     return _UNLIKE if likeness < (0.4 if few else 0.7) else ""
-
-
-def _best_run(signal: Floats, onset: Floats, length: Floats) -> tuple[slice, float]:
-    """The run with the highest median correlation between successive beats, and that median."""
-    if len(onset) < 2:
-        return slice(None), 0.5  # A lone beat has nothing to be like.
-    shapes = unit_shapes(cut_waves(signal, onset, length, median(length), _SAMPLES))
-    alike = np.einsum("ij,ij->i", shapes[1:], shapes[:-1])
-    size = min(_RUN, len(alike))
-    medians = np.sort(sliding_window_view(alike, size), axis=1)[:, size // 2]
-    first = int(medians.argmax())
-    return slice(first, first + size + 1), float(medians[first])
 
 
 def _rms_hz(beats: list[Floats]) -> float:
@@ -66,7 +92,8 @@ def _is_white(values: Floats) -> bool:
     return len(known) > 2 and bool(np.diff(known).var() > 1.2 * known.var())
 
 
-def _rise_steeply(beats: list[Floats]) -> bool:
-    """Whether beats rise twice as steeply as they fall, which no slow drift does."""
-    steps = [np.diff(beat) for beat in beats]
-    return median(np.array([each.max() + 2 * each.min() for each in steps])) > 0
+def _is_counter(raw: Floats) -> bool:
+    """Whether nearly every step is the same."""
+    steps = np.diff(raw[:2000])
+    usual = median(steps)
+    return bool(np.mean(np.abs(steps - usual) < 1e-3 * abs(usual)) > 0.9)

@@ -32,7 +32,8 @@ def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> Bools:
     """Which runs of zeros the signal leaps into and out of, unlike a trough or a crossing."""
     stride = len(signal) // _MOST_SAMPLES + 1
     before, after = signal[:-1:stride], signal[1::stride]
-    steps = np.abs(after - before)[(before != 0) & (after != 0)]
+    real = (before != 0) & (after != 0) & np.isfinite(before) & np.isfinite(after)
+    steps = np.abs(after[real] - before[real])
     steps = steps[steps > 0]
     if not len(steps):
         return np.zeros(len(starts), dtype=bool)

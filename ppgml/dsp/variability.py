@@ -9,6 +9,7 @@ from ppgml.dsp.arrays import Floats, median
 
 FEWEST = 4
 FEWEST_FOR_PATTERN = 6
+_FEWEST_TO_PREDICT = 8
 
 
 def time_measures(intervals: Floats) -> list[float]:
@@ -42,13 +43,13 @@ def irregularity_measures(intervals: Floats) -> list[float]:
     Fibrillation leaves no interval predictable, so even the calmest part of it is irregular. Each
     is the logarithm of a share of the median interval, with a floor for timing noise.
     """
-    known = _known(intervals)
-    relative = intervals / median(intervals)
+    relative = _unpredicted(intervals / median(intervals))
+    known = _known(relative)
     by_lag = [np.sort(np.abs(_known(relative[lag:] - relative[:-lag]))) for lag in (1, 2, 3)]
     if len(known) < FEWEST_FOR_PATTERN or len(by_lag[0]) < FEWEST:
         return [np.nan] * 4
     steps = by_lag[0]
-    ordered = np.sort(known) / median(known)
+    ordered = np.sort(known)
     half = len(ordered) // 2
     shares = [
         steps[: (len(steps) + 1) // 2].mean(),
@@ -57,6 +58,25 @@ def irregularity_measures(intervals: Floats) -> list[float]:
         np.min(ordered[half:] - ordered[: len(ordered) - half]),
     ]
     return np.log(np.array(shares) + 0.01).tolist()
+
+
+def _unpredicted(relative: Floats) -> Floats:
+    """Take out what the two intervals before foretell, if that is most of the variance.
+
+    Two terms are enough for the swing of breathing, which in the young is as large as the scatter
+    of fibrillation.
+    """
+    rows = np.column_stack(
+        [relative[2:], relative[1:-1], relative[:-2], np.ones(len(relative))[2:]]
+    )
+    whole = np.isfinite(rows).all(axis=1)
+    count = int(whole.sum())
+    if count < _FEWEST_TO_PREDICT:
+        return relative
+    left = rows[:, 0] - rows[:, 1:] @ np.linalg.lstsq(rows[whole, 1:], rows[whole, 0])[0]
+    if np.sum(left[whole] ** 2) / (count - 3) >= 0.35 * rows[whole, 0].var(ddof=1):
+        return relative
+    return 1 + left
 
 
 def _known(values: Floats) -> Floats:

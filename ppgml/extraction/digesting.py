@@ -49,13 +49,15 @@ class Digester:
         cache = None if isinstance(item, Unusable) else self.cache
         entry = cache and cache.entry(item)
         if cache and entry and (stored := cache.get(entry)):
-            return _renamed(stored, _ANY_FILE, typed)
+            return [
+                require_features(self.plan, each) for each in _renamed(stored, _ANY_FILE, typed)
+            ]
         found = [digest(self.plan, piece) for piece in self.pieces(item)]
         # A file that could not be read, or a failure, may go better next time.
         lasting = all(each.fingerprint and not each.reason.startswith(_FAILURE) for each in found)
         if cache and entry and lasting:
             cache.put(entry, _renamed(found, path, _ANY_FILE))
-        return _renamed(found, path, typed)
+        return [require_features(self.plan, each) for each in _renamed(found, path, typed)]
 
     def pieces(self, item: Any) -> list[Any]:
         """The recording, or its windows, or else why it cannot be read."""
@@ -107,6 +109,18 @@ def digest(plan: Plan, item: Recording | Unusable | Digest) -> Digest:
         raise
     except Exception as error:
         return replace(found, reason=failure(error))
+
+
+def require_features(plan: Plan, found: Digest) -> Digest:
+    """A recording of which nothing could be measured is unusable: its grade would be a guess."""
+    if found.reason or not plan.featurizers:
+        return found
+    causes = [each._why_nothing(found.measures[each._measure_key()]) for each in plan.featurizers]
+    return (
+        replace(found, reason=f"no feature could be measured: {causes[0]}")
+        if all(causes)
+        else found
+    )
 
 
 def failure(error: Exception) -> str:

@@ -66,7 +66,8 @@ class RhythmFeaturizer(Featurizer):
     """Time, Poincare and frequency measures of the intervals, rhythm flags and breathing rate.
 
     An interval runs between the half-way points of two successive upstrokes, and counts if
-    neither beat was spoiled. Premature beats count. Takes ``Beats`` or an ``Ensemble``.
+    neither beat was spoiled. Premature beats count. The measures of irregularity leave out a swing
+    that earlier intervals predict, such as that of breathing. Takes ``Beats`` or an ``Ensemble``.
 
     Parameters
     ----------
@@ -131,8 +132,10 @@ def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
     time_s = (
         half_rise(standard, beats.onset_s * STANDARD_FS, beats.peak_s * STANDARD_FS) / STANDARD_FS
     )
-    sound = beats.kept | (beats.reason == "cut off")
-    counts = beats.kept & np.append(sound[1:], False)
+    sound = beats.kept | (beats.reason == "cut off") | (beats.reason == "pause")
+    # The next row may lie beyond a gap that swallowed the peak of the beat between.
+    adjacent = beats.end_s[:-1] == beats.onset_s[1:]
+    counts = beats.kept & np.append(sound[1:] & adjacent, False)
     return time_s, np.where(counts, np.diff(time_s, append=np.nan), np.nan)
 
 

@@ -31,7 +31,9 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         The classes from lowest to highest.
     ordered : "auto" or bool
         With "auto", classes are ordered if they are numbers, an ordered pandas categorical, or
-        listed in ``levels``. Names are never ordered by the alphabet.
+        listed in ``levels``. Names are never ordered by the alphabet. But ``cross_val_predict``
+        and the voting and stacking classifiers turn names into numbers first: state ``levels``, or
+        ``ordered=False``, under those.
     penalty : float, optional
         The ridge penalty over the features' total variance. By default it is tuned.
     unordered_weight : float
@@ -134,8 +136,10 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         levels = list(levels)
         if len(set(levels)) < len(levels):
             raise InputError(f"levels must name each class once; got {levels}.")
-        if not set(classes) <= set(levels) and set(classes) <= set(range(len(levels))):
-            # cross_val_predict replaces classes by their places in sorted order before it fits.
+        if all(isinstance(name, str) for name in levels) and set(classes) <= set(
+            range(len(levels))
+        ):
+            # cross_val_predict replaces names by their places in sorted order before it fits.
             classes = [sorted(levels)[int(code)] for code in classes]
         unknown = [name for name in classes if name not in levels]
         if unknown:

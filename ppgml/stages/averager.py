@@ -44,7 +44,7 @@ class EnsembleAverager(Stage):
             raise NotApplicable(beats.problem or "no beat was kept")
         length_s = beats.end_s - beats.onset_s
         regular = beats.kept & ~irregular(length_s)
-        used = np.flatnonzero(regular if regular.any() else beats.kept)
+        used = np.flatnonzero(regular if 4 * regular.sum() >= beats.kept.sum() else beats.kept)
         period_s = median(length_s[used])
         start, length = beats.onset_s[used] * STANDARD_FS, length_s[used] * STANDARD_FS
         cut = beats.recording.standard, start, length, period_s * STANDARD_FS, int(self.n_samples)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import Bools, Floats, median, sample_at
+from ppgml.dsp.arrays import Bools, Floats, median, runs, sample_at
 from ppgml.dsp.ellipse import outside_ellipse
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.five_cycles import five_cycle_rule
@@ -16,6 +16,8 @@ from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches, unit_shap
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32
+_ORDINARY = 0.9
+_LASTING = 12  # So many well-shaped outliers in a row are a new state of the pulse, no artifact.
 _LEAST_AXIS = 0.4  # Of the pulse's height: breathing alone moves a clean pulse nearly this much.
 
 
@@ -61,19 +63,19 @@ class ArtifactRemover(Stage):
         if not beats.kept.any():
             return replace(beats, problem=beats.problem or "no beat is left to check")
         recording, reason = beats.recording, beats.reason.copy()
-        whole = np.flatnonzero(np.isfinite(beats.end_s - beats.onset_s))
-        times = np.stack([beats.onset_s, beats.peak_s, beats.end_s])[:, whole]
+        rows = np.flatnonzero(beats.kept)
+        times = np.stack([beats.onset_s, beats.peak_s, beats.end_s])[:, rows]
         foot, top, _ = sample_at(recording.standard, times * STANDARD_FS)
         clipped, flat = clipped_and_flat(
             recording.repaired, recording.fs, times[0], times[2], median(top - foot)
         )
-        odd = irregular(beats.end_s - beats.onset_s)[whole]
-        for span in stretches(len(whole)):
+        odd = irregular(beats.end_s - beats.onset_s)[rows]
+        for span in stretches(len(rows)):
             marks = {"clipped": clipped[span], "flat": flat[span]}
-            sound = beats.kept[whole[span]] & ~clipped[span] & ~flat[span]
+            sound = ~clipped[span] & ~flat[span]
             marks |= self._outliers(recording.standard, times[:, span], sound, odd[span])
             for name, marked in reversed(marks.items()):
-                reason[whole[span][marked & beats.kept[whole[span]]]] = name
+                reason[rows[span][marked]] = name
         problem = ""
         if not (reason == "").any():
             counts = ", ".join(f"{n} {name}" for name, n in Counter(reason).most_common())
@@ -96,7 +98,7 @@ class ArtifactRemover(Stage):
             }
         # A disturbed rhythm moves feet and peaks too, but leaves the waves around it their shape.
         around = np.minimum(alike, np.minimum(np.roll(alike, 1), np.roll(alike, -1)))
-        judged = ~(odd & (around > 0.9))
+        judged = ~(odd & (around > _ORDINARY))
         sound = sound & ~marks["shape"]
         least_axis = _LEAST_AXIS * median((top - foot)[sound])
         for name in ("baseline", "amplitude"):
@@ -107,9 +109,12 @@ class ArtifactRemover(Stage):
                 tops = top[rows]
                 pairs = np.column_stack([tops, np.append(tops[1:], tops[-1:])])
             marks[name] = np.zeros(len(sound), dtype=bool)
-            marks[name][rows] = judged[rows] & outside_ellipse(
+            marks[name][rows] = outside_ellipse(
                 pairs, density_ratio=self.density_ratio, least_axis=least_axis
             )
+            for start, stop in zip(*runs(marks[name] & (alike > _ORDINARY)), strict=True):
+                marks[name][start:stop] = stop - start < _LASTING
+            marks[name] &= judged
             sound = sound & ~marks[name]
         return marks
 

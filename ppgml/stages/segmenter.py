@@ -4,11 +4,11 @@ import numpy as np
 
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Conditioned, Recording
-from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.arrays import Bools, Floats, median
 from ppgml.dsp.beat_tracking import track_beats
-from ppgml.dsp.delineation import find_all_beats, upstrokes_after
+from ppgml.dsp.delineation import LONGEST_BEAT, find_all_beats, upstrokes_after
 from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.pulse_screen import why_no_pulse
+from ppgml.dsp.pulse_screen import screen_beats
 from ppgml.dsp.segmentation import SEGMENTERS
 from ppgml.errors import NotApplicable, check_option
 
@@ -54,20 +54,26 @@ class BeatSegmenter(Stage):
         """The beats, all of them rejected if they are no pulse."""
         conditioned = recording if isinstance(recording, Conditioned) else as_conditioned(recording)
         onset, peak, end = find_all_beats(conditioned.standard, track_beats)
-        problem = _why_no_pulse(conditioned, onset, end)
+        problem, noise = _screen(conditioned, onset, end)
         if self.method != "track":
-            rule = SEGMENTERS[self.method]
+            rule, tracked = SEGMENTERS[self.method], peak
             onset, peak, end = find_all_beats(
                 conditioned.standard, lambda piece: upstrokes_after(piece, rule(piece, STANDARD_FS))
             )
+            noise = np.interp(peak, tracked, noise) > 0.5 if len(tracked) else peak > 0
         whole = np.isfinite(end - onset)
-        if not problem and not whole.any():
-            problem = f"the {self.method} rule found no whole beat"
         reason = np.full(len(peak), "cut off", dtype=object)
         reason[whole] = "no pulse" if problem else ""
+        reason[whole & noise] = "no pulse"
+        reason[_before_pauses(conditioned.standard, peak, end)] = "pause"
+        kept = reason == ""
+        if not problem and not kept.any():
+            problem = f"the {self.method} rule found no whole beat"
         onset, peak, end = onset / STANDARD_FS, peak / STANDARD_FS, end / STANDARD_FS
-        doubts = () if problem else _doubts(conditioned.fs, end - onset, peak - onset)
-        warnings = conditioned.warnings + doubts
+        warnings = conditioned.warnings
+        if not problem:
+            warnings += _doubts(conditioned.fs, (end - onset)[kept], (peak - onset)[kept])
+            warnings += _pause_warning(peak[reason == "pause"])
         return Beats(conditioned, onset, peak, end, reason, problem=problem, warnings=warnings)
 
 
@@ -87,16 +93,35 @@ def as_conditioned(recording: Recording) -> Conditioned:
     )
 
 
-def _why_no_pulse(recording: Conditioned, onset: Floats, end: Floats) -> str:
-    whole = np.isfinite(end - onset)
-    raw = recording.repaired
+def _screen(recording: Conditioned, onset: Floats, end: Floats) -> tuple[str, Bools]:
+    """Why the recording has no pulse, or nothing; and which beats lie in stretches of noise."""
+    whole, raw = np.isfinite(end - onset), recording.repaired
+    noise = np.zeros(len(onset), dtype=bool)
     if whole.sum() < 2 and np.mean(raw == np.fmax.reduce(raw)) > 0.35:
-        return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
-    if not whole.any():
-        if recording.duration_s < 4:
-            return f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
-        return "no pulse: not one whole beat was found. Check the sensor, the channel and the rate"
-    return why_no_pulse(recording.standard, raw, onset[whole], (end - onset)[whole])
+        problem = "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
+    elif whole.any():
+        length = (end - onset)[whole]
+        problem, noise[whole] = screen_beats(recording.standard, raw, onset[whole], length)
+    elif recording.duration_s < 4:
+        problem = f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
+    else:
+        problem = "no pulse: not one whole beat was found. Check the sensor, channel and rate"
+    return problem, noise
+
+
+def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:
+    """Beats with no end although the signal goes on unbroken to the next."""
+    endless = np.flatnonzero(np.isnan(end[:-1]) & (np.diff(peak) > LONGEST_BEAT))
+    return [at for at in endless if np.isfinite(signal[int(peak[at]) : int(peak[at + 1])]).all()]
+
+
+def _pause_warning(pause_s: Floats) -> tuple[str, ...]:
+    if not len(pause_s):
+        return ()
+    where = f"after {pause_s[0]:.1f} s" + f", and {len(pause_s) - 1} more times" * (
+        len(pause_s) > 1
+    )
+    return (f"No beat for over 3 s {where}: a pause, or lost contact. Variability leaves it out.",)
 
 
 def _doubts(fs: float, length_s: Floats, rise_s: Floats) -> tuple[str, ...]:

@@ -50,3 +50,9 @@ def test_a_tone_has_half_its_amplitude_squared_in_its_band(hz, band):
     values = 0.8 + 0.04 * np.sin(2 * np.pi * hz * time_s)
     assert band_power(time_s, values, *band, 114) == pytest.approx(0.04**2 / 2, rel=0.08)
     assert band_power(time_s, values, 0.45, 0.6, 114) < 1e-5
+
+
+def test_the_swing_of_breathing_is_not_irregular():
+    swing = 0.9 + 0.1 * np.sin(1.4 * np.arange(30)) + np.random.default_rng(0).normal(0, 0.008, 30)
+    shuffled = np.random.default_rng(0).permutation(swing)
+    assert max(irregularity_measures(swing)) < np.log(0.04) < min(irregularity_measures(shuffled))

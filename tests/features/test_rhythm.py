@@ -75,3 +75,11 @@ def test_quality_falls_with_motion_noise_and_gaps():
         Recording(np.where(np.arange(6000) < 3000, np.nan, clean.signal), 100), QualityFeaturizer()
     )
     assert (half.missing_share, half.coverage) == pytest.approx((0.5, 0.5), abs=0.03)
+
+
+def test_no_interval_spans_a_gap_that_swallows_a_peak():
+    truth = simulate_recording(60, 100)
+    signal = truth.recording.signal.copy()
+    for peak_s in truth.peak_s[5::9]:
+        signal[int(peak_s * 100) - 3 : int(peak_s * 100) + 40] = np.nan
+    assert measure(Recording(signal, 100)).rmssd_s < 1.2 * measure(truth.recording).rmssd_s

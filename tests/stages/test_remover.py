@@ -94,3 +94,13 @@ def test_no_run_of_five_spans_a_gap():
     beats = stages.transform([Recording(signal, FS)])[0]
     assert not beats.kept[beats.peak_s < 18].any()
     assert beats.kept[beats.peak_s > 20].mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    "heights",
+    [np.where(np.arange(200) < 60, 1, 2), np.tile([1, 0.6], 100)],
+    ids=["step", "alternans"],
+)
+def test_a_lasting_pattern_of_heights_is_no_artifact(heights):
+    beat = np.searchsorted(TRUTH.onset_s, np.arange(90 * FS) / FS)
+    assert find_beats(Recording(TRUTH.recording.signal * heights[beat], FS)).kept.mean() > 0.9

@@ -6,6 +6,7 @@ from hypothesis.extra.numpy import arrays
 
 from ppgml import BeatSegmenter, Recording, SignalConditioner, find_beats, load_pipeline
 from ppgml.datasets import simulate_recording
+from ppgml.dsp.filters import band_pass
 
 
 def errors(truth, tolerance_s=0.06):
@@ -74,6 +75,8 @@ NO_PULSE = {
     ),
     "only noise. The": Recording(RNG.normal(size=3000).cumsum(), 25),
     "saturated": Recording(np.minimum(9500 - 3 * np.arange(2100), 4095), 1000),
+    "count evenly": Recording(np.arange(3000.0) % 100, 100),
+    "channel or rate wrong": Recording(np.sin(2 * np.pi * 8 * np.arange(3000) / 100), 100),
     "too slowly": Recording(RNG.normal(70, 3, 600), 1),
 }
 
@@ -116,3 +119,36 @@ def test_no_samples_make_the_chain_fail(samples, fs, pulse_s):
     assert not (beats.peak_s > beats.end_s).any()
     table = load_pipeline("features").fit_transform([recording])
     assert np.isnan(table).all() == bool(beats.problem)
+
+
+def test_noise_after_the_sensor_comes_off_does_not_outvote_the_pulse():
+    pulse = simulate_recording(30, 125, pulse_bpm=52)
+    signal = np.r_[pulse.recording.signal, np.random.default_rng(0).normal(0.4, 0.01, 120 * 125)]
+    beats = find_beats(Recording(signal, 125))
+    assert beats.pulse_bpm == pytest.approx(52, abs=1)
+    assert beats.kept.sum() >= len(pulse.peak_s) - 4
+    assert not beats.kept[beats.peak_s > 31].any()
+
+
+def test_filtered_noise_is_seldom_taken_for_a_pulse():
+    noises = [
+        band_pass(np.random.default_rng(seed).normal(size=3750), 125, 0.5, 4) for seed in range(20)
+    ]
+    assert sum(find_beats(Recording(noise, 125)).kept.any() for noise in noises) <= 3
+
+
+def test_breathing_as_large_as_the_pulse_is_no_noise():
+    signal = simulate_recording(60, 100).recording.signal + np.sin(
+        0.8 * np.pi * np.arange(6000) / 100
+    )
+    assert find_beats(Recording(signal, 100)).pulse_bpm == pytest.approx(70, abs=3)
+
+
+def test_a_long_pause_has_its_reason_and_a_warning():
+    truth = simulate_recording(30, 100, breathing_depth=0, noise=0)
+    signal = np.insert(truth.recording.signal, int(truth.onset_s[15] * 100), np.zeros(320))
+    beats = find_beats(
+        Recording(signal + np.random.default_rng(0).normal(0, 0.002, len(signal)), 100)
+    )
+    assert beats.reason[14] == "pause"
+    assert "over 3 s" in beats.warnings[0]
