@@ -110,6 +110,7 @@ def _longest(channels: list[Channel]) -> list[Channel]:
 
 def _among_named(contents: Contents, named: list[Channel]) -> Choice:
     lively = [channel for channel in named if _is_lively(channel.preview)] or named
+    lively = _lit(lively)
     left = [channel for channel in lively if not is_filtered(channel.name)] or lively
     rule = "the only PPG channel" if len(left) == len(lively) else "the only unfiltered PPG channel"
     plain = [channel for channel in left if not colour_of(channel.name)]
@@ -124,7 +125,7 @@ def _among_named(contents: Contents, named: list[Channel]) -> Choice:
     if len(left) > 1:
         raise ReadError(f"it has several PPG channels: {_listed(contents, left)}. {_HOW}")
     dead = ", ".join(repr(channel.name) for channel in named if channel not in lively)
-    aside = f", leaving aside {dead} as flat, saturated or noise" if dead else ""
+    aside = f", leaving aside {dead} as flat, dark, saturated or noise" if dead else ""
     return Choice(left[0], f"{left[0].name!r} is {rule}{aside}.")
 
 
@@ -165,6 +166,19 @@ def _is_lively(values: Floats) -> bool:
     if max(np.mean(values == values.max()), np.mean(values == values.min())) > 0.5:
         return False
     return bool(np.var(np.diff(values)) < 1.5 * np.var(values))
+
+
+def _lit(channels: list[Channel]) -> list[Channel]:
+    """Leave out a camera's dark colours: a finger over the flash may pass little but red."""
+    levels = {
+        channel: float(np.median(values))
+        for channel in channels
+        if colour_of(channel.name) in ("red", "green", "blue")
+        and len(values := channel.preview)
+        and 0 <= values.min() <= values.max() <= 255
+    }
+    dark = {channel for channel, level in levels.items() if level < max(levels.values()) / 50}
+    return [channel for channel in channels if channel not in dark]
 
 
 def _listed(contents: Contents, channels: Sequence[Channel]) -> str:

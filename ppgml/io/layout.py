@@ -223,7 +223,10 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
     line = re.sub(r"^ *(?:[#%]+|//) *(?:(?i:labels|columns) *:=?\s*)?", "", line)
     line = line.replace("ChannelTitle=", "time")  # LabChart's names.
     line = re.sub(r"(?<! ) +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
-    if re.search(r"[:=]\s*\S|\.\.\.|\w!|^\W*sep=", re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])):
+    if re.search(
+        r"[:=]\s*\S|\.\.\.|\.\.[A-Za-z]|\b0x[0-9a-f]{8}\b|\w!|^\W*sep=",
+        re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000]),
+    ):
         return []
     for tried in dict.fromkeys([separator, *(SEPARATORS if needed > 1 else ())]):
         cells = [cell.replace("\xa0", " ").strip(" \t'\"") for cell in split(line, tried)]

@@ -50,6 +50,10 @@ def find_channels(variables: Iterable[Variable]) -> list[Channel]:
         for v in found
         if not v.texts and math.prod(v.shape) == 1 and any(map(names_rate, v.path[-2:]))
     ]
+    for variable in found:  # BIOPAC's AcqKnowledge states the interval between samples.
+        if variable.path == ("isi",) and texts.get(("isi_units",)) == ("ms",):
+            step_ms = float(np.asarray(variable.get((0,) * len(variable.shape))).item())
+            rates += [(variable, 1000 / step_ms)] if step_ms > 0 else []
     channels: list[tuple[Variable, Channel]] = []
     for variable in found:
         columns = _columns(variable, texts)
@@ -84,6 +88,9 @@ def _columns(variable: Variable, texts: dict[tuple[str, ...], tuple[str, ...]]) 
         if path[:-1] == variable.path[:-1] and _LABELS.fullmatch(path[-1]) and len(names) == count
     ]
     role, columns = _role(variable.path), []
+    if count == 1 and beside and role == "unknown" and role_of(beside[0][0]) != "unknown":
+        is_samples = variable.path[-1].lower() in ("data", "values", "samples", "signal")
+        role = role_of(beside[0][0]) if is_samples else role
     for at in range(count):
         load = partial(_load, variable, along, at)
         if count == 1:

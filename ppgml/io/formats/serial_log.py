@@ -17,6 +17,7 @@ _TIME = re.compile(
     r"\s*(?:\[([^\]\[,]{0,40}\d(?:,\d{3})?[^\]\[,]{0,6})\]|([\d:.,/ T-]{5,30}?) ?->|"
     r"([\d/ T-]{0,11}\d\d:\d\d:[\d.]{2,12}): )[\s:,;>]*(?:[^\x00-\x7f]{1,4}(?=[-\d]))?"
 )
+_WITH_STEP = re.compile(r"^\[([\d:]{1,12}\.\d{6}) \d{1,6}\.\d{6}\]")  # As grabserial writes it.
 _PRINTED = re.compile(r"\s*(?:b'([-\d., ]+)(?:\\[rn])*'|\(([-\d., ]+)\)|\[([-\d., ]+)\])\s*")
 _LABELLED = re.compile(
     r"(?<!\w)([^\W\d][\w ]{0,30}?) ?[=:\[]\s{0,8}([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)(?![\d:.])"
@@ -32,6 +33,8 @@ def _parted(line: str) -> tuple[str, str]:
     """The time, if there is one, and the rest of the line."""
     if printed := _PRINTED.fullmatch(line):  # A tuple, a list or bytes, as Python prints them.
         return "", printed[1] or printed[2] or printed[3]
+    line = line.rstrip("␍␊")  # CuteCom shows the line ends.
+    line = _WITH_STEP.sub(r"[\1]", line)
     found = _TIME.match(line)
     return (
         ((found[1] or found[2] or found[3]).strip(), line[found.end() :]) if found else ("", line)

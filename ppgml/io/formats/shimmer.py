@@ -4,6 +4,7 @@ import re
 
 from ppgml.io.contents import Contents
 from ppgml.io.formats import delimited
+from ppgml.io.names import kind_of, role_of
 from ppgml.io.text import Text
 
 # Before a PPG is selected in Consensys, the optical probe's input is named after the converter.
@@ -20,6 +21,7 @@ def read(text: Text) -> Contents:
     contents = delimited.read(text)
     contents.format = "Shimmer Consensys, known by its header"
     contents.labelled = True
+    _ignore_device_names(contents)
     names = {channel.name.upper() for channel in contents.channels}
     has_ppg = any(channel.role == "ppg" for channel in contents.channels)
     for channel in contents.channels:
@@ -30,3 +32,16 @@ def read(text: Text) -> Contents:
             channel.stated_role = "ppg"
             contents.warnings.append(f"{channel.name!r} is taken to be the optical probe's input.")
     return contents
+
+
+def _ignore_device_names(contents: Contents) -> None:
+    """A device's name, such as ``ID12`` or ``Shimmer_DC12``, says nothing of its signals."""
+    stamps = (re.match(r"(?i)(.+_)timestamp", channel.name) for channel in contents.channels)
+    devices = sorted({found[1] for found in stamps if found}, key=len, reverse=True)
+    for channel in contents.channels:
+        if device := next(filter(channel.name.startswith, devices), None):
+            signal = channel.name.removeprefix(device)
+            channel.stated_role, channel.stated_kind = role_of(signal), kind_of(signal)
+    clocks = [channel for channel in contents.channels if channel.role == "time"]
+    for channel in contents.channels:
+        channel.clocks = clocks
