@@ -89,6 +89,8 @@ def role_of(name: str) -> Role:
     optical = _PPG.fullmatch(sensors[-1]) if sensors else colour_of(name)
     if sensors[-1:] == ["spo"] and ({"wave", "waveform"}.intersection(said) or colour_of(name)):
         optical = "spo"
+    if sensors[-1:] == ["spo"] and any(map(_UPRIGHT.fullmatch, sensors)):
+        optical = "spo"  # As in PLETH_SPO2.
     if said == ("heart", "rate"):
         return "beat"
     if _DERIVED.intersection(said) or "bpm" in words(name) or (optical and said[-1] == "hr"):

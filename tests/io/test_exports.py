@@ -48,3 +48,8 @@ def test_matlab_exports(tmp_path, counts, layout):
     recording = read_recording(tmp_path / "export.mat")
     assert_array_equal(recording.signal, counts)
     assert recording.fs == 50
+
+
+def test_a_pleth_named_after_its_oximeter(read, counts):
+    recording = read(["SpO2,PLETH_SPO2", *(f"98,{x}" for x in counts)], fs=50)
+    assert (recording.channel, recording.kind) == ("PLETH_SPO2", "pulse")
