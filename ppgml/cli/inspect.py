@@ -63,7 +63,7 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
         "File": facts["path"],
         "Format": notes.get("format"),
         "Channel": notes.get("channel"),
-        "Rate": f"{facts['fs']:.6g} Hz. {notes.get('fs', '')}",
+        "Rate": notes.get("fs") or f"{facts['fs']:.6g} Hz.",
         "Length": f"{facts['duration_s']:.1f} s: {facts['n_samples']} samples, "
         f"{facts['n_missing']} missing",
         "Repairs": notes.get("repairs"),

@@ -75,3 +75,9 @@ def test_features_never_overwrite_an_input(run, light):
     before = light.read_bytes()
     assert "would be lost" in run("features", light, "--fs", 100, "--out", light).err
     assert light.read_bytes() == before
+
+
+def test_inspect_gives_the_rate_once(run, tmp_path):
+    (tmp_path / "few.csv").write_text("ppg\n" + "1\n2\n3\n" * 99)
+    done = run("inspect", str(tmp_path / "few.csv"), "--fs", "50")
+    assert "Rate     50 Hz, as given.\n" in done.out
