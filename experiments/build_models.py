@@ -48,10 +48,11 @@ IRREGULAR_PULSE = {
         "Database License (ODbL) 1.0. The model is under the MIT licence."
     ),
     "limits": (
-        "It has seen 35 adults in intensive care, and no wearable. Half of them fibrillate, so "
-        "its probabilities are far too high for screening. The figures pool each subject's 20 "
-        "windows; docs/benchmarks.md has those for single windows. Frequent premature beats can also be called irregular. Only an ECG diagnoses "
-        "fibrillation."
+        "It has seen only adults in intensive care, and no wearable. Half of them fibrillate, so "
+        "its probabilities are far too high for screening. The figures pool each subject's "
+        "gradable windows, and leave out subjects with none. docs/benchmarks.md has those for "
+        "single windows, all counted. Frequent premature beats "
+        "can also be called irregular. Only an ECG diagnoses fibrillation."
     ),
 }
 

@@ -15,6 +15,13 @@ steps:
           measure:
             class: RhythmFeaturizer
             measures: [irregularity]
+          # A pulse whose intervals cannot be measured shows no irregularity. Scoring gives it no
+          # grade, but `predict` must answer, and an average would lie between the two classes.
+          fill:
+            class: sklearn.impute.SimpleImputer
+            strategy: constant
+            fill_value: -3.3
+            keep_empty_features: true
           scale: FamilyScaler
   classifier:
     class: OrdinalClassifier

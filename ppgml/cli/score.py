@@ -61,6 +61,9 @@ def score(
     was graded, and 1 if none was.
     """
     with _starting_up():
+        # skops looks for each of these functions' home among the modules, in the order of import.
+        import scipy.special  # noqa: F401
+
         from ppgml.deployment.model import load_model
         from ppgml.deployment.serializing import import_skops_quickly
         from ppgml.extraction.cluster import use_scheduler

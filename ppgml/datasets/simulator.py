@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from ppgml.core.values import Recording, seal
 from ppgml.dsp.arrays import Floats
@@ -155,6 +154,8 @@ def _add_motion(signal: Floats, fs: float, share: float, rng: np.random.Generato
     slot = len(signal) // count
     size = int(share * slot)
     starts = np.arange(count) * slot + rng.integers(slot - size + 1, size=count)
+    from scipy.signal import butter, sosfiltfilt  # Slow to import, and seldom needed.
+
     band = butter(2, (0.3, 4), "bandpass", fs=fs, output="sos")
     for start in starts:
         burst = sosfiltfilt(band, rng.normal(size=size + 4 * int(fs)))

@@ -10,7 +10,9 @@ Bools = NDArray[np.bool_]
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """Starts and stops (exclusive) of the runs of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 
@@ -21,13 +23,37 @@ def median(values: Floats) -> float:
     return float(ordered[(size - 1) // 2] + ordered[size // 2]) / 2 if size else np.nan
 
 
+def constant_runs(signal: Floats, least: int) -> tuple[Ints, Ints]:
+    """First and last index of each run in which a value repeats ``least`` times or more."""
+    same = signal[1:] == signal[:-1]
+    reach = min(
+        least, 4
+    )  # Short repeats are common, so they are weeded out before runs are listed.
+    held = same[reach - 1 :]
+    for shift in range(reach - 1):
+        held = held & same[shift : shift + len(held)]
+    starts, stops = runs(held)
+    long = stops - starts + reach - 1 >= least
+    return starts[long], stops[long] + reach - 1
+
+
 def running_median(values: Floats, size: int) -> Floats:
     """Median of the odd number ``size`` of values around each, mirrored at the ends."""
-    if len(values) < 2:
-        return values
-    last, half = len(values) - 1, size // 2
-    mirrored = values[last - np.abs(np.arange(-half, last + half + 1) % (2 * last) - last)]
-    return np.sort(np.lib.stride_tricks.sliding_window_view(mirrored, size), axis=1)[:, half]
+    return np.sort(windows(mirrored(values, size // 2), size), axis=1)[:, size // 2]
+
+
+def mirrored(values: Floats, margin: int) -> Floats:
+    """The values with ``margin`` more at each end, reflected as often as it takes."""
+    last = len(values) - 1
+    if last > margin:
+        return np.concatenate([values[margin:0:-1], values, values[-2 : -margin - 2 : -1]])
+    return values[last - np.abs(np.arange(-margin, last + margin + 1) % max(2 * last, 1) - last)]
+
+
+def windows(values: Floats, size: int) -> Floats:
+    """A view of every run of ``size`` values, at a tenth of ``sliding_window_view``'s overhead."""
+    values = np.ascontiguousarray(values)
+    return np.ndarray((len(values) - size + 1, size), values.dtype, values, 0, values.strides * 2)
 
 
 def sample_at(signal: Floats, positions: Floats) -> Floats:
@@ -35,7 +61,7 @@ def sample_at(signal: Floats, positions: Floats) -> Floats:
 
     Positions are clipped to the signal, and a missing neighbour counts as the nearer sample.
     """
-    positions = np.clip(positions, 0, len(signal) - 1)
+    positions = np.minimum(np.maximum(positions, 0.0), len(signal) - 1.0)
     index = positions.astype(np.int64)
     t = positions - index
     a, b, c, d = (signal.take(index + step, mode="clip") for step in (-1, 0, 1, 2))

@@ -1,7 +1,6 @@
 """A low-pass cut-off chosen from the signal, by a sign-change test of what the filter removes."""
 
 import numpy as np
-from scipy.signal import oaconvolve
 
 from ppgml.dsp.arrays import Floats
 
@@ -21,7 +20,7 @@ def fir_lowpass(signal: Floats, fs: float, cutoff_hz: float) -> Floats:
     out = np.empty(len(signal))
     for start in range(0, len(out), _CHUNK):
         piece = padded[start : start + _CHUNK + len(taps) - 1]
-        out[start : start + _CHUNK] = oaconvolve(piece - piece[0], taps, "valid") + piece[0]
+        out[start : start + _CHUNK] = _convolve(piece - piece[0], taps, "valid") + piece[0]
     return out
 
 
@@ -60,7 +59,7 @@ def _removes_noise(signal: Floats, fs: float, cutoff_hz: float) -> bool:
     count = len(signal) - len(rest)
     if count < 8:
         return False
-    positive = oaconvolve(signal, rest, "valid") > 0
+    positive = _convolve(signal, rest, "valid") > 0
     changes = np.count_nonzero(positive[1:] != positive[:-1])
     # Gaussian neighbours with correlation r differ in sign with probability arccos(r) / pi.
     chance = np.arccos(rest[1:] @ rest[:-1] / (rest @ rest)) / np.pi
@@ -72,3 +71,9 @@ def _taps(fs: float, cutoff_hz: float) -> Floats:
     reach = int(4 * fs / cutoff_hz)
     taps = np.sinc(2 * cutoff_hz / fs * np.arange(-reach, reach + 1)) * np.blackman(2 * reach + 1)
     return taps / taps.sum()
+
+
+def _convolve(signal: Floats, taps: Floats, mode: str) -> Floats:
+    from scipy.signal import oaconvolve  # Slow to import, and seldom needed.
+
+    return oaconvolve(signal, taps, mode)

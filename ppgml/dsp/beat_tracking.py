@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints, running_median
+from ppgml.dsp.arrays import Bools, Floats, Ints, mirrored, running_median
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
 from ppgml.dsp.rate_tracking import track_rate
@@ -74,7 +74,7 @@ def _steadiness(at: Ints, beats: Ints) -> Floats:
     if len(beats) < 3:
         return np.ones(len(at))
     intervals = np.diff(beats)
-    even = np.pad(np.abs(intervals[1:] / intervals[:-1] - 1) < 0.15, _AROUND // 2, mode="reflect")
+    even = mirrored(1.0 * (np.abs(intervals[1:] / intervals[:-1] - 1) < 0.15), _AROUND // 2)
     return np.interp(at, beats[1:-1], np.convolve(even, np.full(_AROUND, 1 / _AROUND), "valid"))
 
 

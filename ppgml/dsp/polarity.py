@@ -3,10 +3,10 @@
 import numpy as np
 
 from ppgml.dsp.arrays import Floats, median
-from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
+from ppgml.dsp.filters import STANDARD_FS, band_pass
 
 _WINDOW_S = 3.0
-_MOST_WINDOWS = 40
+_MOST_WINDOWS = 34
 _ROUGH = 2 * np.pi * 3.6 / STANDARD_FS  # An RMS frequency of 3.6 Hz.
 
 
@@ -27,16 +27,20 @@ def shape_evidence(signal: Floats) -> tuple[float, float]:
     if windows.shape[1] < 8:
         return 0.0, np.nan
     # Each window is filtered with its mirror image on both sides, all in one pass.
-    mirrored = np.pad(windows, ((0, 0), (size // 3, size // 3)), mode="reflect")
-    mirrored = mirrored - windows.mean(axis=1, keepdims=True)
-    smooth = band_pass(mirrored.ravel(), STANDARD_FS, 0.6, 8)
-    middle = slice(size // 3, size // 3 + windows.shape[1])
-    values, slopes = (x.reshape(mirrored.shape)[:, middle] for x in (smooth, slope_of(smooth)))
-    smooth_enough = slopes.std(axis=1) < _ROUGH * values.std(axis=1)
-    if smooth_enough.sum() > 1:  # Then the other windows hold noise.
-        values, slopes = values[smooth_enough], slopes[smooth_enough]
-    evidence = median(_skewness(slopes) + 0.7 * _skewness(values))
-    return float(np.nan_to_num(evidence)), median(values.std(axis=1))
+    length = windows.shape[1]
+    margin = min(size // 3, length - 1)
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    mirrored = np.hstack([windows[:, margin:0:-1], windows, windows[:, -2 : -margin - 2 : -1]])
+    smooth = band_pass(mirrored.ravel(), STANDARD_FS, 0.6, 8).reshape(mirrored.shape)
+    # Nothing is left above 8 Hz, so every third sample will do.
+    values = smooth[:, margin : margin + length : 3]
+    slopes = smooth[:, margin + 1 : margin + length + 1 : 3] - values
+    (spread, skew), (slope_spread, slope_skew) = _moments(values), _moments(slopes)
+    rows = slope_spread < _ROUGH * spread
+    if rows.sum() < 2:  # Otherwise the rough windows hold noise.
+        rows[:] = True
+    evidence = median((slope_skew + 0.7 * skew)[rows])
+    return (0.0 if np.isnan(evidence) else evidence), median(spread[rows])
 
 
 def level_evidence(level: float, pulse_size: float) -> float:
@@ -44,8 +48,9 @@ def level_evidence(level: float, pulse_size: float) -> float:
     return -0.3 if level > 100 * pulse_size else 0.0
 
 
-def _skewness(rows: Floats) -> Floats:
+def _moments(rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's standard deviation and skewness."""
     centred = rows - rows.mean(axis=1, keepdims=True)
-    squares = centred * centred
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return (squares * centred).mean(axis=1) / squares.mean(axis=1) ** 1.5
+    spread = np.sqrt(np.einsum("ij,ij->i", centred, centred) / rows.shape[1])
+    scaled = centred / np.where(spread > 0, spread, np.nan)[:, np.newaxis]
+    return spread, np.einsum("ij,ij,ij->i", scaled, scaled, scaled) / rows.shape[1]

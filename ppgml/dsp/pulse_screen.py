@@ -1,9 +1,8 @@
 """Whether what the detector found is a pulse at all. A detector finds peaks in anything."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.dsp.arrays import Bools, Floats, median, windows
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.polarity import shape_evidence
 from ppgml.dsp.waves import cut_waves, unit_shapes
@@ -14,6 +13,7 @@ _FEW = 4
 _ROUGH_HZ = 3.3  # The RMS frequency of a pulse is under 3 Hz up to 140 bpm, that of noise over 4.
 _HUM_HZ = 7.6
 _SHORTEST_BEAT = 60 / 245 * STANDARD_FS
+_CERTAIN = 0.975
 _WORSE = 0.25
 _COUNTER = "no pulse: the values count evenly, as a clock's do. Choose another channel"
 _HEART_RATES = 25, 250
@@ -43,12 +43,17 @@ def _run_likeness(signal: Floats, onset: Floats, length: Floats) -> Floats:
     if len(onset) < 2:
         return np.array([0.5])  # A lone beat has nothing to be like.
     waves = cut_waves(signal, onset, length, median(length), _SAMPLES)
-    size, medians = min(_RUN, len(onset) - 1), []
-    # Deep breathing bends the waves, but hardly their slopes.
-    for shapes in map(unit_shapes, (waves, waves[:, 3:] - waves[:, :-3])):
+
+    def medians(rows: Floats) -> Floats:
+        shapes, size = unit_shapes(rows), min(_RUN, len(onset) - 1)
         alike = np.einsum("ij,ij->i", shapes[1:], shapes[:-1])
-        medians.append(np.sort(sliding_window_view(alike, size), axis=1)[:, size // 2])
-    return np.maximum(medians[0], medians[1] - 0.05)
+        return np.sort(windows(alike, size), axis=1)[:, size // 2]
+
+    likeness = medians(waves)
+    if likeness.max() > _CERTAIN and likeness.min() > 1 - _WORSE:
+        return likeness
+    # Deep breathing bends the waves, but hardly their slopes.
+    return np.maximum(likeness, medians(waves[:, 3:] - waves[:, :-3]) - 0.05)
 
 
 def _why_no_pulse(
@@ -56,14 +61,13 @@ def _why_no_pulse(
 ) -> str:
     """The more a run looks like noise or like heart rates, the more alike its beats must be."""
     few = len(onset) <= _FEW
-    beats = [signal[int(a) : int(a + n) + 2] for a, n in zip(onset, length, strict=True)]
-    rms_hz = _rms_hz(beats)
+    rms_hz = _rms_hz(signal, onset, length)
     if _is_counter(raw):
         return _COUNTER
     if (few and _is_white(raw)) or rms_hz > _HUM_HZ or median(length) < _SHORTEST_BEAT:
         return _NOISE
     jitter = median(np.abs(np.diff(length))) / median(length) if len(onset) > 6 else 1.0
-    if likeness > 0.975 or (jitter < 0.05 and likeness > (0.6 if len(onset) > 10 else 0.85)):
+    if likeness > _CERTAIN or (jitter < 0.05 and likeness > (0.6 if len(onset) > 10 else 0.85)):
         return ""
     # Noise that a device has filtered is smooth, but the same whichever way up it is.
     lopsided = abs(shape_evidence(signal[int(onset[0]) : int(onset[-1] + length[-1])])[0])
@@ -81,9 +85,13 @@ def _why_no_pulse(
     return _UNLIKE if likeness < (0.4 if few else 0.7) else ""
 
 
-def _rms_hz(beats: list[Floats]) -> float:
-    ratios = [np.diff(beat).std() / (beat.std() or 1) for beat in beats]
-    return median(np.array(ratios)) * STANDARD_FS / (2 * np.pi)
+def _rms_hz(signal: Floats, onset: Floats, length: Floats) -> float:
+    """The median over beats of the slope's spread over the values', as a frequency."""
+    at = (onset[:, np.newaxis] + length[:, np.newaxis] * np.arange(64) / 64).astype(np.int64)
+    values = signal[at]
+    spread = values.std(axis=1)
+    ratios = (signal.take(at + 1, mode="clip") - values).std(axis=1) / np.where(spread, spread, 1)
+    return median(ratios) * STANDARD_FS / (2 * np.pi)
 
 
 def _is_white(values: Floats) -> bool:

@@ -1,10 +1,9 @@
 """The pulse rate over time, as the most continuous ridge of the spectrogram."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.dsp.arrays import Floats, Ints, windows
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.filters import STANDARD_FS
 
@@ -13,7 +12,7 @@ _FS = STANDARD_FS / _STRIDE
 _WINDOW, _HOP, _BINS = 200, 50, 512  # 8 s every 2 s; bins of 2.9 bpm
 _HZ = np.fft.rfftfreq(_BINS, 1 / _FS)
 _RATES = np.flatnonzero((_HZ >= 0.45) & (_HZ <= 3.9))
-_TAPER = np.hanning(_WINDOW + 2)[1:-1]
+_TAPER = np.hanning(_WINDOW + 2)[1:-1].astype(np.float32)
 _MOVE_COST = 0.1  # A rate seldom moves more than a bin or two between frames.
 
 
@@ -27,10 +26,9 @@ def track_rate(slope: Floats, at: Ints, guess: Floats, steadiness: Floats) -> tu
     sparse = slope[::_STRIDE]
     if len(sparse) < _WINDOW:
         return guess, np.zeros(len(at))
-    frames = sliding_window_view(sparse, _WINDOW)[::_HOP]
+    frames = windows((sparse / np.abs(sparse).max()).astype(np.float32), _WINDOW)[::_HOP]
     centres = (np.arange(len(frames)) * _HOP + _WINDOW / 2) * _STRIDE
-    spectra = rfft((frames * (_TAPER / np.abs(sparse).max())).astype(np.float32), _BINS)
-    power = spectra.real**2 + spectra.imag**2
+    power = np.abs(rfft(frames * _TAPER, _BINS)) ** 2
     power /= power.sum(axis=1, keepdims=True) + np.float32(1e-30)
     near = power.copy()  # A line's power spreads over five bins.
     for shift in (1, 2):
@@ -45,7 +43,9 @@ def track_rate(slope: Floats, at: Ints, guess: Floats, steadiness: Floats) -> tu
     ridge = _best_ridge(np.log(0.02 + first + harmonics) - pull * distance, _MOVE_COST)
     rows, bins = np.arange(len(frames)), _RATES[ridge]
     share = near[rows, bins] + near[rows, 2 * bins] + near[rows, 3 * bins]
-    share = np.convolve(np.pad(share, 3, mode="edge"), np.full(7, 1 / 7), mode="valid")
+    share = np.convolve(
+        share.take(np.arange(-3, len(share) + 3), mode="clip"), np.full(7, 1 / 7), mode="valid"
+    )
     return STANDARD_FS / np.interp(at, centres, _HZ[bins]), np.interp(at, centres, share)
 
 

@@ -5,7 +5,7 @@ Each function returns its input itself when there is nothing to do.
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints, median, runs
+from ppgml.dsp.arrays import Bools, Floats, Ints, constant_runs, median, runs
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
 _SHORTEST_PIECE_S = 0.5
@@ -15,9 +15,7 @@ _MOST_SAMPLES = 200_000
 def blank_dropouts(signal: Floats, fs: float) -> Floats:
     """Make NaN of infinities, of a stuck value, and of zeros that stand for lost samples."""
     lost = np.isinf(signal)
-    starts, stops = runs(signal[1:] == signal[:-1])
-    stuck = stops - starts >= _STUCK_S * fs
-    for start, stop in zip(starts[stuck], stops[stuck], strict=True):
+    for start, stop in zip(*constant_runs(signal, int(_STUCK_S * fs)), strict=True):
         lost[start : stop + 1] = True
     zero = signal == 0
     if zero.any():
@@ -45,7 +43,7 @@ def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> Bools:
 def unwrap(signal: Floats) -> Floats:
     """Undo overflow, where the signal leaves one end of its range and re-enters at the other."""
     span = np.fmax.reduce(signal) - np.fmin.reduce(signal)
-    steps = np.diff(signal)
+    steps = signal[1:] - signal[:-1]
     if not max(np.fmax.reduce(steps), -np.fmin.reduce(steps)) > 0.85 * span:
         return signal
     if median(np.abs(steps[:: len(steps) // _MOST_SAMPLES + 1])) > 0.12 * span:

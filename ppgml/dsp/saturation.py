@@ -1,8 +1,10 @@
 """Beats in which the converter was at its limit, or the signal stood still."""
 
+import math
+
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints, runs
+from ppgml.dsp.arrays import Bools, Floats, Ints, constant_runs
 
 _LEAST_CLIP_S = 0.04
 _LEAST_FLAT_S = 0.25
@@ -16,9 +18,7 @@ def clipped_and_flat(
     A coarse converter also repeats values where the wave is level, but the wave eases into such a
     run. It runs into a limit at speed, as it does into a frozen value. ``height`` is the pulse's.
     """
-    starts, stops = runs(signal[1:] == signal[:-1])
-    long = stops - starts >= max(_LEAST_CLIP_S * fs, 2)
-    starts, stops = starts[long], stops[long]
+    starts, stops = constant_runs(signal, max(math.ceil(_LEAST_CLIP_S * fs), 2))
     if not len(starts):
         return np.zeros(len(onset_s), dtype=bool), np.zeros(len(onset_s), dtype=bool)
     level = signal[starts]
@@ -29,7 +29,7 @@ def clipped_and_flat(
 
     steps = np.abs(np.diff(signal[max(starts[0] - 5000, 0) : starts[0] + 5000]))
     quantum = steps[steps > 0].min(initial=np.inf)
-    abrupt = change(int(np.ceil(0.03 * fs))) > max(0.02 * height, 2.5 * quantum)
+    abrupt = change(math.ceil(0.03 * fs)) > max(0.02 * height, 2.5 * quantum)
     margin = 0.02 * height
     at_limit = (level >= np.fmax.reduce(signal) - margin) | (
         level <= np.fmin.reduce(signal) + margin

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import savgol_filter
 
 from ppgml.dsp.arrays import Floats
 
@@ -20,6 +19,8 @@ def savgol_smooth(signal: Floats, fs: float, window_s: float) -> Floats:
     size = _odd_size(window_s * fs, 5, len(signal))
     if size < 5:
         return signal.copy()
+    from scipy.signal import savgol_filter  # Slow to import, and seldom needed.
+
     return savgol_filter(signal - signal[0], size, 3) + signal[0]
 
 

@@ -8,6 +8,7 @@ from ppgml.dsp.arrays import Bools, Floats, median, running_median
 from ppgml.dsp.compiled import compiled
 
 _ALIGN_ROUNDS = 3
+_SETTLED = 0.1  # Samples: under a millisecond.
 
 
 @compiled
@@ -58,12 +59,16 @@ def aligned_waves(
     for _ in range(_ALIGN_ROUNDS if len(start) > 1 else 0):
         # Gauss-Newton: a wave cut late by d is near gain * (mean + d * slope) + offset.
         mean = waves.mean(axis=0)
-        basis = np.stack([mean, np.gradient(mean) * size / period, np.ones(size)])
-        gain, lead, _offset = np.linalg.pinv(basis.T) @ waves.T
-        step = np.divide(lead, gain, out=np.zeros(len(gain)), where=gain > 0.1)
-        shift = np.clip(shift - step, -reach, reach)
-        shift -= median(shift)
-        waves = cut_waves(signal, start + shift, length, period, size)
+        height = np.ptp(mean) or 1.0
+        slope = np.gradient(mean) * size / period
+        basis = np.stack([mean, slope, np.full(size, height)]) / height
+        gain, lead, _offset = np.linalg.pinv(basis @ basis.T, hermitian=True) @ (basis @ waves.T)
+        step = np.divide(lead, gain, out=np.zeros(len(gain)), where=gain > 0.1 * height)
+        wanted = np.clip(shift - step, -reach, reach)
+        wanted -= median(wanted)
+        moved = np.abs(wanted - shift) > _SETTLED
+        shift[moved] = wanted[moved]
+        waves[moved] = cut_waves(signal, (start + shift)[moved], length[moved], period, size)
     return waves
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
 from ppgml.dsp import variability
-from ppgml.dsp.arrays import Floats
+from ppgml.dsp.arrays import Floats, runs
 from ppgml.dsp.contour import values_at
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.landmarks import half_rise
@@ -17,7 +17,7 @@ from ppgml.errors import InputError, check_number, check_option
 
 _SOME = f"{variability.FEWEST} intervals"
 _PAIRS = f"{variability.FEWEST} pairs of adjacent intervals"
-_PATTERN = f"{variability.FEWEST_FOR_PATTERN} intervals, with {_PAIRS}"
+_PATTERN = f"{variability.FEWEST_FOR_PATTERN} intervals that fill 40 % of the time, or 20 in a row"
 _HISTORY = f"more than {FEWEST_PERIODS} intervals"
 _MINUTE, _TWO_MINUTES = "a minute of beats", "two minutes of beats"
 _GROUPS = {
@@ -109,7 +109,7 @@ class RhythmFeaturizer(Featurizer):
         measure = {
             "time": lambda: variability.time_measures(intervals),
             "poincare": lambda: variability.poincare_measures(intervals),
-            "irregularity": lambda: variability.irregularity_measures(intervals),
+            "irregularity": lambda: variability.irregularity_measures(_if_clear(beats, intervals)),
             "flags": lambda: self._flag_shares(intervals),
             "frequency": lambda: _band_powers(time_s, intervals),
             "breathing": lambda: [60 * _breathing_hz(beats, time_s, intervals)],
@@ -137,6 +137,13 @@ def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
     adjacent = beats.end_s[:-1] == beats.onset_s[1:]
     counts = beats.kept & np.append(sound[1:] & adjacent, False)
     return time_s, np.where(counts, np.diff(time_s, append=np.nan), np.nan)
+
+
+def _if_clear(beats: Beats, intervals: Floats) -> Floats:
+    """The intervals, unless they are scraps: beats that survive heavy motion look irregular."""
+    starts, stops = runs(np.isfinite(intervals))
+    covered = np.nansum(intervals) / beats.recording.duration_s
+    return intervals if covered >= 0.4 or (stops - starts >= 20).any() else intervals[:0]
 
 
 def _band_powers(time_s: Floats, intervals: Floats) -> list[float]:
