@@ -74,7 +74,8 @@ def _steadiness(at: Ints, beats: Ints) -> Floats:
     if len(beats) < 3:
         return np.ones(len(at))
     intervals = np.diff(beats)
-    even = mirrored(1.0 * (np.abs(intervals[1:] / intervals[:-1] - 1) < 0.15), _AROUND // 2)
+    alike = np.abs(intervals[1:] / intervals[:-1] - 1) < 0.15
+    even = mirrored(alike.astype(np.float64), _AROUND // 2)
     return np.interp(at, beats[1:-1], np.convolve(even, np.full(_AROUND, 1 / _AROUND), "valid"))
 
 

@@ -111,7 +111,7 @@ def _screen(recording: Conditioned, onset: Floats, end: Floats) -> tuple[str, Bo
 
 def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:
     """Beats with no end although the signal goes on unbroken to the next."""
-    endless = np.flatnonzero(np.isnan(end[:-1]) & (np.diff(peak) > LONGEST_BEAT))
+    endless = np.flatnonzero(np.isnan(end[:-1]) & (np.diff(peak) > LONGEST_BEAT)).tolist()
     return [at for at in endless if np.isfinite(signal[int(peak[at]) : int(peak[at + 1])]).all()]
 
 
