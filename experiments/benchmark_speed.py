@@ -45,7 +45,11 @@ def main() -> None:
         ),
     }
     with threadpool_limits(1):
-        pairs = {name: (seconds(ours), seconds(peer, 2)) for name, (ours, peer) in jobs.items()}
+        # The two take turns, so that a change in the machine's load falls on both.
+        pairs = {
+            name: np.min([(seconds(ours), seconds(peer, 1)) for _ in range(4)], axis=0)
+            for name, (ours, peer) in jobs.items()
+        }
         times = {
             f"features of {hours} h at {FS} Hz": seconds(
                 partial(recipe.transform, [ppgml.Recording(np.tile(signals[0], 12 * hours), FS)]), 3

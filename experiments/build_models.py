@@ -51,7 +51,8 @@ IRREGULAR_PULSE = {
         "It has seen only adults in intensive care, and no wearable. Half of them fibrillate, so "
         "its probabilities are far too high for screening. The figures pool each subject's "
         "gradable windows, and leave out subjects with none. docs/benchmarks.md has those for "
-        "single windows, all counted. Frequent premature beats "
+        "single windows, all counted. Where no subject is wrong, resampling gives an interval of "
+        "no width, which says only that the cohort is small. Frequent premature beats "
         "can also be called irregular. Only an ECG diagnoses fibrillation."
     ),
 }

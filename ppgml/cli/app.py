@@ -50,6 +50,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake gets one message, no traceback, and exit status 2."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; use --jobs.
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
