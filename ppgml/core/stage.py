@@ -6,10 +6,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from ppgml.core.digest import Digest
 from ppgml.core.values import Beats, Ensemble, Recording, Unusable
+from ppgml.dsp.arrays import Floats
 from ppgml.errors import InputError, NotApplicable
 
 _MADE_BY = {Recording: "DeviceReader", Beats: "BeatSegmenter", Ensemble: "EnsembleAverager"}
@@ -19,6 +21,11 @@ _ORDER = "DeviceReader, SignalConditioner, BeatSegmenter, ArtifactRemover, Ensem
 def objects(items: Sequence[Any]) -> NDArray[np.object_]:
     """A 1-D object array, whatever the items are."""
     return np.fromiter(items, dtype=object, count=len(items))
+
+
+def dense(table: Any) -> Floats:
+    """A transformer's output as an array of floats, be it sparse or a frame."""
+    return np.asarray(table.toarray() if issparse(table) else table, dtype=np.float64)
 
 
 def items_of(X: Any, owner: object) -> list[Any]:

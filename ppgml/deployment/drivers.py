@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import issparse
 from sklearn.pipeline import Pipeline
 
 from ppgml.core.featurizer import Featurizer
+from ppgml.core.stage import dense
 from ppgml.deployment.inspection import estimators_in
 from ppgml.deployment.layout import Layout
 from ppgml.deployment.novelty import WIDE, family_name
@@ -16,10 +16,6 @@ from ppgml.dsp.arrays import Floats
 from ppgml.extraction.table import feature_names
 
 _SHOWN = 3
-
-
-def _dense(table: Any) -> Floats:
-    return np.asarray(table.toarray() if issparse(table) else table, dtype=np.float64)
 
 
 def learn_drivers(layout: Layout, frame: pd.DataFrame) -> dict[str, Any] | None:
@@ -31,7 +27,7 @@ def learn_drivers(layout: Layout, frame: pd.DataFrame) -> dict[str, Any] | None:
     if len(layout.steps) < 2 or isinstance(last, Featurizer) or not hasattr(last, "predict_proba"):
         return None
     try:
-        mean = pd.DataFrame(_dense(layout.table(frame))).mean().to_numpy()
+        mean = pd.DataFrame(dense(layout.table(frame))).mean().to_numpy()
     except (TypeError, ValueError):
         return None
     head = Pipeline([(str(number), step) for number, step in enumerate(layout.steps[:-1])])
@@ -65,7 +61,7 @@ def effects(classifier: Any, table: Any, learned: dict[str, Any]) -> Floats:
     # The first row resets nothing.
     resets = np.arange(-1, len(learned["labels"]))[:, np.newaxis] == np.array(learned["columns"])
     found = []
-    for row in _dense(table):
+    for row in dense(table):
         variants: Any = np.where(resets, mean, row)
         if isinstance(table, pd.DataFrame):
             variants = pd.DataFrame(variants, columns=table.columns)

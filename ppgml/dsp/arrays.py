@@ -26,9 +26,8 @@ def median(values: Floats) -> float:
 def constant_runs(signal: Floats, least: int) -> tuple[Ints, Ints]:
     """First and last index of each run in which a value repeats ``least`` times or more."""
     same = signal[1:] == signal[:-1]
-    reach = min(
-        least, 4
-    )  # Short repeats are common, so they are weeded out before runs are listed.
+    # Short repeats are common, so they are weeded out before runs are listed.
+    reach = min(least, 4)
     held = same[reach - 1 :]
     for shift in range(reach - 1):
         held = held & same[shift : shift + len(held)]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
+from ppgml.core.stage import dense
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.fitting import class_proba, fit_by_subject
@@ -73,11 +73,7 @@ def fit_part(part: Any, cohort: Cohort, train: Ints, test: Ints) -> tuple[Any, F
     part, inputs = clone(part), cohort.extracted.inputs
     seen = part.fit_transform(inputs.iloc[train], cohort.labels[train])
     unseen = part.transform(inputs.iloc[test])
-    return part, _dense(seen), _dense(unseen)
-
-
-def _dense(table: Any) -> Floats:
-    return np.asarray(table.toarray() if issparse(table) else table, dtype=np.float64)
+    return part, dense(seen), dense(unseen)
 
 
 def by_case(cohort: Cohort, proba: Floats, folds: Ints) -> HeldOut:

@@ -45,19 +45,20 @@ class Digester:
         """One digest, or one a window."""
         if isinstance(item, Digest):
             return [item]
+        return [require_features(self.plan, each) for each in self._stored_or_measured(item)]
+
+    def _stored_or_measured(self, item: Any) -> list[Digest]:
         item, path, typed = self._locate(item)
         cache = None if isinstance(item, Unusable) else self.cache
         entry = cache and cache.entry(item)
         if cache and entry and (stored := cache.get(entry)):
-            return [
-                require_features(self.plan, each) for each in _renamed(stored, _ANY_FILE, typed)
-            ]
+            return _renamed(stored, _ANY_FILE, typed)
         found = [digest(self.plan, piece) for piece in self.pieces(item)]
         # A file that could not be read, or a failure, may go better next time.
         lasting = all(each.fingerprint and not each.reason.startswith(_FAILURE) for each in found)
         if cache and entry and lasting:
             cache.put(entry, _renamed(found, path, _ANY_FILE))
-        return [require_features(self.plan, each) for each in _renamed(found, path, typed)]
+        return _renamed(found, path, typed)
 
     def pieces(self, item: Any) -> list[Any]:
         """The recording, or its windows, or else why it cannot be read."""

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import issparse
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ppgml.core.stage import Stage
+from ppgml.core.stage import Stage, dense
 from ppgml.errors import InputError
 from ppgml.extraction.batches import Progress, in_this_process
 from ppgml.extraction.cohort import as_frame, extract
@@ -69,7 +68,7 @@ def extract_features(
         else:
             steps = clone(steps)
             values = steps.fit_transform(extracted.inputs)
-    values = np.array(values.toarray() if issparse(values) else values, dtype=np.float64)
+    values = dense(values).copy()
     reasons = extracted.reasons.to_numpy()
     values[reasons != ""] = np.nan
     paths = {

@@ -118,9 +118,9 @@ def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:
 def _pause_warning(pause_s: Floats) -> tuple[str, ...]:
     if not len(pause_s):
         return ()
-    where = f"after {pause_s[0]:.1f} s" + f", and {len(pause_s) - 1} more times" * (
-        len(pause_s) > 1
-    )
+    where = f"after {pause_s[0]:.1f} s"
+    if len(pause_s) > 1:
+        where += f", and {len(pause_s) - 1} more times"
     return (f"No beat for over 3 s {where}: a pause, or lost contact. Variability leaves it out.",)
 
 

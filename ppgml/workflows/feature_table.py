@@ -31,7 +31,8 @@ def feature_table(
     ``work`` is passed on to ``extract_features``.
     """
     pipeline = load_pipeline(recipe)
-    for stage in plan_of(pipeline).stages:
+    plan = plan_of(pipeline)
+    for stage in plan.stages:
         if polarity is not None and isinstance(stage, SignalConditioner):
             stage.set_params(polarity=polarity)
     if fs is not None:
@@ -43,7 +44,7 @@ def feature_table(
         name: value for name, value in (("fs", fs), ("channel", channel)) if value is not None
     }
     found = extract_features(rows.assign(**stated), pipeline, **work)
-    found = found.drop(columns=list(plan_of(pipeline).columns), errors="ignore")
+    found = found.drop(columns=list(plan.columns), errors="ignore")
     own = rows.rename(columns={name: f"manifest_{name}" for name in found if name in rows})
     table = pd.concat([own, found], axis=1)
     if out is not None:
