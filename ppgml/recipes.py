@@ -120,7 +120,7 @@ class _Builder:
             allowed = ", ".join(inspect.signature(kind).parameters)
             raise InputError(f"{error}. {kind.__name__} takes: {allowed}.") from error
         if isinstance(estimator, Stage | Featurizer):
-            estimator._check_params()
+            estimator.check_params()
         return estimator
 
 

@@ -30,33 +30,33 @@ class Featurizer(TransformerMixin, BaseEstimator):
 
     The two halves are apart so that the costly one runs once a recording, not once a fold:
 
-    - ``_measure`` gives a vector of ``_n_measures()`` numbers from one recording and the
+    - ``measure`` gives a vector of ``n_measures()`` numbers from one recording and the
       parameters alone, or raises ``NotApplicable``.
-    - ``_learn`` and ``_apply`` work on the matrix of those vectors. A subclass that has them
-      sets ``_learns``; otherwise the measurements are the columns.
+    - ``learn`` and ``apply`` work on the matrix of those vectors. A subclass that has them
+      sets ``learns``; otherwise the measurements are the columns.
     """
 
-    _takes: ClassVar[type] = Ensemble
-    _learns: ClassVar[bool] = False
-    # Parameters that `_measure` does not read, so that a search over them reuses measurements.
-    _fit_params: ClassVar[tuple[str, ...]] = ()
+    takes: ClassVar[type] = Ensemble
+    learns: ClassVar[bool] = False
+    # Parameters that `measure` does not read, so that a search over them reuses measurements.
+    learning_params: ClassVar[tuple[str, ...]] = ()
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         """Raise ``InputError`` for a wrong parameter."""
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         raise NotImplementedError
 
-    def _measure(self, item: Any) -> Floats:
+    def measure(self, item: Any) -> Floats:
         raise NotImplementedError
 
-    def _n_measures(self) -> int:
-        return len(self._columns())
+    def n_measures(self) -> int:
+        return len(self.columns())
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         """Set the fitted attributes. Rows of unusable recordings are NaN."""
 
-    def _apply(self, measures: Floats) -> Floats:
+    def apply(self, measures: Floats) -> Floats:
         return measures
 
     def _items(self, X: Any, *, reset: bool) -> list[Any]:
@@ -65,7 +65,7 @@ class Featurizer(TransformerMixin, BaseEstimator):
     def _measure_key(self) -> str:
         """Names this featurizer's measurements in a ``Digest``."""
         params = self.get_params(deep=False).items()
-        stated = {name: value for name, value in params if name not in self._fit_params}
+        stated = {name: value for name, value in params if name not in self.learning_params}
         return f"{type(self).__module__}.{type(self).__qualname__}{stated!r}"
 
     def _measure_each(self, items: list[Any]) -> list[Floats | str]:
@@ -80,13 +80,13 @@ class Featurizer(TransformerMixin, BaseEstimator):
             if key not in item.measures:
                 raise InputError(f"These recordings were not measured for {self!r}.")
             return item.measures[key]
-        if self._takes is Beats and isinstance(item, Ensemble) and item.beats is not None:
+        if self.takes is Beats and isinstance(item, Ensemble) and item.beats is not None:
             item = item.beats
-        if not isinstance(item, self._takes):
-            raise wrong_input(self, self._takes, item)
+        if not isinstance(item, self.takes):
+            raise wrong_input(self, self.takes, item)
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
-                vector = np.asarray(self._measure(item), dtype=np.float64)
+                vector = np.asarray(self.measure(item), dtype=np.float64)
         except NotApplicable as cause:
             return str(cause)
         return np.where(np.isinf(vector), np.nan, vector)
@@ -95,18 +95,18 @@ class Featurizer(TransformerMixin, BaseEstimator):
         """Why a recording's measurements hold no number; empty if they hold one."""
         if isinstance(found, str):
             return found
-        return "" if self._learns or np.isfinite(found).any() else _unmet(self._columns()[0])
+        return "" if self.learns or np.isfinite(found).any() else _unmet(self.columns()[0])
 
     def _stack(self, found: list[Floats | str]) -> Floats:
-        matrix = np.full((len(found), self._n_measures()), np.nan)
+        matrix = np.full((len(found), self.n_measures()), np.nan)
         for row, vector in enumerate(found):
             if not isinstance(vector, str):
                 matrix[row] = vector
         return matrix
 
     def _check_ready(self) -> None:
-        self._check_params()
-        if self._learns:
+        self.check_params()
+        if self.learns:
             check_is_fitted(self)
 
     def _training_items(self, X: Any, y: Any) -> list[Any]:
@@ -120,53 +120,53 @@ class Featurizer(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and learn from X if this featurizer learns anything."""
-        self._check_params()
+        self.check_params()
         items = self._training_items(X, y)
-        if self._learns:
-            self._learn(self._stack(self._measure_each(items)), y)
+        if self.learns:
+            self.learn(self._stack(self._measure_each(items)), y)
         else:
             self._measure_each(items[:1])
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit and transform, measuring each recording once."""
-        self._check_params()
+        self.check_params()
         measures = self._stack(self._measure_each(self._training_items(X, y)))
-        self._learn(measures, y)
-        return self._apply(measures)
+        self.learn(measures, y)
+        return self.apply(measures)
 
     def transform(self, X: Any) -> Any:
         """Give a row of numbers for each recording; a row of NaN for an unusable one."""
         self._check_ready()
-        return self._apply(self._stack(self._measure_each(self._items(X, reset=False))))
+        return self.apply(self._stack(self._measure_each(self._items(X, reset=False))))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The columns' names."""
         self._check_ready()
-        return objects([column.name for column in self._columns()])
+        return objects([column.name for column in self.columns()])
 
     def describe_features(self) -> pd.DataFrame:
         """A row a column: ``name``, ``unit``, ``definition`` and what it ``needs``."""
         self._check_ready()
-        return pd.DataFrame(self._columns(), columns=list(Column._fields))
+        return pd.DataFrame(self.columns(), columns=list(Column._fields))
 
     def explain_missing(self, X: Any) -> list[dict[str, str]]:
         """For each recording, the columns that are NaN and the reason for each."""
         self._check_ready()
         found = self._measure_each(self._items(X, reset=False))
-        columns = self._columns()
+        columns = self.columns()
         return [
             {
                 column.name: vector if isinstance(vector, str) else _unmet(column)
                 for column, value in zip(columns, row, strict=True)
                 if np.isnan(value)
             }
-            for vector, row in zip(found, self._apply(self._stack(found)), strict=True)
+            for vector, row in zip(found, self.apply(self._stack(found)), strict=True)
         ]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.requires_fit = self._learns
+        tags.requires_fit = self.learns
         tags.input_tags.two_d_array = False
         tags.input_tags.one_d_array = True
         return tags

@@ -56,50 +56,50 @@ def wrong_input(owner: object, wanted: type, item: object) -> InputError:
 class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """A stateless transformer of one recording at a time.
 
-    A subclass names what it ``_takes`` and ``_gives``, and defines ``_check_params`` and
-    ``_process``. ``NotApplicable`` raised there becomes ``Unusable``.
+    A subclass names what it ``takes`` and ``gives``, and defines ``check_params`` and
+    ``process``. ``NotApplicable`` raised there becomes ``Unusable``.
     """
 
-    _takes: ClassVar[type]
-    _gives: ClassVar[str]
+    takes: ClassVar[type]
+    gives: ClassVar[str]
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(auto_wrap_output_keys=None, **options)
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         raise NotImplementedError
 
-    def _process(self, item: Any) -> Any:
+    def process(self, item: Any) -> Any:
         raise NotImplementedError
 
     def _items(self, X: Any) -> list[Any]:
         items = items_of(X, self)
         for item in items:
-            if not isinstance(item, self._takes | Unusable | Digest):
-                raise wrong_input(self, self._takes, item)
+            if not isinstance(item, self.takes | Unusable | Digest):
+                raise wrong_input(self, self.takes, item)
         return items
 
     def _step(self, item: Any) -> Any:
         if isinstance(item, Unusable | Digest):
             return item
         try:
-            return self._process(item)
+            return self.process(item)
         except NotApplicable as cause:
             return Unusable(str(cause))
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the kind of input. Nothing is learned."""
-        self._check_params()
+        self.check_params()
         self._items(X)
         return self
 
     def transform(self, X: Any) -> Any:
         """Give a value for each row: an object array, or a Series on X's index if X is pandas."""
-        self._check_params()
+        self.check_params()
         values = objects([self._step(item) for item in self._items(X)])
         if isinstance(X, pd.Series | pd.DataFrame):
             # A bare array would lose the index, and later be joined to the wrong covariates.
-            return pd.Series(values, index=X.index, name=self._gives, dtype=object)
+            return pd.Series(values, index=X.index, name=self.gives, dtype=object)
         return values
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -108,7 +108,7 @@ class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # typ
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The name of the one column of values."""
-        return objects([self._gives])
+        return objects([self.gives])
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: values are not numbers, and their container follows the input's."""

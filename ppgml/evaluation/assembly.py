@@ -58,7 +58,7 @@ def open_recipe(
         if value is not None and not stages:
             raise InputError(f"--{parameter} needs a {kind.__name__} in the recipe. Add one.")
         for stage in stages if value is not None else ():
-            stage.set_params(**{parameter: value})._check_params()
+            stage.set_params(**{parameter: value}).check_params()
     return pipeline
 
 

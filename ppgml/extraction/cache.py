@@ -108,7 +108,7 @@ def open_cache(
                 [
                     value
                     for name, value in featurizer.get_params(deep=False).items()
-                    if name not in featurizer._fit_params
+                    if name not in featurizer.learning_params
                 ]
             )
         settings = _describe([plan.stages, foreign, reading.READERS, window_s and float(window_s)])

@@ -65,7 +65,7 @@ def extract(
     plan = plan_of(estimator)
     parts: tuple[Any, ...] = (*plan.stages, *plan.featurizers)
     for part in parts:
-        part._check_params()
+        part.check_params()
     frame = as_frame(X)
     columns = recording_columns(plan, frame)
     items = [item for name in columns for item in sources(plan, frame, name)]

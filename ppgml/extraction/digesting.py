@@ -139,7 +139,7 @@ def _measure(plan: Plan, item: Any, found: Digest) -> Digest:
     if isinstance(item, Beats) and item.problem:
         return replace(found, reason=item.problem)
     if isinstance(item, Ensemble):
-        quality = float(QualityFeaturizer()._measure(item)[0])
+        quality = float(QualityFeaturizer().measure(item)[0])
         found = replace(found, quality=quality, period_s=item.period_s, wave=item.mean)
     by_key = {featurizer._measure_key(): featurizer for featurizer in plan.featurizers}
     measures = {key: each._measure_or_reason(item, key) for key, each in by_key.items()}

@@ -47,22 +47,22 @@ class ConnectivityFeaturizer(WaveFeaturizer):
         self.slicing = slicing
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_number("n_levels", self.n_levels, least=2, most=MOST_LEVELS, integer=True)
         check_number("n_samples", self.n_samples, least=2, most=1024, integer=True)
         check_option("slicing", self.slicing, SLICINGS)
 
-    def _n_measures(self) -> int:
+    def n_measures(self) -> int:
         return 2 * self.n_levels + 5
 
-    def _measure(self, item: Ensemble) -> Floats:
+    def measure(self, item: Ensemble) -> Floats:
         image = grey_image(item.waves, self.n_levels, n_samples=self.n_samples)
         intra, inter = connectivity_functions(image, self.n_levels, slicing=self.slicing)
         heights = np.arange(1, 2 * self.n_levels) / (2 * self.n_levels)
         moments = _moments(intra, heights[::2]), _moments(inter, heights[1::2])
         return np.concatenate([intra, moments[0], inter, moments[1]])
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         within = [f"within slice {k}" for k in range(self.n_levels)]
         between = [f"between slices {k} and {k + 1}" for k in range(self.n_levels - 1)]
         columns = []

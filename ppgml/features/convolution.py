@@ -39,8 +39,8 @@ class ConvolutionFeaturizer(WaveFeaturizer):
         The rate of waves given as rows of numbers.
     """
 
-    _learns = True
-    _fit_params = ("n_kernels", "lowpass_hz", "random_state")
+    learns = True
+    learning_params = ("n_kernels", "lowpass_hz", "random_state")
 
     def __init__(
         self,
@@ -55,11 +55,11 @@ class ConvolutionFeaturizer(WaveFeaturizer):
         self.random_state = random_state
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_number("n_kernels", self.n_kernels, least=1, most=10_000, integer=True)
         check_number("lowpass_hz", self.lowpass_hz, above=0)
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         parts = product(_SPACINGS_MS, _CURVES, range(_N_LEVELS), range(self.n_kernels))
         definition = "Share of the period in which a random kernel's response is above a level."
         return [
@@ -67,10 +67,10 @@ class ConvolutionFeaturizer(WaveFeaturizer):
             for ms, curve, level, kernel in parts
         ]
 
-    def _n_measures(self) -> int:
+    def n_measures(self) -> int:
         return 1 + _SAMPLES
 
-    def _measure(self, ensemble: Ensemble) -> Floats:
+    def measure(self, ensemble: Ensemble) -> Floats:
         if not np.ptp(ensemble.mean) > 0:
             raise NotApplicable("the wave is flat")
         return np.append(
@@ -81,7 +81,7 @@ class ConvolutionFeaturizer(WaveFeaturizer):
         for ms, order in product(_SPACINGS_MS, range(len(_CURVES))):
             yield tap_values(measures[:, 1:], measures[:, 0], ms / 1000, order, self.lowpass_hz)
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         rng = check_random_state(self.random_state)
         groups = len(_SPACINGS_MS) * len(_CURVES)
         kernels = rng.normal(size=(groups, N_TAPS, self.n_kernels))
@@ -100,7 +100,7 @@ class ConvolutionFeaturizer(WaveFeaturizer):
             self.levels_[group] = np.take_along_axis(responses, places, axis=1).T
             self.softness_[group] = np.maximum(responses.std(axis=1), 1e-9)
 
-    def _apply(self, measures: Floats) -> Floats:
+    def apply(self, measures: Floats) -> Floats:
         known = np.isfinite(measures[:, 0])
         shares = np.full((len(measures), *self.levels_.shape), np.nan)
         for group, taps in enumerate(self._taps(measures[known])):

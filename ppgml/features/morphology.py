@@ -88,13 +88,13 @@ class MorphologyFeaturizer(WaveFeaturizer):
         self.variability = variability
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("variability", self.variability, (True, False))
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         return _SHAPE + _VARIABILITY if self.variability else _SHAPE
 
-    def _measure(self, ensemble: Ensemble) -> Floats:
+    def measure(self, ensemble: Ensemble) -> Floats:
         indices = contour_indices(ensemble.mean, ensemble.period_s)
         shape = np.array([indices[column.name] for column in _SHAPE])
         return np.append(shape, _variability(ensemble)) if self.variability else shape

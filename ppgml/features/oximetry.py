@@ -51,8 +51,8 @@ class OximetryFeaturizer(Featurizer):
     array([ 0.6, 95. ])
     """
 
-    _takes = Beats
-    _fit_params = ("calibration",)
+    takes = Beats
+    learning_params = ("calibration",)
 
     def __init__(
         self,
@@ -66,10 +66,10 @@ class OximetryFeaturizer(Featurizer):
         self.calibration = calibration
 
     @property
-    def _learns(self) -> bool:  # type: ignore[override]
+    def learns(self) -> bool:  # type: ignore[override]
         return isinstance(self.calibration, str)
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         for name, channel in (("red", self.red), ("infrared", self.infrared)):
             if not isinstance(channel, str | None):
                 raise InputError(f"{name} must be a channel's name; got {channel!r}.")
@@ -89,10 +89,10 @@ class OximetryFeaturizer(Featurizer):
             for coefficient in self.calibration:
                 check_number("each coefficient of calibration", coefficient)
 
-    def _n_measures(self) -> int:
+    def n_measures(self) -> int:
         return 3
 
-    def _measure(self, item: Beats) -> Floats:
+    def measure(self, item: Beats) -> Floats:
         if item.problem or not item.kept.any():
             raise NotApplicable(item.problem or "no beat was kept")
         recording, source = item.recording, item.recording.source
@@ -108,7 +108,7 @@ class OximetryFeaturizer(Featurizer):
         period = spectral_period(recording.signal, (starts + stops) / 2, median(stops - starts))
         return np.array([100 * perfusion, ratio, period / source.fs])
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         if not isinstance(self.calibration, str):
             return
         readings = target_values(self, y, len(measures))
@@ -124,13 +124,13 @@ class OximetryFeaturizer(Featurizer):
             raise too_few(self, wanted, distinct)
         self.calibration_ = polynomial.polyfit(measures[known, 1], readings[known], degree)
 
-    def _apply(self, measures: Floats) -> Floats:
+    def apply(self, measures: Floats) -> Floats:
         if self.calibration is None:
             return measures
-        curve = self.calibration_ if self._learns else np.asarray(self.calibration, dtype=float)
+        curve = self.calibration_ if self.learns else np.asarray(self.calibration, dtype=float)
         return np.column_stack([measures, polynomial.polyval(measures[:, 1], curve).clip(0, 100)])
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         red, infrared = (
             repr(name) if name else colour
             for name, colour in ((self.red, "red"), (self.infrared, "infrared"))

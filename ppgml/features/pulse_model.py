@@ -61,12 +61,12 @@ class ARParameterizer(WaveFeaturizer):
         self.order = order
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("method", self.method, ("impulse_response", "burg"))
         least = 1 if self.method == "burg" else 4
         check_number("order", self.order, least=least, most=MOST_ORDER, integer=True)
 
-    def _measure(self, item: Ensemble) -> Floats:
+    def measure(self, item: Ensemble) -> Floats:
         if self.method == "burg":
             return np.append(*burg(unit_energy(stretch(item.mean, _BURG_SAMPLES)), self.order))
         wave = stretch(item.mean, _MODEL_SAMPLES)
@@ -78,7 +78,7 @@ class ARParameterizer(WaveFeaturizer):
         model, parameters = physical_form(reduced)
         return np.append(parameters, [model.error, model.correlation, full.error, reduced.error])
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         if self.method != "burg":
             return _MODEL_COLUMNS
         weights = [

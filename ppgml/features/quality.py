@@ -27,10 +27,10 @@ class QualityFeaturizer(Featurizer):
     These describe the recording, not the patient: the shipped classifiers do not use them.
     """
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         return _COLUMNS
 
-    def _measure(self, ensemble: Ensemble) -> Floats:
+    def measure(self, ensemble: Ensemble) -> Floats:
         beats = ensemble.beats
         if beats is None:
             raise NotApplicable("quality needs the beats that the waves came from")

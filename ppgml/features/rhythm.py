@@ -79,7 +79,7 @@ class RhythmFeaturizer(Featurizer):
         Share of a healthy rhythm's periods that it holds, with 95 % confidence.
     """
 
-    _takes = Beats
+    takes = Beats
 
     def __init__(
         self, *, measures: Sequence[str] | None = None, window: int = 30, coverage: float = 0.99
@@ -88,7 +88,7 @@ class RhythmFeaturizer(Featurizer):
         self.window = window
         self.coverage = coverage
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         if self.measures is not None and not (
             isinstance(self.measures, list | tuple) and self.measures
         ):
@@ -101,10 +101,10 @@ class RhythmFeaturizer(Featurizer):
     def _groups(self) -> list[str]:
         return [name for name in _GROUPS if self.measures is None or name in self.measures]
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         return [column for name in self._groups() for column in _GROUPS[name]]
 
-    def _measure(self, beats: Beats) -> Floats:
+    def measure(self, beats: Beats) -> Floats:
         time_s, intervals = beat_intervals(beats)
         measure = {
             "time": lambda: variability.time_measures(intervals),

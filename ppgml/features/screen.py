@@ -49,8 +49,8 @@ class FourierScreen(WaveFeaturizer):
     array([0., 1.])
     """
 
-    _learns = True
-    _fit_params = ("healthy", "probability")
+    learns = True
+    learning_params = ("healthy", "probability")
 
     def __init__(
         self,
@@ -65,20 +65,20 @@ class FourierScreen(WaveFeaturizer):
         self.n_harmonics = n_harmonics
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_number("probability", self.probability, above=0, most=1)
         check_number("n_harmonics", self.n_harmonics, least=1, most=32, integer=True)
         if np.ndim(self.healthy):
             raise InputError(f"healthy must be one label; got {self.healthy!r}.")
 
-    def _n_measures(self) -> int:
+    def n_measures(self) -> int:
         return 2 * self.n_harmonics - 1
 
-    def _measure(self, item: Ensemble) -> Floats:
+    def measure(self, item: Ensemble) -> Floats:
         spectrum = harmonics(stretch(item.mean, _N_SAMPLES))[: self.n_harmonics]
         return np.append(spectrum.real, -spectrum.imag[1:])
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         if self.healthy is not None:
             labels = class_labels(self, y, len(measures)).tolist()
             if self.healthy not in labels:
@@ -92,7 +92,7 @@ class FourierScreen(WaveFeaturizer):
         self.mean_ = reference.mean(axis=0)
         self.scale_ = np.maximum(reference.std(axis=0, ddof=1), 1e-6)
 
-    def _apply(self, measures: Floats) -> Floats:
+    def apply(self, measures: Floats) -> Floats:
         count = self.n_references_
         scores = (measures - self.mean_) / self.scale_
         largest = np.abs(scores).max(axis=1) / np.sqrt(1 + 1 / count)
@@ -100,7 +100,7 @@ class FourierScreen(WaveFeaturizer):
         flagged = np.where(np.isnan(chance), np.nan, chance < self.probability)
         return np.column_stack([scores, chance, flagged])
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         scores = [
             Column(
                 f"screen_{short}_{k}_z",

@@ -64,8 +64,8 @@ class SpectralFeaturizer(WaveFeaturizer):
     ['walsh_energy_1', 'walsh_coefficient_1', 'walsh_count']
     """
 
-    _learns = True
-    _fit_params = ("energy_share", "n_coefficients")
+    learns = True
+    learning_params = ("energy_share", "n_coefficients")
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class SpectralFeaturizer(WaveFeaturizer):
         self.n_samples = n_samples
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("basis", self.basis, (*BASES, _LEARNED))
         check_number("energy_share", self.energy_share, above=0, most=1)
         check_number("n_samples", self.n_samples, least=4, most=1024, integer=True)
@@ -92,14 +92,14 @@ class SpectralFeaturizer(WaveFeaturizer):
             most = self.n_samples // 2 if self.basis == "def" else self.n_samples - 1
             check_number("n_coefficients", self.n_coefficients, least=1, most=most, integer=True)
 
-    def _n_measures(self) -> int:
+    def n_measures(self) -> int:
         return self.n_samples + (len(_FOURIER_COLUMNS) if self.basis == "def" else 0)
 
-    def _measure(self, item: Ensemble) -> Floats:
+    def measure(self, item: Ensemble) -> Floats:
         wave = unit_energy(stretch(item.mean, self.n_samples))
         return np.append(wave, _fourier_measures(item)) if self.basis == "def" else wave
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         usable = measures[np.isfinite(measures[:, 0]), : self.n_samples]
         if self.basis == _LEARNED:
             self.mean_ = usable.mean(axis=0) if len(usable) else np.full(self.n_samples, np.nan)
@@ -115,13 +115,13 @@ class SpectralFeaturizer(WaveFeaturizer):
         coefficients = orthogonal_transform(waves, self.basis)
         return coefficients[:, 1:], energy_spectrum(coefficients, self.basis)
 
-    def _apply(self, measures: Floats) -> Floats:
+    def apply(self, measures: Floats) -> Floats:
         coefficients, energy = self._spectra(measures[:, : self.n_samples])
         kept = self.n_coefficients_
         rest = measures[:, self.n_samples :] if self.basis == "def" else coefficients[:, :kept]
         return np.column_stack([energy[:, :kept], rest, count_for_share(energy, self.energy_share)])
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         basis, title = self.basis, _TITLES[self.basis]
         numbers = range(1, self.n_coefficients_ + 1)
         learned = basis == _LEARNED

@@ -41,15 +41,15 @@ class TemplateMatcher(WaveFeaturizer):
     array([[1. , 0.6]])
     """
 
-    _learns = True
-    _fit_params = ("n_levels",)
+    learns = True
+    learning_params = ("n_levels",)
 
     def __init__(self, *, n_samples: int = 64, n_levels: int = 3, fs: float | None = None) -> None:
         self.n_samples = n_samples
         self.n_levels = n_levels
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_number("n_levels", self.n_levels, least=0, most=8, integer=True)
         step = 2**self.n_levels
         check_number("n_samples", self.n_samples, least=4 * step, most=1024, integer=True)
@@ -58,16 +58,16 @@ class TemplateMatcher(WaveFeaturizer):
                 f"n_samples must be a multiple of 2 ** n_levels = {step}; got {self.n_samples!r}."
             )
 
-    def _n_measures(self) -> int:
+    def n_measures(self) -> int:
         return self.n_samples
 
-    def _measure(self, item: Ensemble) -> Floats:
+    def measure(self, item: Ensemble) -> Floats:
         wave = unit_height(stretch(item.mean, self.n_samples))
         if not wave.any():
             raise NotApplicable("the wave is flat")
         return wave
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         labels = class_labels(self, y, len(measures))
         usable = np.isfinite(measures[:, 0])
         if not usable.any():
@@ -78,7 +78,7 @@ class TemplateMatcher(WaveFeaturizer):
             if (members := usable & (labels == label)).any():
                 template[:] = measures[members].mean(axis=0)
 
-    def _apply(self, measures: Floats) -> Floats:
+    def apply(self, measures: Floats) -> Floats:
         kept = 1 + len(self._masks())
         matches = [match_template(measures, wave, self.n_levels) for wave in self.templates_]
         return np.hstack([match[:, :kept] for match in matches])
@@ -88,7 +88,7 @@ class TemplateMatcher(WaveFeaturizer):
         details = [(f"d{level}", f"details of level {level}") for level in range(1, top + 1)]
         return [*details, (f"a{top}", f"approximations of level {top}")] if top else []
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         columns = []
         for label in self.classes_:
             name, needs = f"template_{label}", f"a usable training recording of class {label}"

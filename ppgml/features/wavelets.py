@@ -41,7 +41,7 @@ class WaveletFeaturizer(WaveFeaturizer):
         self.n_levels = n_levels
         self.fs = fs
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_number("n_levels", self.n_levels, least=1, most=6, integer=True)
         if not isinstance(self.wavelet, str) or self.wavelet not in _wavelet_names():
             raise InputError(
@@ -49,14 +49,14 @@ class WaveletFeaturizer(WaveFeaturizer):
                 f"or 'sym8'; got {self.wavelet!r}."
             )
 
-    def _measure(self, item: Ensemble) -> Floats:
+    def measure(self, item: Ensemble) -> Floats:
         wave = unit_energy(stretch(item.mean, _N_SAMPLES))
         levels = periodic_wavelet_levels(wave, self.wavelet, self.n_levels)
         shares = np.array([level @ level for level in levels])
         shares /= shares.sum()
         return np.concatenate([shares, [entr(shares).sum() / np.log(2)], *levels[-2:]])
 
-    def _columns(self) -> list[Column]:
+    def columns(self) -> list[Column]:
         top = self.n_levels
         levels = [(f"d{level}", f"details of level {level}") for level in range(1, top + 1)]
         levels.append((f"a{top}", f"approximation of level {top}"))

@@ -105,10 +105,10 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
                 raise InputError(f"{key} cannot be set while featurizer is None. Pass one.")
         return super().set_params(**params)
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_number("noise_floor", self.noise_floor, least=0, most=2)
         for stage in chain_of(self.stages):
-            stage._check_params()
+            stage.check_params()
         if self.featurizer is not None and not hasattr(self.featurizer, "transform"):
             raise InputError(
                 "featurizer must be None or a transformer, such as MorphologyFeaturizer(); "
@@ -117,7 +117,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         if isinstance(self.connectivity, ConnectivityFeaturizer):
             # Any two functions of fewer than three points correlate perfectly.
             check_number("n_levels of connectivity", self.connectivity.n_levels, least=4)
-            self.connectivity._check_params()
+            self.connectivity.check_params()
         elif self.connectivity not in (None, "drop"):
             raise InputError(
                 "connectivity must be None, 'drop' or a ConnectivityFeaturizer; "
@@ -138,7 +138,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
 
     def _signal_work(self) -> tuple[Pipeline, tuple[str, ...]]:
         """The plain pipeline that measures each recording, and the columns that hold them."""
-        self._check_params()
+        self.check_params()
         stages = [(f"stage_{n}", stage) for n, stage in enumerate(chain_of(self.stages))]
         parts = [("changes", self._featurizer()), ("psi", self._connectivity() or "drop")]
         return Pipeline([*stages, ("features", FeatureUnion(parts))]), self._recording_columns()
@@ -164,7 +164,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
                     "trained with a reference site. They are measured without Psi.",
                     stacklevel=3,
                 )
-        return self._table(pairs, self._measure(pairs))
+        return self._table(pairs, self.measure(pairs))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The columns' names."""
@@ -174,7 +174,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
     def explain_missing(self, X: Any) -> list[dict[str, str]]:
         """For each pair, the columns that are NaN and the reason for each."""
         pairs = self._read(X)
-        table = self._table(pairs, self._measure(pairs))
+        table = self._table(pairs, self.measure(pairs))
         rows = zip(table, pairs.reasons, with_references(X), strict=True)
         return [
             {
@@ -186,7 +186,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         ]
 
     def _fit(self, X: Any, y: Any) -> Floats:
-        self._check_params()
+        self.check_params()
         check_frame(X)
         if not len(X):
             raise InputError("There is no pair to fit on: the frame has no rows.")
@@ -220,7 +220,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
 
     def _read(self, X: Any) -> Pairs:
         check_is_fitted(self)
-        self._check_params()
+        self.check_params()
         check_frame(X)
         if self.references_ and REFERENCES[0] not in X:
             raise InputError(
@@ -229,7 +229,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
             )
         return read_pairs(X, chain_of(self.stages), self._recording_columns())
 
-    def _measure(self, pairs: Pairs) -> Floats | None:
+    def measure(self, pairs: Pairs) -> Floats | None:
         """The featurizer's table of the usable pairs, before and after by turns."""
         if not pairs.usable.any():
             return None

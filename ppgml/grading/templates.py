@@ -47,9 +47,9 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
 
     decision = "balanced"  # As in OrdinalClassifier: a saved model then grades as predict does.
 
-    def _learn(self, measures: Floats, y: Any) -> None:
+    def learn(self, measures: Floats, y: Any) -> None:
         labels = class_labels(self, y, len(measures))
-        super()._learn(measures, labels)
+        super().learn(measures, labels)
         usable = np.isfinite(measures[:, 0])
         self.class_shares_ = np.array([np.mean(labels[usable] == each) for each in self.classes_])
         learned = self.class_shares_ > 0

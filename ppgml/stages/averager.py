@@ -28,18 +28,18 @@ class EnsembleAverager(Stage):
         Samples in a wave.
     """
 
-    _takes = Beats
-    _gives = "ensemble"
+    takes = Beats
+    gives = "ensemble"
 
     def __init__(self, *, method: str = "aligned", n_samples: int = 128) -> None:
         self.method = method
         self.n_samples = n_samples
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("method", self.method, ("aligned", "onset"))
         check_number("n_samples", self.n_samples, least=16, most=4096, integer=True)
 
-    def _process(self, beats: Beats) -> Ensemble:
+    def process(self, beats: Beats) -> Ensemble:
         if not beats.kept.any():
             raise NotApplicable(beats.problem or "no beat was kept")
         length_s = beats.end_s - beats.onset_s

@@ -58,8 +58,8 @@ class SignalConditioner(Stage):
     True
     """
 
-    _takes = Recording
-    _gives = "recording"
+    takes = Recording
+    gives = "recording"
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class SignalConditioner(Stage):
         self.polarity = polarity
         self.max_gap_s = max_gap_s
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("method", self.method, ("butterworth", *_SMOOTHERS, "none"))
         check_option("baseline", self.baseline, ("highpass", "clamp", "none"))
         check_option("polarity", self.polarity, ("auto", "upright", "inverted"))
@@ -90,7 +90,7 @@ class SignalConditioner(Stage):
                 f"lowpass_hz must be above highpass_hz ({self.highpass_hz}); got {self.lowpass_hz}."
             )
 
-    def _process(self, recording: Recording) -> Conditioned:
+    def process(self, recording: Recording) -> Conditioned:
         fs = recording.fs
         repaired, repairs = self._repair(recording)
         signal = repair.remove_steps(repaired, fs)

@@ -41,14 +41,14 @@ class DeviceReader(Stage):
     Recording(5 s at 100 Hz)
     """
 
-    _takes = Recording
-    _gives = "recording"
+    takes = Recording
+    gives = "recording"
 
     def __init__(self, *, fs: float | None = None, channel: str | int | None = None) -> None:
         self.fs = fs
         self.channel = channel
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         if self.fs is not None:
             check_number("fs", self.fs, above=0)
         if not isinstance(self.channel, str | int | np.integer | None):
@@ -91,7 +91,7 @@ class DeviceReader(Stage):
             raise InputError("Arrays of samples need their rate: use DeviceReader(fs=...).")
         return Source(content, fs, channel)
 
-    def _process(self, item: Source | Recording) -> Recording | Unusable:
+    def process(self, item: Source | Recording) -> Recording | Unusable:
         if isinstance(item, Recording):
             return item
         try:

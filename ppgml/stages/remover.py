@@ -38,8 +38,8 @@ class ArtifactRemover(Stage):
         The ellipse spans the values whose density is above this share of its peak.
     """
 
-    _takes = Beats
-    _gives = "beats"
+    takes = Beats
+    gives = "beats"
 
     def __init__(
         self, *, method: str = "ellipse", min_correlation: float = 0.85, density_ratio: float = 0.17
@@ -48,12 +48,12 @@ class ArtifactRemover(Stage):
         self.min_correlation = min_correlation
         self.density_ratio = density_ratio
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("method", self.method, ("ellipse", "five_cycle"))
         check_number("min_correlation", self.min_correlation, least=-1, most=1)
         check_number("density_ratio", self.density_ratio, above=0, most=0.9)
 
-    def _process(self, beats: Beats) -> Beats:
+    def process(self, beats: Beats) -> Beats:
         beats = self._mark(beats)
         if beats.problem:
             raise NotApplicable(beats.problem)

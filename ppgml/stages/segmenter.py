@@ -35,16 +35,16 @@ class BeatSegmenter(Stage):
     Beats(10 found, 9 kept)
     """
 
-    _takes = Recording
-    _gives = "beats"
+    takes = Recording
+    gives = "beats"
 
     def __init__(self, *, method: str = "track") -> None:
         self.method = method
 
-    def _check_params(self) -> None:
+    def check_params(self) -> None:
         check_option("method", self.method, ("track", *SEGMENTERS))
 
-    def _process(self, recording: Recording) -> Beats:
+    def process(self, recording: Recording) -> Beats:
         beats = self._segment(recording)
         if beats.problem:
             raise NotApplicable(beats.problem)

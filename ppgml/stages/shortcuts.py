@@ -34,9 +34,9 @@ def find_beats(recording: Recording, *, polarity: str = "auto") -> Beats:
             "Make one with Recording(signal, fs) or read_recording(path)."
         )
     conditioner = SignalConditioner(polarity=polarity)
-    conditioner._check_params()
+    conditioner.check_params()
     try:
-        conditioned = conditioner._process(recording)
+        conditioned = conditioner.process(recording)
     except NotApplicable as cause:
         none = np.empty(0)
         return Beats(

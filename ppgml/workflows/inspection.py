@@ -39,7 +39,7 @@ def inspect_file(
         check_number("age", age, least=0, most=130)
     recording = read_recording(path, channel=channel, fs=fs)
     beats = find_beats(recording, polarity=polarity)
-    ensemble = None if beats.problem else EnsembleAverager()._process(beats)
+    ensemble = None if beats.problem else EnsembleAverager().process(beats)
     notes = dict(beats.recording.notes)
     norms: dict[str, Any] = {}
     indices: dict[str, float] = {}
@@ -65,7 +65,7 @@ def inspect_file(
         "n_kept": int(beats.kept.sum()),
         "rejected": dict(Counter(beats.reason[~beats.kept]).most_common()),
         "pulse_bpm": beats.pulse_bpm,
-        "quality": None if ensemble is None else QualityFeaturizer()._measure(ensemble)[0],
+        "quality": None if ensemble is None else QualityFeaturizer().measure(ensemble)[0],
         "indices": indices,
         "norms": norms,
         "warnings": list(beats.warnings),

@@ -249,8 +249,8 @@ def test_a_tree_that_points_outside_itself_is_refused(chain, cohort, tmp_path):
 
 def test_other_answers_to_the_probes_are_announced(model_file, tmp_path, monkeypatch):
     path = edited(model_file, tmp_path / "m", lambda h: h["card"]["versions"].update(scipy="1.0"))
-    measure = ppgml.MorphologyFeaturizer._measure
-    monkeypatch.setattr(ppgml.MorphologyFeaturizer, "_measure", lambda *a: measure(*a) * 1.1)
+    measure = ppgml.MorphologyFeaturizer.measure
+    monkeypatch.setattr(ppgml.MorphologyFeaturizer, "measure", lambda *a: measure(*a) * 1.1)
     with pytest.warns(UserWarning, match=r"other answers.*scipy 1\.0 \(here"):
         load_model(path)
     monkeypatch.setattr(ppgml.OrdinalClassifier, "predict_proba", lambda self, X: self.gone_)

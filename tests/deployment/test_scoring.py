@@ -50,7 +50,7 @@ def test_arrays_and_nothing_at_all(model):
 
 @pytest.mark.parametrize(
     ("owner", "method"),
-    [(ppgml.BeatSegmenter, "_process"), (ppgml.OrdinalClassifier, "predict_proba")],
+    [(ppgml.BeatSegmenter, "process"), (ppgml.OrdinalClassifier, "predict_proba")],
 )
 def test_an_unexpected_failure_stops_no_other_row(owner, method, model, monkeypatch):
     original, strange = getattr(owner, method), pulse(11, level=3)

@@ -13,11 +13,11 @@ def manifest(tmp_path):
 @pytest.fixture
 def measured(monkeypatch):
     """A list that grows by one for each recording that is really measured."""
-    calls, process = [], ppgml.SignalConditioner._process
+    calls, process = [], ppgml.SignalConditioner.process
 
     def counting(self, recording):
         calls.append(None)
         return process(self, recording)
 
-    monkeypatch.setattr(ppgml.SignalConditioner, "_process", counting)
+    monkeypatch.setattr(ppgml.SignalConditioner, "process", counting)
     return calls

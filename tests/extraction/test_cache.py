@@ -68,7 +68,7 @@ def test_a_damaged_entry_is_measured_again(count, tmp_path):
 
 def test_a_failure_is_not_remembered(count, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(ppgml.BeatSegmenter, "_process", lambda *_: 1 / 0)
+        patch.setattr(ppgml.BeatSegmenter, "process", lambda *_: 1 / 0)
         count()
     assert count() == 6
 

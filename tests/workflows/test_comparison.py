@@ -52,8 +52,8 @@ def test_the_default_tries_every_family_and_measures_each_recording_once(monkeyp
     measured = []
     monkeypatch.setattr(
         ppgml.WaveletFeaturizer,
-        "_measure",
-        lambda self, item, original=ppgml.WaveletFeaturizer._measure: (
+        "measure",
+        lambda self, item, original=ppgml.WaveletFeaturizer.measure: (
             measured.append(item) or original(self, item)
         ),
     )
@@ -86,8 +86,8 @@ def test_nothing_is_learned_from_a_test_subject():
     fits = []
 
     class Subjects(ppgml.TemplateMatcher):
-        def _learn(self, measures, y):
-            super()._learn(measures, y)
+        def learn(self, measures, y):
+            super().learn(measures, y)
             self.seen_ = {row.tobytes() for row in measures}
 
         def transform(self, X):
