@@ -14,13 +14,13 @@ import pandas as pd
 
 from ppgml.core.values import Recording, Unusable
 from ppgml.errors import InputError, ReadError
-from ppgml.io import archives
-from ppgml.io.cells import number
+from ppgml.io.formats import archives
+from ppgml.io.formats.workbook import read_sheets
 from ppgml.io.limits import check_unpacked
 from ppgml.io.names import words
 from ppgml.io.paths import damage_as_error, naming, natural_order
 from ppgml.io.recording import read_recording
-from ppgml.io.workbook import read_sheets
+from ppgml.io.text.cells import number
 
 _PPG_BP_FILES = re.compile(r"(?i)(\d+)_\d+\.txt|(?!~).*\.xlsx")
 _PPG_BP_FS = 1000

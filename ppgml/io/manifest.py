@@ -14,14 +14,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from ppgml.errors import InputError, ReadError
-from ppgml.io.cells import decimal_mark, is_number, is_total, is_unit_row
 from ppgml.io.folders import recordings_in
+from ppgml.io.formats.workbook import is_workbook, read_sheets
 from ppgml.io.limits import MAX_CHANNELS, MAX_TABLE_BYTES, check_limit
 from ppgml.io.manifest_columns import text_column, typed_column
 from ppgml.io.names import folded
 from ppgml.io.paths import PathFinder, first_bytes, naming
-from ppgml.io.text import LATIN_PAGES, OTHER_PAGES, Text
-from ppgml.io.workbook import is_workbook, read_sheets
+from ppgml.io.text.cells import decimal_mark, is_number, is_total, is_unit_row
+from ppgml.io.text.decoding import LATIN_PAGES, OTHER_PAGES, Text
 
 PATH_COLUMNS = ("path", "before", "after", "before_reference", "after_reference")
 _KNOWN = {folded(name): name for name in PATH_COLUMNS}

@@ -8,8 +8,8 @@ from collections import Counter
 
 import pandas as pd
 
-from ppgml.io.cells import MISSING, decimal_mark, number, unit_in
 from ppgml.io.names import words
+from ppgml.io.text.cells import MISSING, decimal_mark, number, unit_in
 
 _PEOPLE = {"subject", "subj", "patient", "participant", "person", "volunteer"}
 _IDENTIFIERS = {"id", "identifier", "code", "mrn", "uid", "uuid", "pid", "subjectid", "patientid"}

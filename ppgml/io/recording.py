@@ -13,14 +13,13 @@ import numpy as np
 
 from ppgml.core.values import Recording
 from ppgml.errors import InputError, ReadError, check_number
-from ppgml.io import archives
-from ppgml.io.assembly import assemble
 from ppgml.io.contents import Contents
-from ppgml.io.formats import edf, excel, hdf5, matlab, numpy_files, parquet, wfdb
+from ppgml.io.formats import archives, edf, excel, hdf5, matlab, numpy_files, parquet, wfdb
 from ppgml.io.formats.any_text import read_text
+from ppgml.io.formats.workbook import is_workbook
 from ppgml.io.paths import damage_as_error, first_bytes, naming
-from ppgml.io.text import Text
-from ppgml.io.workbook import is_workbook
+from ppgml.io.text.decoding import Text
+from ppgml.io.to_recording import assemble
 
 _BINARY = {"EDF": edf, "MATLAB": matlab, "HDF5": hdf5, "NumPy": numpy_files, "Parquet": parquet}
 

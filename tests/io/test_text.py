@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ppgml import ReadError, read_recording
-from ppgml.io import text as text_module
-from ppgml.io.cells import number
+from ppgml.io.text import decoding as text_module
+from ppgml.io.text.cells import number
 
 TIMES = np.arange(600) / 50
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ppgml import ReadError
-from ppgml.io import timing
+from ppgml.io.timing import grid as timing
 
 N = np.arange(3000)
 
@@ -148,7 +148,7 @@ def test_a_change_of_rate_under_coarse_stamps_is_followed():
 def test_chunks_do_not_show(monkeypatch):
     t = np.delete(N, [499, 500, 1000, *range(1490, 1600)]) / 100
     _, whole = regrid(t, t)
-    monkeypatch.setattr("ppgml.io.stamps._CHUNK", 500)
+    monkeypatch.setattr("ppgml.io.timing.stamps._CHUNK", 500)
     assert_array_equal(regrid(t, t)[1], whole)
 
 

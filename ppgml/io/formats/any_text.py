@@ -14,7 +14,7 @@ from ppgml.io.formats import (
     serial_log,
     shimmer,
 )
-from ppgml.io.text import Text
+from ppgml.io.text.decoding import Text
 
 _FORMATS = (opensignals, biosppy, polar, shimmer, emotibit, empatica, rows, serial_log)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
-from ppgml.io.clocks import link_clocks
 from ppgml.io.contents import Channel, Contents
-from ppgml.io.layout import SEPARATORS, Layout, find_layout, stated_rate
-from ppgml.io.table import TableReader
-from ppgml.io.text import Text
+from ppgml.io.text.decoding import Text
+from ppgml.io.text.dialect import SEPARATORS, Layout, find_layout, stated_rate
+from ppgml.io.text.parser import TableReader
+from ppgml.io.timing.clocks import link_clocks
 
 
 def read(text: Text, names: list[str] | None = None) -> Contents:

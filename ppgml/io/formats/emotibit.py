@@ -12,11 +12,11 @@ from collections import defaultdict
 import numpy as np
 
 from ppgml.errors import ReadError
-from ppgml.io.cells import number
 from ppgml.io.contents import Channel, Contents, from_array
 from ppgml.io.formats import delimited
 from ppgml.io.limits import MAX_SAMPLES, check_limit
-from ppgml.io.text import Text
+from ppgml.io.text.cells import number
+from ppgml.io.text.decoding import Text
 
 _TAGS = ("PI", "PR", "PG")  # Infrared, red and green.
 _PACKET = re.compile(r"\d+[,;\t]\d+[,;\t]\d+[,;\t][A-Z][A-Z0-9%][,;\t]\d+[,;\t]\d+")

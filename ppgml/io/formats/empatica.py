@@ -3,11 +3,11 @@
 import re
 
 from ppgml.errors import ReadError
-from ppgml.io.cells import number
 from ppgml.io.contents import Contents
-from ppgml.io.dates import is_stamp
 from ppgml.io.formats import delimited
-from ppgml.io.text import Text
+from ppgml.io.text.cells import number
+from ppgml.io.text.decoding import Text
+from ppgml.io.timing.dates import is_stamp
 
 _OTHER_RATES = {1: "heart rate", 4: "skin conductance or temperature", 32: "acceleration"}
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.formats.any_text import read_text
-from ppgml.io.layout import stated_rate
-from ppgml.io.text import Text
-from ppgml.io.workbook import read_sheets
+from ppgml.io.formats.workbook import read_sheets
+from ppgml.io.text.decoding import Text
+from ppgml.io.text.dialect import stated_rate
 
 _SHORTEST = 16  # A sheet with fewer samples holds remarks, if another has more.
 

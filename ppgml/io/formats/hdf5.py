@@ -10,9 +10,9 @@ import numpy as np
 
 from ppgml.io.contents import Contents
 from ppgml.io.formats.matlab import as_texts, indexed, joined_texts
+from ppgml.io.formats.variables import Variable, find_channels
 from ppgml.io.limits import MAX_DEPTH, MAX_TABLE_BYTES, MAX_VARIABLES, check_limit
 from ppgml.io.names import names_rate
-from ppgml.io.variables import Variable, find_channels
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
+from ppgml.io.formats.variables import Variable, find_channels
 from ppgml.io.limits import (
     MAX_DEPTH,
     MAX_UNPACKED_BYTES,
@@ -20,7 +21,6 @@ from ppgml.io.limits import (
     check_limit,
     check_unpacked,
 )
-from ppgml.io.variables import Variable, find_channels
 
 _TYPES = {
     1: "i1",

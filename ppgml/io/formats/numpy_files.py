@@ -12,8 +12,8 @@ from numpy.lib import format as npy
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
+from ppgml.io.formats.variables import Variable, find_channels
 from ppgml.io.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, check_limit, check_unpacked
-from ppgml.io.variables import Variable, find_channels
 
 _PICKLED = (
     "it holds pickled Python objects, which are never loaded because they can run code. "

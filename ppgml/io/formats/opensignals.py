@@ -8,7 +8,7 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats import delimited
 from ppgml.io.names import Role, role_of
-from ppgml.io.text import Text
+from ppgml.io.text.decoding import Text
 
 
 def detect(text: Text) -> bool:

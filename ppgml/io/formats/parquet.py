@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ppgml.dsp.arrays import Floats
-from ppgml.io.clocks import link_clocks
 from ppgml.io.contents import Channel, Contents
-from ppgml.io.dates import StampReader, is_stamp
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_UNPACKED_BYTES, check_limit
 from ppgml.io.names import names_rate
+from ppgml.io.timing.clocks import link_clocks
+from ppgml.io.timing.dates import StampReader, is_stamp
 
 _UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 

@@ -4,7 +4,7 @@ import re
 
 from ppgml.io.contents import Contents
 from ppgml.io.formats import delimited
-from ppgml.io.text import Text
+from ppgml.io.text.decoding import Text
 
 
 def detect(text: Text) -> bool:

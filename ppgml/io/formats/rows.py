@@ -10,13 +10,13 @@ import numpy as np
 
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
-from ppgml.io.cells import decimal_mark, is_number, number
-from ppgml.io.clocks import link_clocks
 from ppgml.io.contents import Channel, Contents
-from ppgml.io.layout import ONE_COLUMN, SEPARATORS, Layout, stated_rate
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
-from ppgml.io.table import parse_clean
-from ppgml.io.text import Text
+from ppgml.io.text.cells import decimal_mark, is_number, number
+from ppgml.io.text.decoding import Text
+from ppgml.io.text.dialect import ONE_COLUMN, SEPARATORS, Layout, stated_rate
+from ppgml.io.text.parser import parse_clean
+from ppgml.io.timing.clocks import link_clocks
 
 _WRAPPING = str.maketrans("", "", '[]"')
 

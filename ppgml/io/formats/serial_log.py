@@ -8,10 +8,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from ppgml.io.cells import is_number
 from ppgml.io.contents import Contents
 from ppgml.io.formats import delimited, max3010x
-from ppgml.io.text import Text
+from ppgml.io.text.cells import is_number
+from ppgml.io.text.decoding import Text
 
 _TIME = re.compile(
     r"\s*(?:\[([^\]\[,]{0,40}\d(?:,\d{3})?[^\]\[,]{0,6})\]|([\d:.,/ T-]{5,30}?) ?->|"

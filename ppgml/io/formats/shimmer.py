@@ -5,7 +5,7 @@ import re
 from ppgml.io.contents import Contents
 from ppgml.io.formats import delimited
 from ppgml.io.names import kind_of, role_of
-from ppgml.io.text import Text
+from ppgml.io.text.decoding import Text
 
 # Before a PPG is selected in Consensys, the optical probe's input is named after the converter.
 _OPTICAL_INPUT = re.compile(r"(?i)int(ernal)?[_ ]adc[_ ]a?13")

@@ -11,11 +11,11 @@ from pyarrow import csv
 
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
-from ppgml.io.cells import is_total, number
-from ppgml.io.dates import StampReader, is_stamp
-from ppgml.io.layout import Layout, filled_width, split
 from ppgml.io.limits import MAX_SAMPLES, check_limit
-from ppgml.io.text import Text
+from ppgml.io.text.cells import is_total, number
+from ppgml.io.text.decoding import Text
+from ppgml.io.text.dialect import Layout, filled_width, split
+from ppgml.io.timing.dates import StampReader, is_stamp
 
 _GAP_ROWS = 5  # Fewer empty rows together are spacing; this many are missing samples.
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_SAMPLES, check_limit
-from ppgml.io.stamps import LONGEST_PACKET_S, as_seconds, chunks, mend, shift
+from ppgml.io.timing.stamps import LONGEST_PACKET_S, as_seconds, chunks, mend, shift
 
 Ints = NDArray[np.int64]
 

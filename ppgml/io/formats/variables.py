@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ppgml.dsp.arrays import Floats
-from ppgml.io.clocks import link_clocks
 from ppgml.io.contents import Channel
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from ppgml.io.names import Role, names_rate, role_of, words
+from ppgml.io.timing.clocks import link_clocks
 
 _SHORTEST = 8
 _LABELS = re.compile(r"(?i)(ch(an(nel)?)?|col(umn)?|sig(nal)?)?_?(labels?|names?|channels|columns)")

@@ -8,10 +8,10 @@ from ppgml.core.values import Recording, seal
 from ppgml.dsp.arrays import Bools, Floats
 from ppgml.errors import ReadError
 from ppgml.io.channels import choose_channel, companions
-from ppgml.io.clocks import Clock, choose_clock
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_SAMPLES, check_limit
-from ppgml.io.timing import Grid, find_grid
+from ppgml.io.timing.clocks import Clock, choose_clock
+from ppgml.io.timing.grid import Grid, find_grid
 
 _SAMPLES_WITH_COMPANIONS = 100_000_000
 _AGREEMENT = 0.02

@@ -8,10 +8,10 @@ from itertools import islice, pairwise
 from typing import Literal
 
 from ppgml.errors import ReadError
-from ppgml.io.cells import MISSING, decimal_mark, is_number, is_unit_row, number
-from ppgml.io.dates import is_stamp
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import role_of
+from ppgml.io.text.cells import MISSING, decimal_mark, is_number, is_unit_row, number
+from ppgml.io.timing.dates import is_stamp
 
 CellType = Literal["number", "stamp", "text"]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

@@ -1,0 +1,1 @@
+"""Tables of text: their encoding, dialect, cells and rows."""
