@@ -1,7 +1,7 @@
 """The immutable values that flow between stages. Each keeps the one it came from."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -47,6 +47,8 @@ class Recording:
         The signal's name in its file.
     channels : mapping of str to arrays of shape (n_samples,)
         Further channels at the same rate, such as the other colours of an oximeter.
+    motion : array of shape (n_samples, n_axes), optional
+        An accelerometer on the signal's time axis, in any unit. NaN where it has no sample.
     kind : {"unknown", "pulse", "light"}
         What the format says the signal is: a pulse wave that rises with blood volume, or raw
         light, which falls. It is weighed when polarity is decided.
@@ -68,6 +70,7 @@ class Recording:
     _: KW_ONLY
     channel: str = ""
     channels: Mapping[str, Floats] = field(default_factory=dict)
+    motion: Floats | None = None
     kind: SignalKind = "unknown"
     name: str = ""
     notes: Mapping[str, str] = field(default_factory=dict)
@@ -79,6 +82,7 @@ class Recording:
         try:
             signal = frozen(self.signal)
             channels = {name: frozen(values) for name, values in self.channels.items()}
+            motion = None if self.motion is None else frozen(self.motion)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"A signal must be a sequence of numbers: {error}.") from error
         if signal.ndim != 1:
@@ -91,6 +95,14 @@ class Recording:
                     f"Channel {name!r} has shape {values.shape} and the signal {signal.shape}; "
                     "give every channel the same length and rate."
                 )
+        if motion is not None and motion.ndim == 1:
+            motion = motion[:, np.newaxis]
+        if motion is not None and (motion.ndim != 2 or len(motion) != len(signal)):
+            raise InputError(
+                f"motion has shape {motion.shape} and the signal {signal.shape}; give it a row "
+                "for each sample of the signal and a column for each axis."
+            )
+        object.__setattr__(self, "motion", motion)
         object.__setattr__(self, "signal", signal)
         object.__setattr__(self, "channels", channels)
         object.__setattr__(self, "fs", float(self.fs))
@@ -102,6 +114,16 @@ class Recording:
 
     def __repr__(self) -> str:
         return f"Recording({self.duration_s:.4g} s at {self.fs:g} Hz)"
+
+
+def cut(recording: Recording, start: int, stop: int) -> Recording:
+    """The samples from ``start`` up to ``stop``, with the other channels and the motion."""
+    return replace(
+        recording,
+        signal=recording.signal[start:stop],
+        channels={name: values[start:stop] for name, values in recording.channels.items()},
+        motion=None if recording.motion is None else recording.motion[start:stop],
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
