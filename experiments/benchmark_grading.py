@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import ppgml
-from ppgml.extraction.cohort import extract
+from ppgml.extraction.extract import extract
 
 
 def digests(recordings: list[ppgml.Recording]) -> np.ndarray:

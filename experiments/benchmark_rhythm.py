@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import ppgml
 from ppgml.datasets import simulate_recording
-from ppgml.extraction.cohort import extract
+from ppgml.extraction.extract import extract
 
 PEER_COLUMNS = [
     "HRV_" + name for name in ("MeanNN", "SDNN", "RMSSD", "CVNN", "CVSD", "MCVNN", "pNN50", "pNN20")

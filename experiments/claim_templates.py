@@ -9,7 +9,7 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline
 
 import ppgml
-from ppgml.extraction.cohort import extract
+from ppgml.extraction.extract import extract
 
 REPEATS = 5
 SAME_SIGNAL = {24: 23}  # These two subjects share a recording, so they share a fold.

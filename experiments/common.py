@@ -50,7 +50,7 @@ def mimic_windows(seconds: int) -> pd.DataFrame:
 
 def publish(study: str, table: pd.DataFrame, params: Mapping[str, Any] | None = None) -> None:
     """Print a table of results as Markdown, and log its numbers to MLflow."""
-    from ppgml.deployment.tracking import track
+    from ppgml.deployment.tracking.runs import track
 
     def cell(value: Any) -> str:
         if pd.isna(value):

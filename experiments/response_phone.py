@@ -12,7 +12,7 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 import ppgml
 from ppgml.dsp.response import FUNCTIONS, distance
-from ppgml.extraction.cohort import extract
+from ppgml.extraction.extract import extract
 from ppgml.grading.paired_defaults import functions_of
 from ppgml.grading.paired_inputs import default_stages
 from ppgml.report.response_text import TITLES

@@ -14,7 +14,7 @@ from sklearn.metrics import cohen_kappa_score
 
 import ppgml
 from ppgml.dsp.response import FUNCTIONS, provisional_grade
-from ppgml.extraction.cohort import extract
+from ppgml.extraction.extract import extract
 
 RECIPE = ppgml.load_pipeline("response")
 PATIENTS, SEED = 400, 1

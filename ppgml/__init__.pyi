@@ -12,8 +12,7 @@ from .dsp.orthogonal import orthogonal_transform as orthogonal_transform
 from .dsp.pulse_model import fit_pulse_model as fit_pulse_model
 from .errors import InputError as InputError
 from .errors import ReadError as ReadError
-from .evaluation.preparation import audit_cohort as audit_cohort
-from .extraction.table import extract_features as extract_features
+from .extraction.feature_table import extract_features as extract_features
 from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
 from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
 from .features.landmarks import find_landmarks as find_landmarks
@@ -33,7 +32,7 @@ from .grading.templates import TemplateClassifier as TemplateClassifier
 from .io.manifest import read_manifest as read_manifest
 from .io.recording import read_recording as read_recording
 from .io.recording import register_reader as register_reader
-from .recipes import load_pipeline as load_pipeline
+from .pipeline.recipes import load_pipeline as load_pipeline
 from .stages.averager import EnsembleAverager as EnsembleAverager
 from .stages.conditioner import SignalConditioner as SignalConditioner
 from .stages.reader import DeviceReader as DeviceReader
@@ -41,6 +40,7 @@ from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
 from .workflows.comparison import compare as compare
+from .workflows.preparation import audit_cohort as audit_cohort
 from .workflows.response import grade_response as grade_response
 from .workflows.training import train as train
 

@@ -31,7 +31,7 @@ def features(
     """
     from ppgml.extraction.cluster import use_scheduler
     from ppgml.io.output import csv_text
-    from ppgml.workflows.feature_table import feature_table
+    from ppgml.workflows.features import feature_table
 
     with use_scheduler(scheduler), progress_bar() as progress:
         table = feature_table(

@@ -65,7 +65,7 @@ def score(
         import scipy.special  # noqa: F401
 
         from ppgml.deployment.model import load_model
-        from ppgml.deployment.serializing import import_skops_quickly
+        from ppgml.deployment.storage.serializing import import_skops_quickly
         from ppgml.extraction.cluster import use_scheduler
         from ppgml.io.output import csv_text
 

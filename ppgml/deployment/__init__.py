@@ -1,1 +1,1 @@
-"""The model file, scoring, MLflow tracking and serving."""
+"""A saved model: its file, scoring with it, serving it and tracking it in MLflow."""

@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.base import is_classifier
 
 import ppgml
-from ppgml.deployment.inspection import row_keepers
-from ppgml.deployment.layout import Layout
+from ppgml.deployment.storage.safety import row_keepers
 from ppgml.errors import InputError
-from ppgml.extraction.plan import flatten
 from ppgml.io.output import json_text
+from ppgml.pipeline.forward import Layout
+from ppgml.pipeline.structure import flatten
 
 Card = dict[str, Any]
 _LIBRARIES = ("scikit-learn", "numpy", "scipy", "pandas", "numba", "skops")

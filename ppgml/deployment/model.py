@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
-from ppgml.deployment import container, probes, serializing
 from ppgml.deployment.card import Card, bare_card, plain, versions
-from ppgml.deployment.drivers import learn_drivers
-from ppgml.deployment.layout import Layout, layout_of
-from ppgml.deployment.registry import model_bytes
-from ppgml.deployment.scoring import Options, make_grader, score_table
-from ppgml.deployment.serializing import Trusted
+from ppgml.deployment.scoring.drivers import learn_drivers
+from ppgml.deployment.scoring.scorer import Options, make_grader, score_table
+from ppgml.deployment.storage import container, probes, serializing
+from ppgml.deployment.storage.fetching import model_bytes
+from ppgml.deployment.storage.serializing import Trusted
 from ppgml.errors import InputError, ReadError
 from ppgml.extraction.batches import Progress, in_this_process
-from ppgml.extraction.table import is_fitted
+from ppgml.extraction.feature_table import is_fitted
 from ppgml.io.output import write_bytes
+from ppgml.pipeline.forward import Layout, layout_of
 
 _PIPELINE, _STATISTICS, _PROBES = "pipeline.skops", "statistics.json", "probes.npy"
 

@@ -15,17 +15,17 @@ import pandas as pd
 
 from ppgml.core.digest import Digest
 from ppgml.core.values import Recording, Unusable, seal
-from ppgml.deployment import container
 from ppgml.deployment.card import Card
-from ppgml.deployment.grader import Request
 from ppgml.deployment.model import Model, load_model
-from ppgml.deployment.registry import FILE
-from ppgml.deployment.scoring import Options, answers, make_grader
-from ppgml.deployment.tabulating import probability_columns
-from ppgml.deployment.wheel import pinned_requirements, write_wheel
+from ppgml.deployment.scoring.columns import probability_columns
+from ppgml.deployment.scoring.grading import Request
+from ppgml.deployment.scoring.scorer import Options, answers, make_grader
+from ppgml.deployment.storage import container
+from ppgml.deployment.storage.fetching import FILE
+from ppgml.deployment.tracking.wheel import pinned_requirements, write_wheel
 from ppgml.errors import InputError
 from ppgml.extraction.batches import in_this_process, one_thread
-from ppgml.extraction.cohort import NO_REFERENCE
+from ppgml.extraction.extract import NO_REFERENCE
 
 
 def signal_columns(card: Card) -> list[str]:

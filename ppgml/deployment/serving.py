@@ -6,10 +6,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ppgml.deployment.backend import quiet_mlflow
 from ppgml.deployment.model import Model
 from ppgml.deployment.pyfunc import Pyfunc, signature
-from ppgml.deployment.scoring import scoring_layout
+from ppgml.deployment.scoring.scorer import scoring_layout
+from ppgml.deployment.tracking.backend import quiet_mlflow
 from ppgml.errors import InputError, check_number
 
 

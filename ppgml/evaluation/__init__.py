@@ -1,1 +1,1 @@
-"""Subject-wise cross-validation, comparisons and the cohort audit."""
+"""Folds, scores, tests of significance and importance."""

@@ -8,14 +8,14 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
+from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.fitting import class_proba, fit_by_subject
 from ppgml.evaluation.folds import splits
 from ppgml.evaluation.metrics import HeldOut
 from ppgml.extraction.batches import in_this_process
-from ppgml.extraction.cohort import Progress
+from ppgml.extraction.extract import Progress
 
 
 @dataclass(frozen=True)

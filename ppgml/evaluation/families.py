@@ -8,15 +8,15 @@ from sklearn.base import clone, is_classifier
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 import ppgml
+from ppgml.cohort.study import Study, as_list
 from ppgml.errors import InputError
-from ppgml.evaluation.assembly import covariate_steps, feature_steps
-from ppgml.evaluation.classifiers import make_classifier
 from ppgml.evaluation.crossval import Candidate, Trial
-from ppgml.evaluation.study import Study, as_list
-from ppgml.extraction.plan import plan_of
 from ppgml.grading.ordinal import OrdinalClassifier
 from ppgml.grading.paired import ResponseFeaturizer
 from ppgml.grading.scaling import FamilyScaler
+from ppgml.pipeline.building import covariate_steps, feature_steps
+from ppgml.pipeline.estimators import make_classifier
+from ppgml.pipeline.structure import plan_of
 
 COVARIATES, RECIPE, ALL = "covariates", "recipe", "all"
 

@@ -9,15 +9,15 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.parallel import Parallel, delayed
 
+from ppgml.cohort.selection import Cohort
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.evaluation.classifiers import parts_of
-from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.crossval import Candidate, Trial, fit_part
 from ppgml.evaluation.families import COVARIATES, RECIPE
 from ppgml.evaluation.fitting import class_proba, fit_by_subject
 from ppgml.evaluation.folds import splits
 from ppgml.extraction.batches import in_this_process
-from ppgml.extraction.cohort import Progress
+from ppgml.extraction.extract import Progress
+from ppgml.pipeline.estimators import parts_of
 
 _SHUFFLES = 5
 _MOST_SINGLE = 200  # The columns of a larger family mean nothing one by one.

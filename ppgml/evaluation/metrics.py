@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ppgml.cohort.labels import Target
 from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.evaluation.folds import strata
-from ppgml.evaluation.labels import Target
 
 N_RESAMPLES = 1000
 _BATCH = 200

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.parallel import Parallel, delayed
 
+from ppgml.cohort.selection import Cohort
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.crossval import Trial, by_case, run_fold
 from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.evaluation.metrics import Estimate, scores
-from ppgml.extraction.cohort import Progress
+from ppgml.extraction.extract import Progress
 
 
 def corrected_t_test(by_fold: Floats, n_folds: int, n_cases: int) -> tuple[Estimate, float]:

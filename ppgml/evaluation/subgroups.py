@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ppgml.cohort.selection import Cohort
+from ppgml.cohort.study import Study, as_list, covariate_values, find_column
 from ppgml.errors import InputError
-from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.metrics import HeldOut, estimates, flat
-from ppgml.evaluation.study import Study, as_list, covariate_values, find_column
 
 LEAST_SUBJECTS = 10
 _MOST_SUBGROUPS = 12

@@ -20,9 +20,9 @@ import ppgml
 from ppgml.core.digest import Digest
 from ppgml.core.values import Recording, seal
 from ppgml.errors import InputError
-from ppgml.extraction.plan import Plan
 from ppgml.io import recording as reading
 from ppgml.io.output import write_bytes
+from ppgml.pipeline.structure import Plan
 from ppgml.stages.reader import Source
 
 _MEASURING = ("core", "dsp", "extraction", "features", "grading", "io", "stages")

@@ -12,8 +12,8 @@ from ppgml.core.digest import Digest
 from ppgml.core.values import Beats, Ensemble, Recording, Unusable
 from ppgml.errors import InputError
 from ppgml.extraction.cache import FeatureCache
-from ppgml.extraction.plan import Plan
 from ppgml.features.quality import QualityFeaturizer
+from ppgml.pipeline.structure import Plan
 from ppgml.stages.reader import Source
 
 _FAILURE = "unexpected failure"

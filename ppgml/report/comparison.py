@@ -7,12 +7,12 @@ import pandas as pd
 
 from ppgml.evaluation.families import ALL, COVARIATES, FAMILIES, RECIPE
 from ppgml.evaluation.metrics import HeldOut, kappa_name
-from ppgml.evaluation.preparation import anonymous
 from ppgml.evaluation.ranking import CHANCE
 from ppgml.evaluation.subgroups import LEAST_SUBJECTS
 from ppgml.report.figures import BLUE, GREEN, GREY, ORANGE, PALE, canvas, embed, label
 from ppgml.report.page import render
 from ppgml.report.performance import curves_plot
+from ppgml.workflows.preparation import anonymous
 
 SCORE_TITLES = {
     "auroc": "AUROC",

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.cohort.selection import Cohort
 from ppgml.dsp.arrays import Floats, stretch, unit_height
-from ppgml.evaluation.cohort import Cohort
 from ppgml.evaluation.metrics import HeldOut, kappa_name
-from ppgml.evaluation.preparation import anonymous
 from ppgml.report.figures import GREY, canvas, colours, embed, label
 from ppgml.report.page import render
 from ppgml.report.performance import confusion_plot, curves_plot
+from ppgml.workflows.preparation import anonymous
 
 _WAVE_SAMPLES = 128
 

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgml.deployment.tracking import ChildRun, Tracked
+from ppgml.cohort.audit import as_frame
+from ppgml.cohort.study import Manifest, open_study
+from ppgml.deployment.tracking.runs import ChildRun, Tracked
 from ppgml.errors import check_number, check_option
-from ppgml.evaluation.assembly import Recipe, open_recipe, recipe_name
-from ppgml.evaluation.audit import as_frame
 from ppgml.evaluation.crossval import Trial, by_case, chance, cross_validate
 from ppgml.evaluation.families import COVARIATES, line_up
 from ppgml.evaluation.importance import importance
 from ppgml.evaluation.metrics import kappa_name, scores
-from ppgml.evaluation.preparation import check_splitting, prepare
 from ppgml.evaluation.ranking import CHANCE, rank
 from ppgml.evaluation.significance import permutation_test
-from ppgml.evaluation.study import Manifest, open_study
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
-from ppgml.extraction.cohort import Progress
+from ppgml.extraction.extract import Progress
 from ppgml.io.output import csv_text, write_csv, write_text
+from ppgml.pipeline.building import Recipe, open_recipe, recipe_name
 from ppgml.report.comparison import comparison_pages
+from ppgml.workflows.preparation import check_splitting, prepare
 from ppgml.workflows.results import MODEL, REPORT, TABLE, claim_folder, log_run
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from ppgml.cohort.study import SIMULATED
 from ppgml.datasets.cohort import simulate_cohort, write_cohort
 from ppgml.datasets.response import simulate_response_cohort
 from ppgml.errors import InputError, check_option
-from ppgml.evaluation.study import SIMULATED
-from ppgml.extraction.cohort import Progress
+from ppgml.extraction.extract import Progress
 from ppgml.io.manifest import read_manifest
 from ppgml.io.output import write_bytes, write_json
 from ppgml.workflows.results import METRICS, MODEL, REPORT, TABLE, claim_folder

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ppgml.deployment.tracking import Tracked, track
+from ppgml.deployment.tracking.runs import Tracked, track
 from ppgml.errors import InputError
 from ppgml.io.output import write_text
 

@@ -9,21 +9,21 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from ppgml.deployment.building import build_model
+from ppgml.cohort.study import Manifest, open_study
+from ppgml.deployment.from_training import build_model
 from ppgml.deployment.model import Model
-from ppgml.deployment.tracking import Tracked
+from ppgml.deployment.tracking.runs import Tracked
 from ppgml.errors import InputError
-from ppgml.evaluation.assembly import Recipe, assemble, open_recipe, recipe_name
-from ppgml.evaluation.classifiers import parts_of
 from ppgml.evaluation.crossval import Candidate, Trial, by_case, cross_validate
 from ppgml.evaluation.fitting import fit_by_subject
 from ppgml.evaluation.metrics import calibration, class_estimates, estimates, flat
-from ppgml.evaluation.preparation import anonymous, check_splitting, prepare
-from ppgml.evaluation.study import Manifest, open_study
 from ppgml.extraction.batches import in_this_process
-from ppgml.extraction.cohort import Progress
+from ppgml.extraction.extract import Progress
 from ppgml.io.output import json_text, write_json, write_text
+from ppgml.pipeline.building import Recipe, assemble, open_recipe, recipe_name
+from ppgml.pipeline.estimators import parts_of
 from ppgml.report.training import training_pages
+from ppgml.workflows.preparation import anonymous, check_splitting, prepare
 from ppgml.workflows.results import METRICS, MODEL, REPORT, TABLE, claim_folder, log_run
 
 _FORMAT = 1

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ppgml.deployment.tracking import Tracked
+from ppgml.deployment.tracking.runs import Tracked
 from ppgml.workflows import demo, results
 
 

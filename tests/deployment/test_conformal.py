@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgml.deployment.conformal import calibrate, not_ruled_out
+from ppgml.deployment.scoring.conformal import calibrate, not_ruled_out
 
 
 def test_nine_subjects_are_the_fewest_that_rule_a_class_out_at_90_percent():

@@ -30,8 +30,8 @@ from sklearn.svm import SVC
 
 import ppgml
 from ppgml import InputError, ReadError, load_model, save_model
-from ppgml.deployment import container
-from ppgml.extraction.cohort import extract
+from ppgml.deployment.storage import container
+from ppgml.extraction.extract import extract
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -241,7 +241,7 @@ def test_a_name_off_the_list_is_refused_unimported(module, name, model_file, tmp
 def test_a_tree_that_points_outside_itself_is_refused(chain, cohort, tmp_path):
     pipeline = chain(RandomForestClassifier(2, random_state=0)).fit(cohort[:12], cohort.level[:12])
     pipeline[-1].estimators_[0].tree_.children_left[0] = 10**6
-    from ppgml.deployment import serializing
+    from ppgml.deployment.storage import serializing
 
     with pytest.raises(ValueError, match="points outside"):
         serializing.loads(serializing.dumps(pipeline))

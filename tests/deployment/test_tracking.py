@@ -16,10 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ppgml
-from ppgml.deployment import backend
-from ppgml.deployment.tracking import ChildRun, clean_names, track
-from ppgml.deployment.wheel import write_wheel
-from ppgml.recipes import recipe_names
+from ppgml.deployment.tracking import backend
+from ppgml.deployment.tracking.runs import ChildRun, clean_names, track
+from ppgml.deployment.tracking.wheel import write_wheel
+from ppgml.pipeline.recipes import recipe_names
 
 PROBA = ["p_none", "p_mild", "p_severe"]
 
@@ -162,7 +162,7 @@ def test_the_wheel_holds_the_whole_package_and_can_make_itself(tmp_path):
     assert {f"ppgml/{f.relative_to(package).as_posix()}" for f in files} <= names
     assert {f"ppgml/pipelines/{name}.yaml" for name in recipe_names()} <= names
     script = (
-        "import pathlib, ppgml.deployment.wheel as w;"
+        "import pathlib, ppgml.deployment.tracking.wheel as w;"
         "assert 'site' in pathlib.Path(w.__file__).parts;"
         "w.write_wheel(pathlib.Path('again'))"
     )

@@ -9,9 +9,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ppgml import InputError
-from ppgml.evaluation.classifiers import CLASSIFIERS, make_classifier
+from ppgml.cohort.labels import Target
 from ppgml.evaluation.fitting import class_proba, fit_by_subject
-from ppgml.evaluation.labels import Target
+from ppgml.pipeline.estimators import CLASSIFIERS, make_classifier
 
 TARGET = Target("y", ("none", "mild", "severe"), True)
 GROUPS = np.tile(np.arange(30), 3)  # A subject's rows lie far apart.

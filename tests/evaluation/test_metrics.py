@@ -8,7 +8,7 @@ from scipy.special import softmax
 from scipy.stats import binomtest, norm
 from sklearn import metrics as reference
 
-from ppgml.evaluation.labels import Target
+from ppgml.cohort.labels import Target
 from ppgml.evaluation.metrics import (
     HeldOut,
     calibration,

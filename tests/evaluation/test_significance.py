@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgml.evaluation.cohort import Cohort
-from ppgml.evaluation.labels import Target
+from ppgml.cohort.labels import Target
+from ppgml.cohort.selection import Cohort
 from ppgml.evaluation.significance import corrected_t_test, holm, shuffled_labels
 
 

@@ -44,7 +44,7 @@ def cluster(tmp_path_factory):
 
 
 def test_commands_give_the_serial_results_on_the_workers(cluster, run, measured, monkeypatch):
-    monkeypatch.setattr("ppgml.deployment.tracking.connect", lambda uri: 1 / 0)
+    monkeypatch.setattr("ppgml.deployment.tracking.runs.connect", lambda uri: 1 / 0)
     write_cohort(simulate_cohort(12, n_recordings=1, n_levels=2, duration_s=8), "cohort")
     study = ["cohort/manifest.csv", "--target", "level", "--folds", 2, "--repeats", 1]
 

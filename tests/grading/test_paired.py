@@ -17,7 +17,7 @@ import ppgml
 from ppgml import InputError, Recording, ResponseFeaturizer
 from ppgml.datasets import simulate_response_cohort, write_cohort
 from ppgml.dsp.connectivity import grey_image
-from ppgml.extraction.cohort import extract
+from ppgml.extraction.extract import extract
 from ppgml.grading.paired_inputs import REFERENCES, VISITS, default_stages
 
 PSI = ["psi_intra_pct", "psi_inter_pct"]

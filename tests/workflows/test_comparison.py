@@ -8,7 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import ppgml
 from ppgml.datasets import simulate_cohort, simulate_recording, simulate_response_cohort
-from ppgml.deployment.tracking import Tracked
+from ppgml.deployment.tracking.runs import Tracked
 from ppgml.workflows import results
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -8,7 +8,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import ppgml
 from ppgml.datasets import simulate_cohort, simulate_response_cohort, write_cohort
-from ppgml.deployment.tracking import Tracked
+from ppgml.deployment.tracking.runs import Tracked
 from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.workflows import results
 

@@ -1,0 +1,1 @@
+"""Who is in a study: labels, subjects, covariates and the audit."""

@@ -1,0 +1,148 @@
+"""The usable rows of a study, measured and ready to be split into folds."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ppgml.cohort.labels import Target, listing
+from ppgml.cohort.study import Study
+from ppgml.dsp.arrays import Bools, Ints
+from ppgml.errors import InputError
+from ppgml.extraction.extract import Extracted
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The rows that are fitted on, sorted by group. Every array has an entry for each.
+
+    Attributes
+    ----------
+    target : Target
+        With only the classes that have a usable row.
+    rows : array
+        Places in the study.
+    subjects, groups : arrays
+        Numbers from 0. A group is a subject, or several subjects who share a signal.
+    """
+
+    target: Target
+    extracted: Extracted
+    rows: Ints
+    codes: Ints
+    subjects: Ints
+    groups: Ints
+
+    @cached_property
+    def labels(self) -> NDArray[Any]:
+        """Each row's class."""
+        return self.target.labels(self.codes)
+
+    @cached_property
+    def cases(self) -> Ints:
+        """Each row's case: a subject with one label, which is what scores count."""
+        pairs = self.subjects * len(self.target.classes) + self.codes
+        return np.unique(pairs, return_inverse=True)[1]
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """Each case's first row."""
+        return np.unique(self.cases, return_index=True)[1]
+
+    def fingerprint(self, covariates: tuple[str, ...]) -> str:
+        """A hash of the signals, rates, labels, covariates and grouping, in any order or folder."""
+        values = self.extracted.inputs[list(covariates)].to_numpy().tolist()
+        by_subject = defaultdict(list)
+        for row, cells in enumerate(self.extracted.digests.to_numpy()):
+            signals = [(cell.fingerprint, f"{cell.fs:.6g}") for cell in cells]
+            by_subject[self.subjects[row]].append(
+                repr((signals, str(self.labels[row]), values[row]))
+            )
+        return hashlib.sha256(repr(sorted(map(sorted, by_subject.values()))).encode()).hexdigest()
+
+
+def reasons_left_out(study: Study, extracted: Extracted) -> list[str]:
+    """Why each row is not fitted on; empty for one that is."""
+    return [
+        "no label" if code < 0 else "no subject" if not subject else study.shorten(reason)
+        for code, subject, reason in zip(
+            study.codes, study.subjects, extracted.reasons, strict=True
+        )
+    ]
+
+
+def usable_rows(study: Study, extracted: Extracted) -> Bools:
+    """Which rows have a label, a subject and usable recordings."""
+    return study.labelled & (extracted.reasons == "").to_numpy(dtype=bool)
+
+
+def repeated_signals(extracted: Extracted) -> list[list[tuple[int, str]]]:
+    """The row and column of each copy of every usable signal that appears more than once.
+
+    Dead sensors give identical files too, and those say nothing about who was recorded.
+    """
+    copies = defaultdict(list)
+    for column, cells in extracted.digests.items():
+        for row, cell in enumerate(cells):
+            if cell.fingerprint and not cell.reason:
+                copies[cell.fingerprint].append((row, column))
+    return [places for places in copies.values() if len(places) > 1]
+
+
+def people(study: Study, extracted: Extracted) -> Ints:
+    """A number for each row's subject, the same for subjects who share a signal."""
+    names, subjects = np.unique(study.subjects, return_inverse=True)
+    links = [
+        (named[0], other)
+        for places in repeated_signals(extracted)
+        if (named := [subjects[row] for row, _ in places if study.subjects[row]])
+        for other in named
+    ]
+    ends = np.array(links, dtype=np.int64).reshape(-1, 2).T
+    graph = coo_array((np.ones(len(links)), tuple(ends)), shape=(len(names), len(names)))
+    return connected_components(graph, directed=False)[1][subjects]
+
+
+def check_size(target: Target, codes: Ints, groups: Any, n_folds: int, which: str) -> None:
+    """Raise unless these rows can be cross-validated. ``which`` says what subjects they are."""
+    sizes = [len(set(groups[codes == code])) for code in range(len(target.classes))]
+    if sum(size >= 2 for size in sizes) < 2:
+        counts = listing(f"{name}: {n}" for name, n in zip(target.classes, sizes, strict=True))
+        raise InputError(
+            f"Cross-validation needs two classes of two subjects or more. The {which} subjects by "
+            f"class are {counts}. Check --target and --group, or add subjects."
+        )
+    if (count := len(set(groups))) < n_folds:
+        raise InputError(
+            f"{count} {which} subjects cannot fill {n_folds} folds. Use --folds {count}."
+        )
+
+
+def select_cohort(study: Study, extracted: Extracted, n_folds: int) -> Cohort:
+    """The usable rows; raises if they are too few to cross-validate."""
+    rows = np.flatnonzero(usable_rows(study, extracted))
+    if not len(rows):
+        first = int(study.labelled.argmax())
+        reason = reasons_left_out(study, extracted)[first]
+        raise InputError(f"No recording is usable. The first is {study.describe(first)}: {reason}")
+    groups = people(study, extracted)
+    check_size(study.target, study.codes[rows], groups[rows], n_folds, "usable, distinct")
+    rows = rows[np.argsort(groups[rows], kind="stable")]
+    present, codes = np.unique(study.codes[rows], return_inverse=True)
+    return Cohort(
+        replace(study.target, classes=tuple(study.target.classes[code] for code in present)),
+        replace(
+            extracted, inputs=extracted.inputs.iloc[rows], digests=extracted.digests.iloc[rows]
+        ),
+        rows,
+        codes,
+        pd.factorize(study.subjects[rows], sort=True)[0],
+        np.unique(groups[rows], return_inverse=True)[1],
+    )

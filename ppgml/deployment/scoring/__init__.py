@@ -1,0 +1,1 @@
+"""From recordings and a model to the table of scores."""

@@ -1,0 +1,75 @@
+"""Simulated recordings with the answers that a pipeline gave, to check it wherever it is loaded."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from ppgml.core.values import Recording
+from ppgml.datasets.simulator import Rhythm, simulate_recording
+from ppgml.deployment.card import Card
+from ppgml.dsp.arrays import Floats
+from ppgml.extraction.batches import in_this_process
+from ppgml.extraction.digesting import digest
+from ppgml.pipeline.forward import Layout
+
+TOLERANCE = 1e-4
+_FS = 100.0
+_PEOPLE: tuple[tuple[float, float, Rhythm], ...] = (
+    (0.3, 64, "regular"),
+    (1.5, 88, "fibrillation"),
+    (2.7, 74, "regular"),
+)
+
+
+def simulate_probes(card: Card) -> tuple[float, bytes]:
+    """A rate, and a NumPy file of signals, near the rate and length seen in training."""
+    seen = card["training"] or {"fs_hz": [_FS], "duration_s": [20]}
+    fs = float(np.clip(seen["fs_hz"][0], 25, 250))
+    duration_s = float(np.clip(seen["duration_s"][0], 10, 30))
+    signals = [
+        simulate_recording(
+            duration_s, fs, level=level, pulse_bpm=bpm, rhythm=rhythm, random_state=seed
+        ).recording.signal
+        for seed, (level, bpm, rhythm) in enumerate(_PEOPLE)
+    ]
+    buffer = io.BytesIO()
+    np.save(buffer, np.round(np.multiply(signals, 4000)).astype("<i2"))
+    return fs, buffer.getvalue()
+
+
+def replay(layout: Layout, card: Card, fs: float, signals: bytes) -> Floats:
+    """The pipeline's answers, a row a probe: its probabilities, or else what it gives."""
+    recordings = [Recording(row, fs) for row in np.load(io.BytesIO(signals), allow_pickle=False)]
+    cells: list[Any] = recordings
+    if layout.plan.complete:
+        cells = [digest(layout.plan, recording) for recording in recordings]
+    count = len(cells)
+    rows = [[cells[(row + n) % count] for n in range(len(layout.slots))] for row in range(count)]
+    covariates = [
+        {each["name"]: _typical(each, row) for each in card["covariates"]} for row in range(count)
+    ]
+    last = layout.steps[-1]
+    methods = ("predict_proba", "decision_function", "predict", "transform")
+    with in_this_process():
+        table = layout.table(layout.frame(rows, covariates))
+        answers = next(getattr(last, name) for name in methods if hasattr(last, name))(table)
+    answers = np.asarray(answers.toarray() if issparse(answers) else answers).reshape(count, -1)
+    numbers = pd.to_numeric(answers.ravel(), errors="coerce").astype(float).reshape(count, -1)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _typical(covariate: dict[str, Any], row: int) -> Any:
+    if covariate["categories"]:
+        return covariate["categories"][row % len(covariate["categories"])]
+    return float(np.mean(covariate["range"] or 1))
+
+
+def difference(expected: Any, found: Floats) -> float:
+    """The largest difference between two sets of answers; relative where they exceed 1."""
+    wanted = np.array(expected, dtype=np.float64)
+    if wanted.shape != found.shape or (np.isnan(wanted) != np.isnan(found)).any():
+        return np.inf
+    return float(np.nan_to_num(np.abs(found - wanted) / np.maximum(np.abs(wanted), 1)).max())

@@ -1,0 +1,123 @@
+"""A fitted pipeline to and from skops's format, with ppgml's classes under their public names."""
+
+import copy
+import importlib
+import json
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sklearn.utils
+from sklearn.exceptions import InconsistentVersionWarning
+
+from ppgml.deployment.storage import container
+from ppgml.deployment.storage.allowed import is_allowed, public_estimator
+from ppgml.deployment.storage.safety import (
+    add_new_parameters,
+    check_private,
+    check_trees,
+    estimators_in,
+)
+from ppgml.errors import InputError
+
+Trusted = Sequence[str | type]
+_SCHEMA = "schema.json"
+
+
+def import_skops_quickly() -> None:
+    """Import skops without its list of scikit-learn's estimators, which ``loads`` does not need.
+
+    Making that list imports all of scikit-learn, and takes a second. This is for a process of our
+    own: anyone else's use of skops would find those estimators untrusted.
+    """
+    listing = sklearn.utils.all_estimators
+    sklearn.utils.all_estimators = list
+    try:
+        importlib.import_module("skops.io")
+    finally:
+        sklearn.utils.all_estimators = listing
+
+
+def dumps(pipeline: Any) -> bytes:
+    """The pipeline as a skops archive. The same pipeline always gives the same bytes."""
+    import skops.io
+
+    pipeline = copy.deepcopy(pipeline)
+    _forget_caches(pipeline)
+    check_private(pipeline)
+    members = container.unpack(skops.io.dumps(pipeline))
+    schema = json.loads(members.pop(_SCHEMA))
+    ids: dict[int, int] = {}
+    files: dict[str, str] = {}
+    for node in _nodes(schema):
+        ours = node["__module__"].startswith("ppgml.") and public_estimator(node["__class__"])
+        if ours and ours.__module__ == node["__module__"]:
+            node["__module__"] = "ppgml"
+        if "__id__" in node:  # These and the files' names are addresses in memory.
+            node["__id__"] = ids.setdefault(node["__id__"], len(ids) + 1)
+        if "file" in node:
+            suffix = node["file"].rpartition(".")[2]
+            node["file"] = files.setdefault(node["file"], f"{len(files)}.{suffix}")
+    renamed = {new: members[old] for old, new in files.items()}
+    text = json.dumps(schema, separators=(",", ":"))
+    return container.pack({_SCHEMA: text.encode(), **renamed}, zipfile.ZIP_STORED)
+
+
+def loads(data: bytes, trusted: Trusted = ()) -> Any:
+    """The pipeline, if every type and function that it names is allowed."""
+    import skops.io
+
+    if isinstance(trusted, str | type) or not isinstance(trusted, Sequence):
+        raise InputError(f"trusted must be a list of types or their names; got {trusted!r}.")
+    members = container.unpack(data)
+    room = container.MOST_UNPACKED - sum(map(len, members.values()))
+    for member in members.values():
+        if member.startswith(b"PK"):  # A sparse matrix is an archive of its own.
+            room -= sum(map(len, container.unpack(member, room).values()))
+    named = {
+        (node["__module__"], node["__class__"]) for node in _nodes(json.loads(members[_SCHEMA]))
+    }
+    allowed = {f"{module}.{name}" for module, name in named if is_allowed(module, name)}
+    allowed |= {t if isinstance(t, str) else f"{t.__module__}.{t.__name__}" for t in trusted}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InconsistentVersionWarning)  # The probes will tell.
+            pipeline = skops.io.loads(data, trusted=sorted(allowed))
+    except skops.io.exceptions.UntrustedTypesFoundException as error:
+        raise _refusal(set(skops.io.get_untrusted_types(data=data)) - allowed) from error
+    add_new_parameters(pipeline)
+    check_trees(pipeline)
+    _forget_caches(pipeline)
+    return pipeline
+
+
+def _refusal(names: set[str]) -> InputError:
+    listed = sorted(names)
+    if any("<" in name for name in listed):
+        fix = (
+            "A lambda cannot be stored: use a NumPy function, or one at the top level of a module."
+        )
+    elif all(name.count(".") == 1 and name.startswith("ppgml.") for name in listed):
+        fix = "It may come from a newer ppgml: upgrade."
+    else:
+        fix = f"If you trust that code, pass trusted={listed} in Python, to save and to load."
+    return InputError(f"it names {', '.join(listed)}, which is not on the allow-list. {fix}")
+
+
+def _forget_caches(pipeline: Any) -> None:
+    """A pipeline's ``memory`` is a path, and pickles are read from it."""
+    for part in estimators_in(pipeline):
+        if "memory" in vars(part):
+            part.memory = None
+
+
+def _nodes(value: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(value, dict):
+        if isinstance(value.get("__loader__"), str):
+            yield value
+        value = list(value.values())
+    if isinstance(value, list):
+        for each in value:
+            if isinstance(each, dict | list):
+                yield from _nodes(each)

@@ -1,0 +1,190 @@
+"""Log a run to MLflow. A failure is reported, never raised: results matter more than their log."""
+
+import os
+import re
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ppgml.deployment.tracking.backend import (
+    cause,
+    connect,
+    place,
+    quiet_mlflow,
+    sqlite_file,
+    tracking_uri,
+)
+
+_LONGEST_NAME = 240
+_LONGEST_VALUE = 6000
+
+
+class ChildRun(NamedTuple):
+    """A run nested under another."""
+
+    name: str
+    params: Mapping[str, Any]
+    metrics: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """What became of a run. ``message`` is one line for the user."""
+
+    ok: bool
+    run_id: str | None
+    message: str
+    model_uri: str | None = None
+
+
+def track(
+    run_name: str,
+    *,
+    experiment: str = "ppgml",
+    params: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    tags: Mapping[str, Any] | None = None,
+    artifacts: Iterable[str | os.PathLike[str]] = (),
+    children: Iterable[ChildRun] = (),
+    model_path: str | os.PathLike[str] | None = None,
+    register: str | None = None,
+) -> Tracked:
+    """Log one run, with the model file as a pyfunc model, which ``register`` names in the registry.
+
+    Nested mappings are flattened with ``/``. Metrics that are no finite number are left out.
+    """
+    uri, run_id, model_uri, doing = "", None, None, "log the run"
+    try:
+        uri = tracking_uri()
+        client = connect(uri)
+        with quiet_mlflow():
+            experiment = os.environ.get("MLFLOW_EXPERIMENT_NAME") or experiment
+            experiment_id = _experiment_id(client, experiment, uri)
+            run_id = _start(client, experiment_id, run_name, params, metrics, tags or {})
+            try:
+                for child in children:
+                    parent = {"mlflow.parentRunId": run_id}
+                    client.set_terminated(_start(client, experiment_id, *child, parent))
+                for path in artifacts:
+                    log = client.log_artifacts if Path(path).is_dir() else client.log_artifact
+                    log(run_id, os.fspath(path))
+                if model_path is not None:
+                    model_uri = _log_model(client, experiment_id, run_id, Path(model_path))
+            except BaseException:
+                with suppress(Exception):
+                    client.set_terminated(run_id, "FAILED")
+                raise
+            client.set_terminated(run_id)
+            message = f"Logged to MLflow at {place(uri)} as run {run_id}"
+            if register is not None:
+                doing = f"register the model as {register!r}, though it logged run {run_id},"
+                model_uri = _register(client, register, model_uri, run_id)
+                message += f", and registered as {model_uri}"
+        return Tracked(True, run_id, f"{message}.", model_uri)
+    except Exception as error:
+        message = (
+            f"MLflow could not {doing} at {place(uri)}: {cause(error)}. "
+            "Tracking failed, but the results and files are not affected."
+        )
+        return Tracked(False, run_id, message, model_uri)
+
+
+def _experiment_id(client: Any, name: str, uri: str) -> str:
+    if client.get_experiment_by_name(name) is None:
+        database = sqlite_file(uri)
+        location = database and (database.parent / "mlruns" / _clean(name)).as_uri()
+        try:
+            return client.create_experiment(name, artifact_location=location)
+        except Exception:
+            if client.get_experiment_by_name(name) is None:  # Or another process just made it.
+                raise
+    return client.get_experiment_by_name(name).experiment_id
+
+
+def _start(
+    client: Any,
+    experiment_id: str,
+    name: str,
+    params: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    tags: Mapping[str, Any],
+) -> str:
+    from mlflow.entities import Metric, Param
+
+    texts = {key: str(value)[:_LONGEST_VALUE] for key, value in clean_names(tags).items()}
+    run_id = client.create_run(experiment_id, tags=texts, run_name=name).info.run_id
+    now_ms = int(time.time() * 1000)
+    client.log_batch(
+        run_id,
+        metrics=[
+            Metric(key, float(value), now_ms, 0)
+            for key, value in clean_names(metrics).items()
+            if isinstance(value, Real) and isfinite(value)
+        ],
+        params=[Param(key, str(v)[:_LONGEST_VALUE]) for key, v in clean_names(params).items()],
+    )
+    return run_id
+
+
+def clean_names(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values under flat names that MLflow accepts, and that stay distinct."""
+    cleaned: dict[str, Any] = {}
+    for name, value in _flat(values):
+        key = stem = _clean(name)
+        count = 1
+        while key in cleaned:
+            count += 1
+            key = f"{stem}_{count}"
+        cleaned[key] = value
+    return cleaned
+
+
+def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}/")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _clean(name: str) -> str:
+    name = re.sub(r"[^\w./ -]+", " ", name.replace("%", " percent ").replace("@", " at "))
+    parts = (" ".join(part.split()).strip(". ") for part in name[:_LONGEST_NAME].split("/"))
+    return "/".join(filter(None, parts)) or "unnamed"
+
+
+def _log_model(client: Any, experiment_id: str, run_id: str, model_path: Path) -> str:
+    from mlflow.entities import LoggedModelOutput
+
+    from ppgml.deployment.pyfunc import write_pyfunc
+
+    model_id = client.create_logged_model(experiment_id, "model", source_run_id=run_id).model_id
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "model")
+        write_pyfunc(model_path, folder, run_id=run_id, model_id=model_id)
+        client.log_model_artifacts(model_id, str(folder))
+    client.finalize_logged_model(model_id, "READY")
+    client.log_outputs(run_id, [LoggedModelOutput(model_id, 0)])
+    return f"models:/{model_id}"
+
+
+def _register(client: Any, name: str, model_uri: str | None, run_id: str) -> str:
+    from mlflow.exceptions import MlflowException
+
+    if model_uri is None:
+        raise ValueError("the run has no model")
+    try:
+        client.create_registered_model(name)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+    model_id = model_uri.removeprefix("models:/")
+    source = client.get_logged_model(model_id).artifact_location
+    version = client.create_model_version(name, source, run_id, model_id=model_id)
+    return f"models:/{name}/{version.version}"

@@ -1,0 +1,154 @@
+"""Named pipelines, built from YAML."""
+
+import importlib
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+
+import ppgml
+from ppgml.core.featurizer import Featurizer
+from ppgml.core.stage import Stage
+from ppgml.errors import InputError
+
+_FORMAT = 1
+_MOST_VALUES = 10_000  # YAML aliases can make a small file expand without end.
+_NAMED_LISTS = ("steps", "transformer_list", "estimators")
+
+
+def recipe_folder() -> Path:
+    """Where the shipped recipes are: inside the package in a wheel, beside it in a checkout."""
+    package = Path(ppgml.__file__).parent
+    return (
+        package / "pipelines" if (package / "pipelines").is_dir() else package.parent / "pipelines"
+    )
+
+
+def recipe_names() -> list[str]:
+    """The shipped recipes."""
+    return sorted(path.stem for path in recipe_folder().glob("*.yaml"))
+
+
+def load_pipeline(name_or_path: str | os.PathLike[str]) -> Pipeline:
+    """Build an unfitted scikit-learn ``Pipeline`` from a shipped recipe or a YAML file.
+
+    A recipe can name only ppgml and scikit-learn estimators, so loading one runs no other code.
+
+    Examples
+    --------
+    >>> list(load_pipeline("pathology").named_steps)
+    ['reader', 'conditioner', 'segmenter', 'remover', 'averager', 'features', 'classifier']
+    """
+    shipped = name_or_path in recipe_names()
+    path = recipe_folder() / f"{name_or_path}.yaml" if shipped else Path(name_or_path)
+    if not path.is_file():
+        raise InputError(
+            f"No recipe {str(name_or_path)!r}: name one of {', '.join(recipe_names())}, "
+            "or give the path of a YAML file."
+        )
+    try:
+        recipe = yaml.safe_load(path.read_bytes())
+        _check_layout(recipe)
+        return Pipeline(_Builder().named(recipe["steps"]))
+    except RecursionError as error:
+        raise InputError(
+            f"{path}: it nests without end. Remove the alias that holds itself."
+        ) from error
+    except yaml.YAMLError as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"{path}: not valid YAML ({cause}). Correct it there.") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _check_layout(recipe: Any) -> None:
+    steps = recipe.get("steps") if isinstance(recipe, dict) else None
+    if not (isinstance(steps, dict) and steps):
+        raise InputError("a recipe needs 'steps', a mapping of names to estimators.")
+    if recipe.get("format", _FORMAT) != _FORMAT:
+        raise InputError(f"recipe format {recipe['format']!r} is not known here. Upgrade ppgml.")
+    unknown = set(recipe) - {"format", "description", "steps"}
+    if unknown:
+        raise InputError(
+            f"unknown key {unknown.pop()!r}; a recipe has 'format', 'description' and 'steps'."
+        )
+
+
+class _Builder:
+    """Turns parsed YAML into estimators, counting the values as it goes."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def named(self, steps: dict[Any, Any]) -> list[tuple[str, Any]]:
+        return [(str(name), self.step(step)) for name, step in steps.items()]
+
+    def step(self, step: Any) -> Any:
+        if step in ("passthrough", "drop"):
+            return step
+        if isinstance(step, str):
+            step = {"class": step}
+        if not isinstance(step, dict) or "class" not in step:
+            raise InputError("each step is a class name, or a mapping with 'class' and parameters.")
+        return self.value(step)
+
+    def value(self, value: Any) -> Any:
+        self.count += 1
+        if self.count > _MOST_VALUES:
+            raise InputError(f"a recipe may hold at most {_MOST_VALUES} values. Shorten it.")
+        if isinstance(value, list):
+            return [self.value(item) for item in value]
+        if not isinstance(value, dict):
+            return _exponent_as_number(value)
+        if "class" not in value:
+            return {key: self.value(item) for key, item in value.items()}
+        kind = _estimator_class(str(value["class"]))
+        params = {
+            str(key): self.named(item)
+            if key in _NAMED_LISTS and isinstance(item, dict)
+            else self.value(item)
+            for key, item in value.items()
+            if key != "class"
+        }
+        try:
+            estimator = kind(**params)
+        except TypeError as error:
+            allowed = ", ".join(inspect.signature(kind).parameters)
+            raise InputError(f"{error}. {kind.__name__} takes: {allowed}.") from error
+        if isinstance(estimator, Stage | Featurizer):
+            estimator.check_params()
+        return estimator
+
+
+def _exponent_as_number(value: Any) -> Any:
+    """YAML 1.1 reads ``1e-3`` as text."""
+    try:
+        return float(value) if isinstance(value, str) and "e" in value.lower() else value
+    except ValueError:
+        return value
+
+
+def _estimator_class(name: str) -> type:
+    module, _, short = name.rpartition(".")
+    parts = module.split(".")
+    found = None
+    if module in ("", "ppgml"):
+        found = getattr(ppgml, short, None)
+    elif len(parts) == 2 and parts[0] == "sklearn" and not parts[1].startswith("_"):
+        import sklearn
+
+        if parts[1] in sklearn.__all__:
+            try:
+                found = getattr(importlib.import_module(module), short, None)
+            except ImportError:
+                found = None
+    if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
+        raise InputError(
+            f"{name!r} is not a ppgml or scikit-learn estimator. Write names such as "
+            "'BeatSegmenter' or 'sklearn.linear_model.LogisticRegression'."
+        )
+    return found

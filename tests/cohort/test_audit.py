@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import ppgml
+from ppgml.cohort.audit import _shortcut_accuracy
+from ppgml.cohort.study import open_study
+from ppgml.datasets import simulate_cohort, simulate_recording
+from ppgml.workflows.preparation import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+CLEAN = simulate_cohort(20, n_recordings=2, n_levels=2, duration_s=5)
+FLAT = ppgml.Recording(np.zeros(500), 100)
+
+
+def audit(cohort, **options):
+    found = ppgml.audit_cohort(cohort, target="level", recipe="templates", **options)
+    return found.set_index("check")
+
+
+def changed(column, rows, values):
+    cohort = CLEAN.astype({column: object})
+    for row, value in zip(rows, values, strict=True):
+        cohort.at[row, column] = value
+    return cohort
+
+
+def test_a_clean_cohort_has_no_finding():
+    assert audit(CLEAN).empty
+
+
+def test_subjects_who_share_a_signal_are_named_and_share_every_fold():
+    cohort = changed("recording", [2, 4, 11], CLEAN.recording[[0, 3, 10]])
+    found = audit(cohort)
+    assert found.details["shared_signal"][0] == "row 1 (subject sim001) = row 3 (subject sim002)"
+    assert "sim0" not in found.message["shared_signal"]
+    assert len(found.details["repeated_signal"]) == 1
+    prepared = prepare(
+        open_study(cohort, target="level"),
+        ppgml.load_pipeline("templates"),
+        **{"folds": 5, "repeats": 10, "seed": 0, "n_jobs": 1, "cache": None, "progress": None},
+    )
+    assert (np.ptp(prepared.folds[:, prepared.cohort.rows < 6], axis=1) == 0).all()
+    assert prepared.summary()["subjects"] == 20
+
+
+def test_dead_sensors_are_not_one_person():
+    assert audit(changed("recording", [0, 2], [FLAT, FLAT])).empty
+
+
+def test_missing_files_labels_and_subjects(tmp_path):
+    cohort = changed("recording", [0], [str(tmp_path / "gone.csv")])
+    cohort.loc[2, "level"], cohort.loc[4, "subject"] = np.nan, " "
+    found = audit(cohort)
+    assert set(found.index) == {"missing_file", "missing_label", "missing_subject"}
+    assert "gone.csv" in found.details["missing_file"][0]
+    assert found.details["missing_label"] == ("row 3 (subject sim002)",)
+
+
+def test_small_and_empty_classes():
+    found = audit(changed("level", range(4), [2] * 4), levels=[0, 1, 2, 3])
+    empty, small = found.message["small_class"]
+    assert "than the 5 folds in class 2 (2)" in small
+    assert "No usable subject in class 3" in empty
+
+
+def test_subject_is_the_default_group_and_its_absence_is_reported():
+    assert list(audit(CLEAN.drop(columns="subject")).index) == ["no_group"]
+    assert audit(CLEAN.rename(columns={"subject": "Who"}), group="who").empty
+
+
+@pytest.mark.parametrize(
+    ("check", "duration_s", "fs"), [("sampling_rate", 5, 64), ("length", 7, 100)]
+)
+def test_a_label_given_away_by_how_it_was_recorded(check, duration_s, fs):
+    rows = np.flatnonzero(CLEAN.level == 1)
+    others = [simulate_recording(duration_s, fs, random_state=row).recording for row in rows]
+    assert list(audit(changed("recording", rows, others)).index) == [check]
+
+
+def test_a_label_given_away_by_unusable_recordings():
+    rows = np.flatnonzero(CLEAN.level == 1)[::2]
+    assert list(audit(changed("recording", rows, [FLAT] * 10)).index) == ["unusable_share"]
+
+
+def test_unrelated_facts_seldom_raise_the_alarm():
+    groups = np.arange(45)
+    values = np.random.default_rng(0).normal(size=(25, 45))
+    assert sum(_shortcut_accuracy(each, groups % 3, groups) is not None for each in values) <= 2
+
+
+def test_ppg_bp_has_one_signal_under_two_subjects(data):
+    manifest = pd.read_csv(data / "ppg-bp/manifest.csv").query("20 < subject < 30")
+    found = audit(manifest.assign(path=[data / "ppg-bp" / path for path in manifest.path]))
+    (detail,) = found.details["shared_signal"]
+    assert "23_3" in detail and "24_1" in detail
