@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
@@ -13,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import InputError, check_number, check_option
 from ppgml.grading import links
+from ppgml.grading.folds import inner_folds
+from ppgml.grading.levels import class_ranks, stated_levels
 from ppgml.grading.ridge import held_out_path, ridge_path
 
 _PENALTIES = np.logspace(-2.5, 2.5, 16)  # As multiples of the features' total variance.
@@ -28,7 +29,8 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     Parameters
     ----------
     levels : sequence, optional
-        The classes from lowest to highest.
+        The classes from lowest to highest, written as they are in ``y``. Names with a ``y`` of
+        numbers are refused where the order would be a guess.
     ordered : "auto" or bool
         With "auto", classes are ordered if they are numbers, an ordered pandas categorical, or
         listed in ``levels``. Names are never ordered by the alphabet. But ``cross_val_predict``
@@ -96,55 +98,24 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         check_number("unordered_weight", self.unordered_weight, least=0, most=1)
         if self.penalty is not None:
             check_number("penalty", self.penalty, above=0)
-        dtype = getattr(y, "dtype", None)
-        stated = (
-            dtype.categories if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered else None
-        )
+        levels = stated_levels(self.levels, y)
         X, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError(f"Training needs two classes or more; got one class, {y[0]}.")
         self.class_shares_ = np.bincount(codes) / len(codes)
-        self.ranks_ = self._ranks(stated if self.levels is None else self.levels)
+        self.ranks_ = class_ranks(self.classes_.tolist(), levels, self.ordered)
         if self.ranks_ is None and len(self.classes_) == 2:
             self.levels_, self.ranks_ = None, np.arange(2)
         else:
             self.levels_ = None if self.ranks_ is None else self.classes_[np.argsort(self.ranks_)]
-        self._fit_scores(X, codes, _inner_folds(codes, groups, self.cv))
+        self._fit_scores(X, codes, inner_folds(codes, groups, self.cv))
         self.unordered_ = None
         if self.unordered_weight and self.levels_ is not None and len(self.levels_) > 2:
             unordered = OrdinalClassifier(ordered=False, penalty=10 * self.penalty_, cv=self.cv)
             self.unordered_ = unordered.fit(X, codes, groups)
         return self
-
-    def _ranks(self, levels: Any) -> Ints | None:
-        """Each class's place in the order, or None."""
-        classes = self.classes_.tolist()
-        numbers = not any(isinstance(name, str) for name in classes)
-        if self.ordered is False:
-            return None
-        if levels is None:
-            if numbers:
-                return np.arange(len(classes))
-            if self.ordered is True:
-                raise InputError(
-                    f"The classes {classes} are names, which have no order of their own. "
-                    "State it, lowest first, with levels=[...]."
-                )
-            return None
-        levels = list(levels)
-        if len(set(levels)) < len(levels):
-            raise InputError(f"levels must name each class once; got {levels}.")
-        if all(isinstance(name, str) for name in levels) and set(classes) <= set(
-            range(len(levels))
-        ):
-            # cross_val_predict replaces names by their places in sorted order before it fits.
-            classes = [sorted(levels)[int(code)] for code in classes]
-        unknown = [name for name in classes if name not in levels]
-        if unknown:
-            raise InputError(f"The classes {unknown} are not among levels={levels}. Add them.")
-        return np.argsort(np.argsort([levels.index(name) for name in classes]))
 
     def _fit_scores(self, X: Floats, codes: Ints, folds: Ints) -> None:
         if self.ranks_ is None:
@@ -187,19 +158,3 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         # Numbers count as ordered, and one score cannot part clusters that lie in no line.
         tags.classifier_tags.poor_score = self.ordered is not False
         return tags
-
-
-def _inner_folds(codes: Ints, groups: Any, n_folds: int) -> Ints:
-    """Cut each class's subjects, in the order of their rows, into ``n_folds`` runs."""
-    if groups is not None and len(groups) != len(codes):
-        raise InputError(f"groups has {len(groups)} entries for {len(codes)} rows. Give one a row.")
-    names = np.arange(len(codes)) if groups is None else np.asarray(groups)
-    subjects = pd.factorize(names, use_na_sentinel=False)[0]
-    labels = codes[np.unique(subjects, return_index=True)[1]]
-    if len(labels) < 2:
-        raise InputError("Training needs two subjects or more; groups names one.")
-    folds = np.zeros(len(labels), dtype=np.int64)
-    for turn, label in enumerate(np.unique(labels)):
-        members = np.flatnonzero(labels == label)
-        folds[members] = (np.arange(len(members)) * n_folds // len(members) + turn) % n_folds
-    return folds[subjects]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sklearn.ensemble import VotingClassifier
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_predict
 from sklearn.utils.estimator_checks import check_estimator
@@ -79,6 +80,32 @@ def test_the_order_survives_cross_val_predict():
         OrdinalClassifier(levels=list(NAMES)), X, NAMES[y], method="predict_proba"
     )
     assert np.corrcoef(named[:, 1], X[:, 0])[0, 1] < -0.9  # Sorted, "none" is the second column.
+
+
+def test_the_order_survives_voting():
+    X, y = draw(300)
+    alone = OrdinalClassifier(levels=list(NAMES))
+    voting = VotingClassifier([("ordinal", alone)], voting="soft").fit(X, NAMES[y])
+    np.testing.assert_allclose(voting.predict_proba(X), alone.fit(X, NAMES[y]).predict_proba(X))
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda model, X, y: model.fit(X, y),
+        cross_val_predict,
+        lambda *given: cross_val_predict(*given, method="predict_proba"),
+        lambda model, X, y: VotingClassifier([("ordinal", model)]).fit(X, y),
+    ],
+)
+def test_named_levels_with_ones_own_numbers_are_refused(fit):
+    with pytest.raises(InputError, match=r"cannot be known\. Fit on the names"):
+        fit(OrdinalClassifier(levels=list(NAMES)), *draw(60))
+
+
+@pytest.mark.parametrize("levels", [["a", "b", "c"], ["c", "b", "a"]])
+def test_named_levels_with_numbers_are_taken_where_both_readings_agree(levels):
+    assert OrdinalClassifier(levels=levels).fit(*draw(60)).levels_.tolist() == [0, 1, 2]
 
 
 def test_the_balanced_decision_gives_the_rare_class_its_turn():
