@@ -11,6 +11,7 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.names import COLOURS, colour_of, folded, is_filtered, words
 
+_NO_PULSE = ("other", "motion")
 _HOW = "Choose one with channel= (--channel), by name or position"
 
 
@@ -37,22 +38,19 @@ def choose_channel(contents: Contents, wanted: str | int | None) -> Choice:
             f"The signals are {_listed(contents, signals)}. {_HOW}"
         )
     doubt = f"The name of channel {channel.name!r} does not suggest a PPG."
-    return Choice(channel, f"{channel.name!r}, as asked.", doubt * (channel.role == "other"))
+    return Choice(channel, f"{channel.name!r}, as asked.", doubt * (channel.role in _NO_PULSE))
 
 
 def companions(contents: Contents, chosen: Channel) -> list[Channel]:
     """The other optical channels that were sampled together with the chosen one."""
-    timing = (chosen.size, chosen.fs, list(chosen.clocks))
-    found = [
+    return [
         channel
         for channel in contents.channels
         if channel.role == "ppg"
         and channel.name != chosen.name
-        and (channel.size, channel.fs, list(channel.clocks)) == timing
+        and channel.sampled_with(chosen)
+        and channel.record == chosen.record
     ]
-    # In a file of many records, channels of the same length belong to other people.
-    record = re.findall(r"\(\d+\)|\{\d+\}", chosen.name)
-    return [other for other in found if re.findall(r"\(\d+\)|\{\d+\}", other.name) == record]
 
 
 def is_counter(values: Floats) -> bool:
@@ -147,7 +145,7 @@ def _among_unnamed(contents: Contents) -> Choice:
     note = f"{name!r} is the only signal" + ("." if alone else " that could be a pulse wave.")
     if left[0].role == "beat":
         return Choice(left[0], note, f"{name!r} was read as a wave, but may be a heart rate.")
-    if not alone and any(c.role == "other" and not is_ramp(c.preview) for c in signals):
+    if not alone and any(c.role in _NO_PULSE and not is_ramp(c.preview) for c in signals):
         return Choice(left[0], note, f"No channel is named as a PPG; {name!r} was taken for it.")
     return Choice(left[0], note)
 

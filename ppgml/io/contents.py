@@ -1,5 +1,6 @@
 """What a format's module finds in a file, before a channel and a rate are chosen."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -29,6 +30,8 @@ class Channel:
         What the format says of the channel. It overrules the name.
     fs, fs_source : float and str, optional
         The rate that the file states, and where it does, as in "the header".
+    start_s : float
+        When the first sample was taken, if the file's channels begin at different times.
     unit_s : float, optional
         For time stamps, their unit in seconds, if the format says.
     clocks : sequence of Channel
@@ -44,6 +47,7 @@ class Channel:
     stated_kind: SignalKind | None = None
     fs: float | None = None
     fs_source: str = "the header"
+    start_s: float = 0.0
     unit_s: float | None = None
     clocks: Sequence["Channel"] = ()
 
@@ -62,6 +66,16 @@ class Channel:
     def kind(self) -> SignalKind:
         """Whether it is raw light or an upright wave."""
         return self.stated_kind or kind_of(self.name)
+
+    @property
+    def record(self) -> list[str]:
+        """Its place in a file of many records, as in ``data(2).ppg``; others are other people."""
+        return re.findall(r"\(\d+\)|\{\d+\}", self.name)
+
+    def sampled_with(self, other: "Channel") -> bool:
+        """Whether the two have their samples at the same moments."""
+        one, two = ((c.size, c.fs, c.start_s, list(c.clocks)) for c in (self, other))
+        return one == two
 
 
 @dataclass(eq=False)
@@ -87,6 +101,20 @@ class Contents:
     alike: bool = False
     warnings: list[str] = field(default_factory=list)
     prepare: Callable[[list[Channel]], None] = lambda channels: None
+
+
+def joined(format: str, parts: Sequence[Contents]) -> Contents:
+    """The channels of several tables, such as a workbook's sheets, as those of one file."""
+    contents = Contents(format, [channel for part in parts for channel in part.channels])
+
+    def prepare(channels: list[Channel]) -> None:
+        for part in parts:
+            if own := [channel for channel in channels if channel in part.channels]:
+                part.prepare(own)
+                contents.warnings += part.warnings
+
+    contents.prepare = prepare
+    return contents
 
 
 def from_array(name: str, values: Any, **details: Any) -> Channel:

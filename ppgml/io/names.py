@@ -8,7 +8,7 @@ from typing import Literal
 from ppgml.core.values import SignalKind
 
 # "beat" is a name such as hr or pulse, which people give to the rate and to the wave alike.
-Role = Literal["ppg", "beat", "time", "rate", "other", "unknown"]
+Role = Literal["ppg", "beat", "time", "rate", "motion", "other", "unknown"]
 COLOURS = ("infrared", "green", "red", "blue")
 
 
@@ -30,9 +30,12 @@ _DERIVED = _set(
     "index idx id seq nseq packet marker event events trigger confidence snr std dc perfusion"
 )
 _OTHER_SENSOR = _set(
-    "ecg ekg eeg emg eog eda gsr acc accel accelerometer acceleration gyro gyr gyroscope mag magn "
+    "ecg ekg eeg emg eog eda gsr gyro gyr gyroscope mag magn angular "
     "temp temperature resp respiration breath abp art bp cvp pap icp pressure spo sao co etco "
-    "battery batt flow airflow thor abdo snore position mlii avr avl avf mcl lead ax ay az gx gy gz"
+    "battery batt flow airflow thor abdo snore position mlii avr avl avf mcl lead gx gy gz"
+)
+_MOTION = re.compile(
+    r"[xyz]?(acc|accl|acce|accel|accelero|accelerometer|acceleration)[xyz]?|a[xyz]"
 )
 _OTHER_NAME = re.compile(r"i{1,3}|v\d|n|no|nr|num|frame|sample ?(no|nr|num|number)|pr|subject|age")
 _TIME = _set(
@@ -84,7 +87,8 @@ def role_of(name: str) -> Role:
         return "time"
     if 0 < len(said) <= 2 and unit_of(said[-1]) and said[:-1] in ((), ("t",), ("ts",)):
         return "time"
-    sensors = [word for word in said if word in _OTHER_SENSOR or _PPG.fullmatch(word)]
+    said = ("".join(said),) if len(said) == 2 and said[0] == "a" and said[1] in "xyz" else said
+    sensors = [w for w in said if w in _OTHER_SENSOR or _PPG.fullmatch(w) or _MOTION.fullmatch(w)]
     # A device's own name comes first and may be that of another sensor, so the last word counts.
     optical = _PPG.fullmatch(sensors[-1]) if sensors else colour_of(name)
     if sensors[-1:] == ["spo"] and ({"wave", "waveform"}.intersection(said) or colour_of(name)):
@@ -97,6 +101,8 @@ def role_of(name: str) -> Role:
         return "other"
     if optical or "".join(said) == "bloodvolumepulse":
         return "ppg"
+    if sensors and _MOTION.fullmatch(sensors[-1]) and "angular" not in said:
+        return "motion"
     if sensors or _OTHER_NAME.fullmatch(_bare(name).casefold()):
         return "other"
     if _BEAT.intersection(said):

@@ -14,7 +14,17 @@ import numpy as np
 from ppgml.core.values import Recording
 from ppgml.errors import InputError, ReadError, check_number
 from ppgml.io.contents import Contents
-from ppgml.io.formats import archives, edf, excel, hdf5, matlab, numpy_files, parquet, wfdb
+from ppgml.io.formats import (
+    archives,
+    edf,
+    empatica,
+    excel,
+    hdf5,
+    matlab,
+    numpy_files,
+    parquet,
+    wfdb,
+)
 from ppgml.io.formats.any_text import read_text
 from ppgml.io.formats.workbook import is_workbook
 from ppgml.io.paths import damage_as_error, first_bytes, naming
@@ -115,7 +125,8 @@ def recording_files(path: str | os.PathLike[str]) -> list[Path]:
     """Every file whose bytes a recording depends on; only the one named if it cannot be read."""
     try:
         header = wfdb.header_of(Path(path).expanduser())
-        return wfdb.files(header) if header else [Path(path).expanduser()]
+        file = Path(path).expanduser()
+        return wfdb.files(header) if header else [file, *filter(None, [empatica.motion_file(file)])]
     except (OSError, ValueError, RuntimeError):
         return [Path(path)]
 
@@ -136,7 +147,7 @@ def _read(
         with damage_as_error(found[0]):
             return assemble(found[1](header or path), name, channel, fs)
     if not head.startswith((archives.GZIP, archives.ZIP)):
-        return assemble(read_text(Text.open(path)), name, channel, fs)
+        return assemble(empatica.with_motion(read_text(Text.open(path)), path), name, channel, fs)
     if packed:
         raise ReadError("it is an archive inside an archive. Unpack it first")
     with ExitStack() as stack:

@@ -24,7 +24,7 @@ def table(counts):
         ("ppg", "PPG,Pleth,BVP,ppg_green,IR_ADC,irValue,Red,G,ppg1,PPG100C,pulse wave,SpO2 Wave"),
         ("ppg", "S_1A2B_ECG_PPG_A13_CAL,Infra-red,Photoplethysmogram,PPG (heart rate sensor)"),
         ("other", "ECG,II,V5,SpO2,PULSE_BPM,PPG_IBI,PPGtoHR,ppg_quality,ambient,Red Drv 1,counter"),
-        ("other", "acc_x,S_PPG_Accel_X,nSeq,Pulse Rate,ppg_hr,Accel (g),PERFUSION_INDEX"),
+        ("other", "nSeq,Pulse Rate,ppg_hr,PERFUSION_INDEX"),
         ("time", "t,Time [s],TIMESTAMP_MS,millis,t_ms,elapsed,LocalTimestamp,sample_time"),
         ("beat", "hr,Pulse,HeartRate"),
         ("rate", "fs,SamplingRate,sample_freq_hz"),

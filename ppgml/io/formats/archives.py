@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ppgml.errors import ReadError
+from ppgml.io.formats.empatica import motion_name
 from ppgml.io.limits import check_unpacked
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -22,7 +23,10 @@ def members(archive: zipfile.ZipFile) -> list[str]:
 
 @contextmanager
 def unpacked(path: Path, member: str | None = None) -> Iterator[Path]:
-    """A temporary copy of a gzip file's content, or of one member of a zip."""
+    """A temporary copy of a gzip file's content, or of one member of a zip.
+
+    The pulse of an Empatica session is unpacked with its accelerometer beside it.
+    """
     with tempfile.TemporaryDirectory(prefix="ppgml-", ignore_cleanup_errors=True) as folder:
         suffix = PurePosixPath(member or path.stem).suffix
         copy = Path(folder) / f"content{suffix if suffix[1:].isalnum() else ''}"
@@ -31,8 +35,15 @@ def unpacked(path: Path, member: str | None = None) -> Iterator[Path]:
                 with gzip.open(packed) as content:
                     _copy(content, packed, copy)  # type: ignore[arg-type]
             else:
-                with zipfile.ZipFile(packed) as archive, archive.open(member) as content:
-                    _copy(content, packed, copy)
+                with zipfile.ZipFile(packed) as archive:
+                    copies, inner = {member: copy}, PurePosixPath(member)
+                    partner = str(inner.parent / (motion_name(inner) or ""))
+                    if partner in members(archive):
+                        copy = Path(folder, "BVP.csv")
+                        copies = {member: copy, partner: Path(folder, "ACC.csv")}
+                    for name, target in copies.items():
+                        with archive.open(name) as content:
+                            _copy(content, packed, target)
         yield copy
 
 

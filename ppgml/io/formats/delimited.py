@@ -39,7 +39,7 @@ class _Columns:
     def __init__(self, text: Text, layout: Layout) -> None:
         self._text, self._layout = text, layout
         used = [at for at, kind in enumerate(layout.types) if kind != "text"]
-        self._first_pass = TableReader(text, layout, used)
+        self._first_pass = TableReader(text, layout, used, used[-1])
         blocks = (block for block in self._first_pass.blocks() if len(block[0]))
         self._first = dict(zip(used, next(blocks, [np.empty(0)] * len(used)), strict=True))
         self._whole: dict[int, Floats] = {}
@@ -69,7 +69,8 @@ class _Columns:
         if self._text.is_whole and not reader.has_faults:
             columns = [self._first[at].copy() for at in wanted]
         else:
-            reader = TableReader(self._text, self._layout, wanted)
+            needed = max((self._column[c] for c in channels if c.role != "motion"), default=0)
+            reader = TableReader(self._text, self._layout, wanted, needed)
             columns = reader.read()
         self._whole = dict(zip(wanted, columns, strict=True))
         self.contents.warnings += reader.warnings()

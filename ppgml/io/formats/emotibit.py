@@ -19,8 +19,9 @@ from ppgml.io.text.cells import number
 from ppgml.io.text.decoding import Text
 
 _TAGS = ("PI", "PR", "PG")  # Infrared, red and green.
+_AXES = ("AX", "AY", "AZ")
 _PACKET = re.compile(r"\d+[,;\t]\d+[,;\t]\d+[,;\t][A-Z][A-Z0-9%][,;\t]\d+[,;\t]\d+")
-_OPTICAL = re.compile(r"(?m)^(\d{1,15})[,;\t](\d{1,9})[,;\t](\d{1,4})[,;\t](P[IRG])[,;\t](.*)")
+_WANTED = re.compile(r"(?m)^(\d{1,15})[,;\t]\d{1,9}[,;\t](\d{1,4})[,;\t](P[IRG]|A[XYZ])[,;\t](.*)")
 
 
 def _is_parsed(text: Text) -> bool:
@@ -34,7 +35,7 @@ def detect(text: Text) -> bool:
 
 
 def read(text: Text) -> Contents:
-    """The optical channels, as raw light."""
+    """The optical channels, as raw light, and the accelerometer."""
     contents = _read_parsed(text) if _is_parsed(text) else _read_raw(text)
     contents.labelled = contents.alike = True
     for channel in contents.channels:
@@ -59,7 +60,7 @@ def _read_raw(text: Text) -> Contents:
     stamps: dict[str, array] = defaultdict(lambda: array("d"))
     damaged = 0
     for block in text.blocks():
-        for stamp, _, count, tag, rest in _OPTICAL.findall(block):
+        for stamp, count, tag, rest in _WANTED.findall(block):
             cells = re.split(r"[,;\t]", rest.rstrip(",;\t "))[2:]
             samples = [number(cell) for cell in cells]
             if len(samples) != int(count) or None in samples:
@@ -68,11 +69,20 @@ def _read_raw(text: Text) -> Contents:
                 values[tag].extend(samples)
                 stamps[tag].extend([math.nan] * (len(samples) - 1) + [float(stamp)])
         check_limit(sum(map(len, values.values())), MAX_SAMPLES, "samples")
-    if not values:
+    if values.keys().isdisjoint(_TAGS):
         raise ReadError("it is an EmotiBit stream with no PI, PR or PG packets. Record with PPG on")
+    channels = [c for tags in (_TAGS, _AXES) for c in _sensor(tags, values, stamps)]
+    told = [f"Damaged packets, skipped: {damaged}."] if damaged else []
+    return Contents("EmotiBit, raw, known by its packets", channels, warnings=told)
+
+
+def _sensor(
+    tags: tuple[str, ...], values: dict[str, array], stamps: dict[str, array]
+) -> list[Channel]:
+    """The channels of one sensor, which share a clock where they can."""
     channels, clocks = [], list[tuple[np.ndarray, Channel]]()
-    shortest = min(map(len, values.values()))
-    for tag in filter(values.__contains__, _TAGS):
+    shortest = min((len(values[tag]) for tag in tags if tag in values), default=0)
+    for tag in filter(values.__contains__, tags):
         # The file may end between the packets of one moment; the colours stay together if so.
         size = shortest if len(values[tag]) - shortest <= 32 else len(values[tag])
         times = _spread(np.frombuffer(stamps[tag]))[:size]
@@ -80,8 +90,7 @@ def _read_raw(text: Text) -> Contents:
         clock = clock or from_array("packet time", times, stated_role="time", unit_s=1e-3)
         clocks.append((times, clock))
         channels.append(from_array(tag, np.frombuffer(values[tag])[:size], clocks=[clock]))
-    told = [f"Damaged packets, skipped: {damaged}."] if damaged else []
-    return Contents("EmotiBit, raw, known by its packets", channels, warnings=told)
+    return channels
 
 
 def _together(one: np.ndarray, other: np.ndarray) -> bool:

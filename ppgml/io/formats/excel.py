@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ppgml.errors import ReadError
-from ppgml.io.contents import Channel, Contents
+from ppgml.io.contents import Contents, joined
 from ppgml.io.formats.any_text import read_text
 from ppgml.io.formats.workbook import read_sheets
 from ppgml.io.text.decoding import Text
@@ -36,18 +36,8 @@ def read(path: Path) -> Contents:
             if len(sheets) > 1:
                 channel.stated_role, channel.stated_kind = channel.role, channel.kind
                 channel.name = f"{name}: {channel.name}"
-    described = f"A workbook, sheet{'s' * (len(sheets) > 1)} {', '.join(map(repr, sheets))}"
     if len(sheets) == 1:
         (only,) = sheets.values()
-        only.format = described
+        only.format = "A workbook"
         return only
-    contents = Contents(described, [c for sheet in sheets.values() for c in sheet.channels])
-
-    def prepare(channels: list[Channel]) -> None:
-        for sheet in sheets.values():
-            if own := [channel for channel in channels if channel in sheet.channels]:
-                sheet.prepare(own)
-                contents.warnings += sheet.warnings
-
-    contents.prepare = prepare
-    return contents
+    return joined("A workbook", list(sheets.values()))

@@ -59,5 +59,7 @@ def _columns(device: dict[str, Any]) -> list[tuple[str, Role]]:
             columns.append((name if label == name else f"{name} ({label})", role_of(label)))
         else:
             optical = re.match(r"(?i)bvp|ppg|pulse|spo2", sensor)
-            columns.append((f"{name} ({sensor})", "ppg" if optical else "other"))
+            moves = sensor.upper() == "XYZ" or role_of(sensor) == "motion"
+            role: Role = "ppg" if optical else "motion" if moves else "other"
+            columns.append((f"{name} ({sensor})", role))
     return columns

@@ -26,7 +26,7 @@ def read(text: Text) -> Contents:
     has_ppg = any(channel.role == "ppg" for channel in contents.channels)
     for channel in contents.channels:
         twin = re.sub(r"_(UNCAL|RAW)$", "_CAL", channel.name.upper())
-        if channel.role == "ppg" and twin != channel.name.upper() and twin in names:
+        if channel.role in ("ppg", "motion") and twin != channel.name.upper() and twin in names:
             channel.stated_role = "unknown"
         elif not has_ppg and _OPTICAL_INPUT.search(channel.name):
             channel.stated_role = "ppg"

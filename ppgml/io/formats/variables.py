@@ -127,7 +127,7 @@ def _nearest(variable: Variable, pairs: list[tuple[Variable, Any]]) -> list[tupl
         shared = sum(takewhile(bool, map(str.__eq__, variable.path[:-1], other.path[:-1])))
         apart = other.path[shared:]
         said = {word for part in apart for word in words(part)}
-        sensors = {word for word in said - {"rate"} if role_of(word) in ("ppg", "other")} - {"n"}
+        sensors = {w for w in said - {"rate", "n"} if role_of(w) in ("ppg", "motion", "other")}
         same = role_of("".join(sensors)) == "ppg" == _role(variable.path) or sensors & own
         if (sensors and not same) or any(part.endswith((")", "}")) for part in apart[:-1]):
             return None

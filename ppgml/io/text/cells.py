@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+# The one list of marks for a missing value. "none" is not among them, for it may be a label.
 MISSING = frozenset(
     {"", "na", "n/a", "nan", "null", "-", "--", "?", ".", "#n/a", "#value!", "#div/0!", "#num!"}
     | {"#ref!", "#name?", "<na>"}
@@ -23,6 +24,12 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
+
+
+def is_missing(cell: object) -> bool:
+    """Whether a cell is blank or marks a missing value, as text or as None, NaN, NA or NaT."""
+    text = str(cell).strip().casefold()
+    return text in MISSING or (not isinstance(cell, str) and text in ("none", "nat"))
 
 
 def number(cell: str, mark: str = ".") -> float | None:

@@ -10,7 +10,7 @@ from typing import Literal
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import role_of
-from ppgml.io.text.cells import MISSING, decimal_mark, is_number, is_unit_row, number
+from ppgml.io.text.cells import decimal_mark, is_missing, is_number, is_unit_row, number
 from ppgml.io.timing.dates import is_stamp
 
 CellType = Literal["number", "stamp", "text"]
@@ -144,7 +144,7 @@ def _is_one_number(sample: list[str], lines: list[str], separator: str) -> bool:
 
 
 def _cell_type(cells: tuple[str, ...]) -> CellType:
-    filled = [cell for cell in cells if cell.strip().casefold() not in MISSING]
+    filled = [cell for cell in cells if not is_missing(cell)]
     if sum(map(is_stamp, filled)) > len(filled) / 2:
         return "stamp"
     return "number" if sum(map(is_number, filled)) >= len(filled) / 2 else "text"

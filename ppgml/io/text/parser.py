@@ -56,7 +56,9 @@ def parse_clean(block: str, layout: Layout) -> pa.Table | None:
 class TableReader:
     """One pass over a table, for some of its columns. It counts what it had to leave out."""
 
-    def __init__(self, text: Text, layout: Layout, wanted: list[int]) -> None:
+    def __init__(self, text: Text, layout: Layout, wanted: list[int], needed: int) -> None:
+        """A row must reach the column ``needed``; later cells that it lacks are missing."""
+        self._needed = needed
         self._text, self._layout, self._wanted = text, layout, wanted
         self._used = [at for at, kind in enumerate(layout.types) if kind != "text"]
         self._stamps = {at: StampReader() for at in wanted if layout.types[at] == "stamp"}
@@ -161,12 +163,10 @@ class TableReader:
         extra = cells[max(len(layout.types), len(layout.names)) :]
         if len(cells) < len(layout.types) and is_last:
             return self._fault("Lines cut off at the end of the file, skipped", at, line, None)
-        short = len(cells) <= max(self._wanted) or (
-            len(cells) <= self._used[-1] and not layout.names
-        )
+        short = len(cells) <= self._needed or (len(cells) <= self._used[-1] and not layout.names)
         if short or any(cell.strip() and number(cell) is not None for cell in extra):
             return self._fault("Garbled rows, taken as missing", at, line, [])
-        row = [values[column] for column in self._wanted]
+        row = [values.get(c, "" if c in self._stamps else math.nan) for c in self._wanted]
         if None in row:
             self._fault("Rows with a cell that is no number, taken as missing", at, line, None)
         return [
