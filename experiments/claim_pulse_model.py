@@ -30,7 +30,7 @@ def notch_miss_ms(ensemble: ppgml.Ensemble) -> float:
     """From the beats' notch to the oscillation's first trough after the systolic peak."""
     *_, f0_hz, zeta, phi = ppgml.ARParameterizer().transform([ensemble])[0, :9]
     points = ppgml.find_landmarks(ensemble.beats).iloc[ensemble.used]
-    peak_s, notch_s = ((points[at] - points.onset_s).median() for at in ("peak_s", "notch_s"))
+    peak_s, notch_s = ((points[at] - points.foot_s).median() for at in ("peak_s", "notch_s"))
     speed = 2 * np.pi * f0_hz * np.sqrt(1 - zeta**2)
     trough = np.arccos(zeta) + np.pi  # The sine's angle at a trough of the damped wave.
     return 1000 * (peak_s + (trough - phi - speed * peak_s) % (2 * np.pi) / speed - notch_s)

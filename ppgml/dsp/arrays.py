@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ppgml.dsp.compiled import compiled
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -94,3 +96,16 @@ def correlations(waves: Floats, template: Floats) -> Floats:
     template = template - template.mean()
     norms = np.sqrt(np.einsum("...i,...i->...", waves, waves) * (template @ template))
     return waves @ template / np.where(norms > 0, norms, 1)
+
+
+@compiled
+def span_means(signal: Floats, start: Floats, stop: Floats) -> Floats:
+    """The mean between each pair of fractional positions; NaN where one of them is."""
+    means = np.empty(len(start))
+    for span in range(len(start)):
+        first, last, total = start[span] + 0.5, stop[span] + 0.5, 0.0
+        if 0 <= first < last:
+            for at in range(int(first), min(int(last) + 1, len(signal))):
+                total += signal[at] * (min(at + 1.0, last) - max(float(at), first))
+        means[span] = total / (last - first)
+    return means

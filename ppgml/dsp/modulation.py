@@ -1,43 +1,25 @@
-"""Spectra of series with a value a beat: the bands of pulse variability, and breathing."""
+"""Spectra of series with a value a beat, such as the intervals."""
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.arrays import Floats
 
 _FS = 4.0
 _LONGEST_BRIDGE_S = 3.0
 _LEAST_COVER = 0.8
-_BREATHING_HZ = 0.1, 0.75
 
 
 def band_power(
     time_s: Floats, values: Floats, low_hz: float, high_hz: float, window_s: float
 ) -> float:
     """Variance between two frequencies, by Welch's method; NaN without one well-covered window."""
-    hz, spectra = _spectra(time_s, values, window_s)
-    if not len(spectra):
+    hz, power = spectra(time_s, values, window_s)
+    if not len(power):
         return np.nan
-    return float(spectra[:, (hz >= low_hz) & (hz < high_hz)].sum(axis=1).mean())
+    return float(power[:, (hz >= low_hz) & (hz < high_hz)].sum(axis=1).mean())
 
 
-def breathing_hz(time_s: Floats, series: list[Floats], window_s: float) -> float:
-    """The frequency that the series share most, up to half the pulse rate, which samples them."""
-    top_hz = min(_BREATHING_HZ[1], 0.5 / median(np.diff(time_s)))
-    votes = []
-    for values in series:
-        hz, spectra = _spectra(time_s, values, window_s, pad=4)
-        band = (hz >= _BREATHING_HZ[0]) & (hz <= top_hz)
-        # Slow drifts and Mayer waves fall off with frequency; weighting by it levels them.
-        inside = spectra[:, band] * hz[band]
-        total = inside.sum(axis=1, keepdims=True)
-        votes.append((inside / np.where(total > 0, total, np.inf)).sum(axis=0))
-    vote = np.sum(votes, axis=0)
-    return float(hz[band][vote.argmax()]) if vote.any() else np.nan
-
-
-def _spectra(
-    time_s: Floats, values: Floats, window_s: float, pad: int = 1
-) -> tuple[Floats, Floats]:
+def spectra(time_s: Floats, values: Floats, window_s: float, pad: int = 1) -> tuple[Floats, Floats]:
     """Frequencies, and the variance in each bin of each half-overlapping, detrended window."""
     size = int(window_s * _FS)
     hz = np.arange(pad * size // 2 + 1, dtype=np.float64) * (_FS / (pad * size))

@@ -13,7 +13,7 @@ from ppgml.dsp.arrays import Floats, median
 from ppgml.dsp.oximetry import colour_ratio, perfusion_index
 from ppgml.dsp.spectral_period import spectral_period
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
-from ppgml.features.labels import target_values, too_few
+from ppgml.features.targets import target_values, too_few
 
 _DEGREES = {"linear": 1, "quadratic": 2}
 _RED, _INFRARED = {"red", "r", "pr"}, {"infrared", "ir", "pi"}

@@ -7,11 +7,12 @@ import numpy as np
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
 from ppgml.dsp import variability
-from ppgml.dsp.arrays import Floats, runs
+from ppgml.dsp.arrays import Floats, runs, span_means
+from ppgml.dsp.breathing import WINDOW_S, breathing_hz
 from ppgml.dsp.contour import values_at
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.landmarks import half_rise
-from ppgml.dsp.modulation import band_power, breathing_hz
+from ppgml.dsp.modulation import band_power
 from ppgml.dsp.tolerance import FEWEST_PERIODS, tolerance_limits
 from ppgml.errors import InputError, check_number, check_option
 
@@ -55,7 +56,7 @@ _GROUPS = {
             "breathing_per_min",
             "1/min",
             "The rate at which intervals, heights and baseline swing together.",
-            "30 s of beats",
+            "30 s of beats whose swings agree on one rate",
         ),
     ],
 }
@@ -155,10 +156,12 @@ def _band_powers(time_s: Floats, intervals: Floats) -> list[float]:
 
 def _breathing_hz(beats: Beats, time_s: Floats, intervals: Floats) -> float:
     recording = beats.recording
-    if beats.kept.sum() < 8:
+    if recording.duration_s < WINDOW_S or beats.kept.sum() < 8:
         return np.nan
-    onset_s = np.where(beats.kept, beats.onset_s, np.nan)
-    foot, top = values_at(recording.standard, np.stack([onset_s, beats.peak_s]) * STANDARD_FS)
-    # The baseline is read from the unfiltered signal, since the high-pass takes slow breathing out.
-    baseline = values_at(recording.repaired, onset_s * recording.fs)
-    return breathing_hz(time_s, [intervals, top - foot, baseline], 25)
+    places = np.where(beats.kept, np.stack([beats.onset_s, beats.peak_s, beats.end_s]), np.nan)
+    foot, top = values_at(recording.standard, places[:2] * STANDARD_FS)
+    # Levels are read from the unfiltered signal, since the high-pass takes slow breathing out.
+    onset, peak, end = places * recording.fs
+    crest = values_at(recording.repaired, peak)
+    level = span_means(recording.repaired, onset, end)
+    return breathing_hz(time_s, np.stack([intervals, top - foot, level, crest]))

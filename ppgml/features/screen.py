@@ -10,7 +10,7 @@ from ppgml.core.values import Ensemble
 from ppgml.dsp.arrays import Floats, stretch
 from ppgml.dsp.harmonics import harmonics
 from ppgml.errors import InputError, check_number
-from ppgml.features.labels import class_labels, too_few
+from ppgml.features.targets import class_labels, too_few
 
 _N_SAMPLES = 128
 _LEAST_REFERENCES = 3

@@ -9,7 +9,7 @@ from ppgml.core.values import Ensemble
 from ppgml.dsp.arrays import Floats, stretch, unit_height
 from ppgml.dsp.templates import match_template
 from ppgml.errors import InputError, NotApplicable, check_number
-from ppgml.features.labels import class_labels, too_few
+from ppgml.features.targets import class_labels, too_few
 
 
 class TemplateMatcher(WaveFeaturizer):

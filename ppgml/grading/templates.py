@@ -10,7 +10,7 @@ from sklearn.base import ClassifierMixin
 
 from ppgml.dsp.arrays import Floats
 from ppgml.dsp.templates import match_template
-from ppgml.features.labels import class_labels
+from ppgml.features.targets import class_labels
 from ppgml.features.templates import TemplateMatcher
 
 _CLOSEST = 1e-4  # A perfect match must not be infinitely sure.

@@ -34,22 +34,36 @@ def test_landmarks_are_within_10_ms_of_those_of_the_unfiltered_wave(level, bpm):
     def tops(curve):
         return find_peaks(curve)[0] / 1000
 
-    wanted = {"onset_s": truth.onset_s, "peak_s": truth.peak_s, "upslope_s": tops(slope)}
+    wanted = {"foot_s": truth.onset_s, "peak_s": truth.peak_s, "upslope_s": tops(slope)}
     wanted |= {"a_s": tops(bend), "b_s": tops(-bend), "e_s": tops(bend)}
     if level == 0:
         wanted |= {"notch_s": tops(-signal), "diastolic_s": tops(signal)}
     if level == 3:
-        wanted |= {"notch_s": tops(bend), "c_s": tops(bend), "d_s": tops(-bend)}
+        wanted |= {"c_s": tops(bend), "d_s": tops(-bend)}
     points = find_landmarks(find_beats(truth.recording)).iloc[1:-1]
     for name, times in wanted.items():
         assert np.abs(points[name].to_numpy()[:, None] - times).min(axis=1).max() < 0.01, name
-    order = points[["onset_s", "a_s", "upslope_s", "b_s", "c_s", "d_s", "e_s"]].dropna()
+    order = points[["onset_s", "foot_s", "a_s", "upslope_s", "b_s", "c_s", "d_s", "e_s"]].dropna()
     assert (np.diff(order) >= 0).all()
     assert (points.notch_s - points.onset_s).between(0.2, 0.5).all()
 
 
+def test_the_onset_is_the_trough_and_the_notch_moves_smoothly_onto_a_deepening_dip():
+    notches = []
+    for second_peak in np.linspace(0.3, 0.55, 11):
+        beat = wave([0, 0.16, 0.36, 0.48, 0.88], [0, 1, 0.4, second_peak, 0])
+        points = find_landmarks(find_beats(Recording(np.tile(beat, 12), 250))).iloc[5]
+        start = 0.88 * round(points.onset_s / 0.88)
+        assert points.onset_s == pytest.approx(start, abs=0.025)
+        assert points.onset_s < points.foot_s
+        assert points.e_s <= points.notch_s < points.diastolic_s
+        notches.append(points.notch_s - start)
+    assert np.abs(np.diff(notches)).max() < 0.012
+    assert notches[-1] == pytest.approx(0.36, abs=0.01)
+
+
 def test_no_beats_give_an_empty_table():
-    assert find_landmarks(find_beats(Recording(np.zeros(500), 100))).shape == (0, 10)
+    assert find_landmarks(find_beats(Recording(np.zeros(500), 100))).shape == (0, 11)
 
 
 def test_indices_of_a_wave_made_to_measure():
