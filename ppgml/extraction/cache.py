@@ -152,7 +152,7 @@ def _content(item: Source | Recording) -> Iterator[Any]:
         yield repr((item.fs, item.kind, item.channel, list(item.channels), item.warnings)).encode()
         yield from (item.signal, *item.channels.values())
         return
-    yield repr((item.fs, item.channel)).encode()
+    yield repr(item[1:]).encode()
     if not isinstance(item.content, str | os.PathLike):
         samples = np.ma.filled(np.ma.asarray(item.content, dtype=np.float64), np.nan)
         yield from (repr(samples.shape).encode(), np.ascontiguousarray(samples))

@@ -16,7 +16,7 @@ from ppgml.extraction.cache import open_cache
 from ppgml.extraction.digesting import Digester
 from ppgml.io.manifest import expand_inputs
 from ppgml.pipeline.structure import SETTINGS, Plan, plan_of
-from ppgml.stages.reader import _is_blank
+from ppgml.stages.reader import is_blank
 
 NO_REFERENCE = Digest(warnings=("No reference recording: graded without Psi.",))
 
@@ -111,4 +111,4 @@ def sources(plan: Plan, frame: pd.DataFrame, column: str) -> list[Any]:
     if column not in plan.optional:
         return items
     pairs = zip(frame[column], items, strict=True)
-    return [NO_REFERENCE if _is_blank(cell) else item for cell, item in pairs]
+    return [NO_REFERENCE if is_blank(cell) else item for cell, item in pairs]

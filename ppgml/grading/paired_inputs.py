@@ -15,7 +15,7 @@ from ppgml.dsp.arrays import Bools
 from ppgml.errors import InputError
 from ppgml.stages.averager import EnsembleAverager
 from ppgml.stages.conditioner import SignalConditioner
-from ppgml.stages.reader import DeviceReader, _is_blank
+from ppgml.stages.reader import DeviceReader, is_blank
 from ppgml.stages.remover import ArtifactRemover
 from ppgml.stages.segmenter import BeatSegmenter
 
@@ -125,4 +125,4 @@ def _named(cells: pd.Series) -> Bools:
 def _absent(cell: Any) -> bool:
     if isinstance(cell, Digest):
         return not (cell.reason or cell.fingerprint or cell.measures)
-    return _is_blank(cell)
+    return is_blank(cell)

@@ -1,7 +1,6 @@
 """Read a recording from a file, whatever its format."""
 
 import os
-import re
 import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -28,6 +27,8 @@ from ppgml.io.formats import (
 from ppgml.io.formats.any_text import read_text
 from ppgml.io.formats.workbook import is_workbook
 from ppgml.io.paths import damage_as_error, first_bytes, naming
+from ppgml.io.tables.finding import refuse_cohort
+from ppgml.io.tables.source import table_text
 from ppgml.io.text.decoding import Text
 from ppgml.io.to_recording import assemble
 
@@ -144,6 +145,8 @@ def _read(
     else:
         found = _binary_format(path, head)
     if found:
+        if found[0] == "Parquet":
+            refuse_cohort(table_text(path))
         with damage_as_error(found[0]):
             return assemble(found[1](header or path), name, channel, fs)
     if not head.startswith((archives.GZIP, archives.ZIP)):
@@ -168,7 +171,7 @@ def _binary_format(path: Path, head: bytes) -> tuple[str, Callable[[Path], Conte
             return name, module.read
     if is_workbook(path, head):
         return "Excel", excel.read
-    if head.startswith(archives.ZIP) and re.match(rb"(?s).{30}[^\0]{1,255}?\.npy", head):
+    if numpy_files.is_archive(head):
         return "NumPy", numpy_files.read_archive
     if head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5"):
         raise ReadError(

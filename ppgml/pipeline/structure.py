@@ -11,9 +11,9 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
+from ppgml.stages.reader import SETTINGS as SETTINGS
 from ppgml.stages.reader import DeviceReader
 
-SETTINGS = ("fs", "channel")
 """The columns of a manifest that say how its recordings are read."""
 
 

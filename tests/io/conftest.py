@@ -35,3 +35,22 @@ def write(tmp_path):
 def read(write):
     """Read content as a recording."""
     return lambda content, **options: read_recording(write(content), **options)
+
+
+@pytest.fixture
+def damaged():
+    """Seeded copies of a file's bytes with a few changed, lost or repeated, mostly near the top."""
+
+    def copies(data, count, seed=0):
+        rng = np.random.default_rng(seed)
+        for _ in range(count):
+            copy = bytearray(data)
+            for _ in range(rng.integers(1, 5)):
+                at = int(rng.random() ** 3 * len(copy))
+                other = bytes(copy[int(rng.integers(len(copy) + 1)) :][: rng.integers(12)])
+                marks = [b'"', b"\n", b",", b"-", b"0", b"[", b"\xff", b"9" * 25, b"", other]
+                mark = marks[rng.integers(len(marks))]
+                copy[at : at + rng.choice([0, 1, len(mark), len(mark), 40])] = mark
+            yield bytes(copy[: rng.integers(len(copy) + 1)] if rng.random() < 0.1 else copy)
+
+    return copies

@@ -14,9 +14,10 @@ from ppgml.io.formats import (
     serial_log,
     shimmer,
 )
+from ppgml.io.tables.finding import refuse_cohort
 from ppgml.io.text.decoding import Text
 
-_FORMATS = (opensignals, biosppy, polar, shimmer, emotibit, empatica, rows, serial_log)
+_FORMATS = (opensignals, biosppy, polar, shimmer, emotibit, empatica)
 
 
 def read_text(text: Text) -> Contents:
@@ -26,6 +27,10 @@ def read_text(text: Text) -> Contents:
     ] == ["{"]:
         raise ReadError("it is JSON, XML or a web page. Export it as CSV, or use register_reader")
     for module in _FORMATS:
+        if module.detect(text):
+            return module.read(text)
+    refuse_cohort(text)
+    for module in (rows, serial_log):
         if module.detect(text):
             return module.read(text)
     return max3010x.recognise(delimited.read(text))

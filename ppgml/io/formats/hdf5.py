@@ -32,6 +32,14 @@ def read(path: Path) -> Contents:
     return Contents(f"{name}, known by its header", channels)
 
 
+def variables(path: Path) -> Iterator[Variable]:
+    """Every array and list of texts."""
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as file:
+        yield from _walk(path, file, (), 0, count())
+
+
 def _walk(
     source: Path, node: Any, path: tuple[str, ...], depth: int, visits: Iterator[int]
 ) -> Iterator[Variable]:

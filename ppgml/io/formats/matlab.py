@@ -58,6 +58,12 @@ def read(path: Path) -> Contents:
     return Contents("A MATLAB v5 file, known by its header", channels)
 
 
+def variables(path: Path) -> Iterator[Variable]:
+    """Every array and list of texts."""
+    data = memoryview(np.memmap(path, mode="r"))  # type: ignore[arg-type]
+    return _Parser("<" if data[126:128] == b"IM" else ">", len(data)).variables(data[128:])
+
+
 class _Parser:
     def __init__(self, order: str, size: int) -> None:
         self._order, self._size = order, size

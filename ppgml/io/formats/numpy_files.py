@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz files. Pickled objects in them are never loaded."""
 
 import math
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
@@ -26,40 +27,51 @@ def detect(head: bytes) -> bool:
     return head.startswith(npy.MAGIC_PREFIX)
 
 
+def is_archive(head: bytes) -> bool:
+    """Whether this is an .npz file."""
+    return bool(re.match(rb"(?s)PK\x03\x04.{26}[^\0]{1,255}?\.npy", head))
+
+
 def read(path: Path) -> Contents:
     """The array's columns or fields."""
-    with path.open("rb") as file:
-        shape, dtype = _header(file, path.stat().st_size)
-    if dtype.hasobject:
-        raise ReadError(_PICKLED)
-    variables = _variables((), shape, dtype, lambda: np.load(path, "r", allow_pickle=False))
-    return Contents("A NumPy array, known by its header", find_channels(variables))
+    return Contents("A NumPy array, known by its header", find_channels(variables(path)))
 
 
 def read_archive(path: Path) -> Contents:
     """The arrays of an .npz file."""
+    return Contents("A NumPy archive, known by its members", find_channels(variables(path)))
+
+
+def variables(path: Path) -> list[Variable]:
+    """Every array of an .npy or .npz file."""
+    with path.open("rb") as file:
+        if detect(file.peek(8)):
+            shape, dtype = _header(file, path.stat().st_size)
+            if dtype.hasobject:
+                raise ReadError(_PICKLED)
+            mapped = np.load(path, "r", allow_pickle=False)
+            return list(_variables((), shape, dtype, lambda: mapped))
 
     @lru_cache(maxsize=1)
     def load(member: str) -> np.ndarray:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
             return npy.read_array(file, allow_pickle=False)
 
-    variables, pickled = list[Variable](), False
+    found, pickled = list[Variable](), False
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         check_limit(len(members), MAX_VARIABLES, "variables")
         for member in members:
             check_unpacked(member.file_size, member.compress_size, MAX_UNPACKED_BYTES // 4)
-            with archive.open(member) as file:
-                shape, dtype = _header(file, member.file_size)
+            with archive.open(member) as stream:
+                shape, dtype = _header(stream, member.file_size)
             pickled |= dtype.hasobject
             if not dtype.hasobject:
                 name = member.filename.removesuffix(".npy")
-                variables += _variables((name,), shape, dtype, partial(load, member.filename))
-    channels = find_channels(variables)
-    if pickled and not channels:
+                found += _variables((name,), shape, dtype, partial(load, member.filename))
+    if pickled and not any(math.prod(variable.shape) >= 8 for variable in found):
         raise ReadError(_PICKLED)
-    return Contents("A NumPy archive, known by its members", channels)
+    return found
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:

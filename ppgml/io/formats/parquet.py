@@ -37,7 +37,7 @@ def read(path: Path) -> Contents:
         unpacked = sum(group.total_byte_size for group in groups)
         check_limit(unpacked, MAX_UNPACKED_BYTES, "bytes when decompressed")
         first = next(file.iter_batches(batch_size=16, use_threads=False), None)
-    fs, channels = _stated_rate(schema.metadata or {}), []
+    fs, channels = stated_rate(schema.metadata or {}), []
     for field, column in zip(schema, first.columns if first else [], strict=False):
         kind = field.type
         channel = Channel(field.name, partial(_load, path, field.name, rows), rows, fs=fs)
@@ -59,7 +59,8 @@ def _is_text(kind: pa.DataType) -> bool:
     return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
-def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:
+def stated_rate(metadata: dict[bytes, bytes]) -> float | None:
+    """The sampling rate in a table's metadata."""
     entries = {key.decode("utf-8", "replace"): value for key, value in metadata.items()}
     with suppress(ValueError, TypeError):
         entries |= json.loads(entries.get("PANDAS_ATTRS", "{}"))

@@ -3,10 +3,12 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain, pairwise
 from pathlib import Path
 
 from ppgml.errors import ReadError
+from ppgml.io.text.code_pages import guess_code_page
 
 BLOCK = 2**20
 _MARKS = (
@@ -16,8 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
-OTHER_PAGES = ["cp1251", "gbk", "cp932", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 
 
@@ -45,18 +45,7 @@ def find_encoding(head: bytes) -> str:
             "it is neither text nor a binary format that is known (WFDB, EDF, BDF, MATLAB v5 or "
             "v7.3, NumPy, Parquet, Excel, gzip). Export it as CSV, or use register_reader"
         )
-    if head.isascii():
-        return "utf-8"
-    stray = re.findall("[\udc80-\udcff]+", head[:-3].decode("utf-8", "surrogateescape"))
-    # Western text has an accent here and there; other scripts have whole words of high bytes.
-    runs = re.findall(rb"[\x80-\xff]+", head)
-    if len(stray) < len(runs) / 2 or sum(map(len, runs)) < 2 * len(runs):
-        return "utf-8"
-    from charset_normalizer import from_bytes
-
-    lines = b"\n".join([line for line in head.splitlines() if not line.isascii()][:200])
-    best = from_bytes(lines, cp_isolation=OTHER_PAGES).best()
-    return best.encoding if best else "utf-8"
+    return "utf-8" if head.isascii() else guess_code_page(head)
 
 
 class Text:
@@ -77,11 +66,17 @@ class Text:
         return cls(lambda: (text[at : at + BLOCK] for at in range(0, len(text), BLOCK)), len(text))
 
     @classmethod
-    def open(cls, path: Path, code_page: str | None = None) -> "Text":
+    def open(cls, path: Path, encoding: str | None = None) -> "Text":
         """The text of a file, in the encoding that it shows unless one is given."""
-        with path.open("rb") as file:
-            encoding = code_page or find_encoding(file.read(BLOCK))
-        text = cls(lambda: _decoded(path, encoding), path.stat().st_size)
+        return cls.decode(partial(_blocks, path), path.stat().st_size, encoding)
+
+    @classmethod
+    def decode(
+        cls, blocks: Callable[[], Iterator[bytes]], size: int, encoding: str | None = None
+    ) -> "Text":
+        """The text of bytes that can be gone through more than once."""
+        encoding = encoding or find_encoding(next(blocks(), b""))
+        text = cls(lambda: _decoded(blocks(), encoding), size)
         text.encoding = encoding
         return text
 
@@ -119,16 +114,19 @@ class Text:
             yield rest
 
 
-def _decoded(path: Path, encoding: str) -> Iterator[str]:
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from iter(partial(file.read, BLOCK), b"")
+
+
+def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[str]:
     errors = "ppgml-western" if encoding.startswith("utf-8") else "replace"
     decoder, held = codecs.getincrementaldecoder(encoding)(errors), ""
-    with path.open("rb") as file:
-        while data := file.read(BLOCK):
-            is_last = not file.peek(1)
-            text, held = held + decoder.decode(data, is_last), ""
-            if not is_last and text.endswith("\r"):
-                cut = len(text) - 1 - text.endswith("\r\r")
-                text, held = text[:cut], text[cut:]
-            if "\r" in text:
-                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            yield text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+    for data, following in pairwise(chain(blocks, [b""])):
+        text, held = held + decoder.decode(data, not following), ""
+        if following and text.endswith("\r"):
+            cut = len(text) - 1 - text.endswith("\r\r")
+            text, held = text[:cut], text[cut:]
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        yield text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")

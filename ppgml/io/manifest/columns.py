@@ -9,7 +9,7 @@ from collections import Counter
 import pandas as pd
 
 from ppgml.io.names import words
-from ppgml.io.text.cells import MISSING, decimal_mark, number, unit_in
+from ppgml.io.text.cells import decimal_mark, is_missing, number, unit_in
 
 _PEOPLE = {"subject", "subj", "patient", "participant", "person", "volunteer"}
 _IDENTIFIERS = {"id", "identifier", "code", "mrn", "uid", "uuid", "pid", "subjectid", "patientid"}
@@ -37,7 +37,7 @@ def text_column(cells: list[str]) -> pd.Series:
 
 
 def _numbers(name: str, cells: list[str], usual_mark: str) -> list[float] | None:
-    filled = {cell for cell in cells if cell.casefold() not in MISSING}
+    filled = {cell for cell in cells if not is_missing(cell)}
     if not filled:
         return None if any(cells) else [math.nan] * len(cells)
     if len({unit_in(cell) for cell in filled} - {""}) > 1:

@@ -1,0 +1,60 @@
+"""Gather the recordings that a command is given, as files, folders and manifests."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from ppgml.errors import InputError, ReadError
+from ppgml.io.folders import recordings_in
+from ppgml.io.manifest.listing import lists_files
+from ppgml.io.manifest.reading import own_recordings, read_manifest
+from ppgml.io.paths import naming
+from ppgml.io.text.code_pages import check_encoding
+
+
+def expand_inputs(
+    paths: Iterable[str | os.PathLike[str]], *, encoding: str | None = None
+) -> pd.DataFrame:
+    """One frame of the recordings in files, folders and manifests, in the order given."""
+    encoding = check_encoding(encoding)
+    parts: list[pd.DataFrame | list[str]] = []
+    for path in [os.fspath(path) for path in paths]:
+        files = [path]
+        if is_folder := os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise.)
+            files = recordings_in(path)
+        kinds = {file: _kind(file, encoding) for file in files}
+        if is_folder and not (files := [file for file in files if kinds[file] != "listing"]):
+            raise InputError(f"{path}: this folder holds no recordings. Check the path.")
+        for file in files:
+            if kinds[file] != "recording":
+                parts.append(read_manifest(file, encoding=encoding))
+            elif parts and isinstance(parts[-1], list):
+                parts[-1].append(file)
+            else:
+                parts.append([file])
+    frames = [pd.DataFrame({"path": part}) if isinstance(part, list) else part for part in parts]
+    if not frames:
+        raise InputError("No recordings were named. Give files, folders or manifests.")
+    if len({"before" in frame and "after" in frame for frame in frames}) > 1:
+        raise InputError(
+            "Manifests of pairs cannot be mixed with single recordings. Give one kind."
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def is_manifest(path: str | os.PathLike[str]) -> bool:
+    """Whether a file lists recordings, or is a table that holds many."""
+    return _kind(path, None) != "recording"
+
+
+def _kind(
+    path: str | os.PathLike[str], encoding: str | None
+) -> Literal["table", "listing", "recording"]:
+    with suppress(ReadError), naming(path):
+        if (table := own_recordings(Path(path).expanduser(), encoding)) and table.is_cohort:
+            return "table"
+    return "listing" if lists_files(path, encoding) else "recording"

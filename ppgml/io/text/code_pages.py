@@ -1,0 +1,76 @@
+"""Guess the code page of text that is not Unicode."""
+
+import codecs
+import re
+
+from ppgml.errors import InputError
+
+_LATIN = ["cp1252", "cp1250", "cp1254", "cp1257"]
+_OTHER = [
+    "cp1251",
+    "gbk",
+    "cp932",
+    "cp949",
+    "cp950",
+    "euc_jp",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+]
+CODE_PAGES = (*_LATIN, *_OTHER)
+# Each standard keeps its punctuation and its everyday characters in blocks of their own. Text that
+# fits several is likeliest under the one with the fewest such characters, so these come first.
+_EVERYDAY = {
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
+    "euc_jp": rb"[\xa1\xa3-\xa5\xb0-\xcf].",
+    "cp950": rb"[\xa1\xa4-\xc6].",
+}
+
+
+def check_encoding(encoding: str | None) -> str | None:
+    """Python's own name for an encoding that the user stated."""
+    try:
+        if encoding is None:
+            return None
+        b"text".decode(encoding, "replace")
+        return codecs.lookup(encoding).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"encoding must name a text encoding, such as 'utf-8', 'cp1252', 'cp932' or 'gbk'; "
+            f"got {encoding!r}."
+        ) from None
+
+
+def guess_code_page(head: bytes) -> str:
+    """The likeliest encoding; UTF-8 also for Western text, whose stray bytes are read apart."""
+    stray = re.findall("[\udc80-\udcff]", head.decode("utf-8", "surrogateescape")[:-3])
+    runs = re.findall(rb"[\x80-\xff]+", head)
+    if len(stray) < sum(map(len, runs)) / 4:
+        return "utf-8"
+    whole = head.splitlines()[: -1 if len(head) > 2**16 else None]
+    lines = b"\n".join([line[:2000] for line in whole if not line.isascii()][:2000])
+    shares = {page: _everyday_share(lines, page) for page in _EVERYDAY}
+    if max(shares.values()) > 0.8:
+        return max(shares, key=shares.__getitem__)
+    # Western text has an accent here and there; other scripts have whole words of high bytes.
+    if sum(map(len, runs)) < 2 * len(runs):
+        return "utf-8"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(lines[:50_000], cp_isolation=_OTHER).best()
+    return best.encoding if best else "utf-8"
+
+
+def _everyday_share(lines: bytes, page: str) -> float:
+    text = lines.decode(page, "replace")
+    # An accent or a sign such as ° with the letter after it can pass for one character.
+    alone = re.findall(r"(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])", text)
+    if not re.search(r"[^\0-\x7f]{2}", text) and not any(
+        min(each.encode(page, "replace")) > 127 for each in set(alone)
+    ):
+        return 0.0
+    codes = [each.encode(page, "replace") for each in set(text) if not each.isascii()]
+    return sum(bool(re.fullmatch(_EVERYDAY[page], code, re.S)) for code in codes) / len(codes)
