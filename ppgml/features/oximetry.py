@@ -100,10 +100,13 @@ class OximetryFeaturizer(Featurizer):
         starts, stops = onset_s * source.fs, end_s * source.fs
         perfusion = ratio = np.nan
         # An upright signal of unknown kind may sit on an amplifier's offset, which is not light.
-        if source.kind == "light" or (source.kind == "unknown" and item.inverted):
+        # Nor is the level of signed counts, or of those whose reader notes an offset.
+        is_light = source.kind == "light" or (source.kind == "unknown" and item.inverted)
+        has_level = "level" not in source.notes
+        if is_light and has_level and not np.fmin.reduce(recording.repaired) < 0:
             perfusion = perfusion_index(recording.repaired, recording.signal, starts, stops)
         red, infrared = _channel(source, self.red, _RED), _channel(source, self.infrared, _INFRARED)
-        if red is not None and infrared is not None and red is not infrared:
+        if has_level and red is not None and infrared is not None and red is not infrared:
             ratio = colour_ratio(red, infrared, starts, stops)
         period = spectral_period(recording.signal, (starts + stops) / 2, median(stops - starts))
         return np.array([100 * perfusion, ratio, period / source.fs])

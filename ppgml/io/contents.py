@@ -13,6 +13,8 @@ from ppgml.dsp.arrays import Floats
 from ppgml.io.names import Role, kind_of, role_of
 
 PREVIEW = 30_000
+_EXCERPT = 2**18
+_SEARCHED = 2**23  # Nine hours at 256 Hz.
 
 
 @dataclass(eq=False)
@@ -36,6 +38,10 @@ class Channel:
         For time stamps, their unit in seconds, if the format says.
     clocks : sequence of Channel
         The series that may hold this one's time stamps.
+    counter : Channel, optional
+        A series that numbers this one's samples.
+    stretches : callable, optional
+        Gives parts from all over the series, if that is cheaper than ``load``.
     """
 
     name: str
@@ -50,12 +56,26 @@ class Channel:
     start_s: float = 0.0
     unit_s: float | None = None
     clocks: Sequence["Channel"] = ()
+    counter: "Channel | None" = None
+    stretches: Callable[[], list[Floats]] | None = None
 
     @cached_property
     def preview(self) -> Floats:
         """The first samples that are not missing."""
         first = self.load(PREVIEW)
         return first[np.abs(first) < 1e100]
+
+    @cached_property
+    def excerpt(self) -> Floats:
+        """The samples that are not missing; of a long series, stretches from all over it."""
+        if self.stretches:
+            parts = self.stretches()
+        elif len(values := self.load(_SEARCHED)) <= _EXCERPT:
+            parts = [values]
+        else:
+            parts = [part[: _EXCERPT // 6] for part in np.array_split(values, 6)]
+        joined = np.concatenate(parts)
+        return joined[np.abs(joined) < 1e100]
 
     @property
     def role(self) -> Role:
@@ -85,11 +105,18 @@ class Contents:
     Attributes
     ----------
     format : str
-        A phrase that names the format.
+        A phrase that names the format. It is the same for all files of a format, whatever they
+        hold, because the audit of a cohort compares it between classes.
+    remark : str
+        A sentence on how the channels were recognised.
     labelled : bool
         Whether the format names each signal, so that a strange name is no PPG.
     alike : bool
         Whether the PPG channels are one sensor's views of one pulse, so that any will do.
+    offset : bool
+        Whether the optical counts lie on an offset, so that their level is not the light's.
+    unread : str
+        What the file also holds that cannot be read and might be the PPG, and what to do about it.
     prepare : callable
         Told which channels are about to be loaded, so that it can read them in one pass.
     """
@@ -97,8 +124,11 @@ class Contents:
     format: str
     channels: list[Channel]
     _: KW_ONLY
+    remark: str = ""
     labelled: bool = False
     alike: bool = False
+    offset: bool = False
+    unread: str = ""
     warnings: list[str] = field(default_factory=list)
     prepare: Callable[[list[Channel]], None] = lambda channels: None
 

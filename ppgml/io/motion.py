@@ -9,8 +9,11 @@ import re
 import numpy as np
 
 from ppgml.dsp.arrays import Floats
+from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.names import words
+from ppgml.io.timing.clocks import choose_clock
+from ppgml.io.timing.time_axis import TimeAxis, agree, stamped_axis
 
 _BRIDGED_S = 0.5  # Across a longer gap, an interpolated movement would be made up.
 
@@ -34,6 +37,24 @@ def motion_axes(contents: Contents, chosen: Channel) -> list[Channel]:
     return max(found, key=rank, default=[])
 
 
+def timed_motion(axes: list[Channel], chosen: Channel, target: TimeAxis, size: int) -> list[Floats]:
+    """An accelerometer with its own rate or clock, at the moments of the signal's samples."""
+    first, series = axes[0], [axis.load(None) for axis in axes]
+    if first.clocks and not set(first.clocks) & set(chosen.clocks):
+        own = stamped_axis(choose_clock(first.clocks), series[0])
+        series = [own.place(values).copy() for values in series]
+        rate, lag_s = own.own_fs, own.start_s - target.start_s if chosen.clocks else 0.0
+    elif first.fs and 0 < first.fs < np.inf:
+        rate, lag_s = first.fs, first.start_s - chosen.start_s
+        if rate == chosen.fs and not lag_s and not agree(first.size, chosen.size):
+            raise ReadError("its length does not fit the signal's, though one rate is given")
+    else:
+        raise ReadError("its sampling rate is unknown")
+    if not -len(series[0]) / rate < lag_s < size / target.own_fs:
+        raise ReadError("it was not recorded at the same time as the signal")
+    return [_resampled(values, rate, lag_s, size, target.own_fs) for values in series]
+
+
 def bridged(samples: Floats, fs: float) -> Floats:
     """Fill short gaps in place, such as the empty rows of a slower sensor in a shared table."""
     missing = ~np.isfinite(samples)
@@ -45,7 +66,7 @@ def bridged(samples: Floats, fs: float) -> Floats:
     return samples
 
 
-def resampled(samples: Floats, fs: float, start_s: float, size: int, new_fs: float) -> Floats:
+def _resampled(samples: Floats, fs: float, start_s: float, size: int, new_fs: float) -> Floats:
     """``size`` samples at ``new_fs`` from time 0, of a series that begins at ``start_s``."""
     samples = bridged(samples, fs)
     if (width := min(int(fs / new_fs + 0.5), len(samples) - 1, 100) | 1) > 1:  # Against aliasing.

@@ -16,9 +16,10 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_PPG = re.compile(r"[rif]?ppg|(raw)?ppg\w*|bvp|(photo)?(pleth|plethysmo\w+)|plth|фпг|脉搏波")
-_UPRIGHT = re.compile(r"bvp|pleth|plth")
+_PPG = re.compile(r"[rif]?ppg|(raw)?ppg\w*|bvp|(photo)?pleth\w*|plth|фпг|脉搏波")
+_UPRIGHT = re.compile(r"bvp|plethy?|plth")
 _COLOUR = {"ir": "infrared", "nir": "infrared", "grn": "green"} | {name: name for name in COLOURS}
+_JOINED = re.compile(r"^(ppg|raw|led)|(led|raw|val|value|counts?|data|adc)$")  # As in rawir.
 _LETTER = {"r": "red", "g": "green", "b": "blue"}
 _WITH_LETTER = _set("ppg mean avg average raw channel ch value led")
 _FILTERED = _set("filtered filt lpf hpf bpf clean cleaned smooth smoothed norm normalized ac")
@@ -26,8 +27,9 @@ _WAVE = _set("wave waveform signal raw curve sensor")
 _BEAT = _set("hr pulse puls heart hart heartrate")
 _DERIVED = _set(
     "bpm ibi ppi rr rri hrv rate peak peaks onset onsets beats quality sqi status flag flags valid "
-    "label labels annotation annotations artif ambient amb gain drv drive current count counter "
-    "index idx id seq nseq packet marker event events trigger confidence snr std dc perfusion"
+    "label labels annotation annotations artif ambient amb gain drv drive current counter "
+    "index idx id seq nseq packet marker event events trigger confidence snr std dc perfusion "
+    "sequence tag offset baseline"
 )
 _OTHER_SENSOR = _set(
     "ecg ekg eeg emg eog eda gsr gyro gyr gyroscope mag magn angular "
@@ -38,6 +40,16 @@ _MOTION = re.compile(
     r"[xyz]?(acc|accl|acce|accel|accelero|accelerometer|acceleration)[xyz]?|a[xyz]"
 )
 _OTHER_NAME = re.compile(r"i{1,3}|v\d|n|no|nr|num|frame|sample ?(no|nr|num|number)|pr|subject|age")
+_COUNTER = re.compile(
+    r"(n|sample|frame)? ?(seq|sequence|index|idx|counter|count|cnt|no|nr|num|number|id)"
+    r"( (no|num|number))?|n|sample|samples|frame"
+)
+_TICKS = _set("tick ticks tic tics cycles")
+_SITES = _set(
+    "l r left right finger fingertip thumb toe ear earlobe wrist forehead temple nose neck "
+    "chest arm ankle foot hand leg distal proximal carotid radial brachial femoral links rechts "
+    "gauche droite"
+)
 _TIME = _set(
     "time times timestamp timestamps timer datetime date elapsed millis micros epoch unix utc "
     "zeit zeitstempel temps tiempo tempo tijd czas время 时间 時間"
@@ -83,7 +95,9 @@ def role_of(name: str) -> Role:
     said = words(_bare(name))
     if names_rate(name):
         return "rate"
-    if _TIME.intersection(said) or said in (("t",), ("ts",)):
+    if _TIME.intersection(said) or said == ("t",) or said[-1:] == ("ts",):
+        return "time"
+    if said and _TICKS.issuperset(said[-1:]):
         return "time"
     if 0 < len(said) <= 2 and unit_of(said[-1]) and said[:-1] in ((), ("t",), ("ts",)):
         return "time"
@@ -99,6 +113,10 @@ def role_of(name: str) -> Role:
         return "beat"
     if _DERIVED.intersection(said) or "bpm" in words(name) or (optical and said[-1] == "hr"):
         return "other"
+    if "count" in said and (not optical or "sample" in said):  # "IR Count" is the light's unit.
+        return "other"
+    if optical and said[0] == "hr":
+        return "beat"
     if optical or "".join(said) == "bloodvolumepulse":
         return "ppg"
     if sensors and _MOTION.fullmatch(sensors[-1]) and "angular" not in said:
@@ -110,6 +128,34 @@ def role_of(name: str) -> Role:
     return "unknown"
 
 
+def is_vague(name: str) -> bool:
+    """Whether a name that suggests no PPG names no other sensor or rate either, as "ADC count"."""
+    said = set(words(name))
+    named = said & (_OTHER_SENSOR | _BEAT | _DERIVED - {"index", "id", "dc", "current"})
+    return role_of(name) == "other" and not named and not re.fullmatch(r"(?i)i+|v\d", _bare(name))
+
+
+def site_of(name: str) -> str:
+    """The place on the body that a name mentions, or nothing."""
+    return " ".join(sorted(_SITES.intersection(words(name))))
+
+
+def counts_samples(name: str) -> bool:
+    """Whether this names a number that each sample is given."""
+    return bool(_COUNTER.fullmatch(" ".join(words(re.sub(r"^device \d+ ", "", _bare(name))))))
+
+
+def counts_ticks(name: str) -> bool:
+    """Whether this names a clock in the ticks of some oscillator."""
+    return not _TICKS.isdisjoint(words(name))
+
+
+def is_ambient(name: str) -> bool:
+    """Whether this names the light that a sensor sees with its own turned off."""
+    said = set(words(name))
+    return not said.isdisjoint(("ambient", "amb")) and said.isdisjoint(_OTHER_SENSOR)
+
+
 def names_rate(name: str) -> bool:
     """Whether this names a sampling rate."""
     return bool(_RATE.search(" ".join(words(_bare(name)))))
@@ -119,7 +165,7 @@ def colour_of(name: str) -> str | None:
     """The colour of light that a name mentions."""
     said = words(name)
     for word in said:
-        if colour := _COLOUR.get(word.removeprefix("ppg")):
+        if colour := _COLOUR.get(word) or _COLOUR.get(_JOINED.sub("", word)):
             return colour
     rest = [word for word in said if word not in _WITH_LETTER]
     return _LETTER.get(rest[0]) if len(rest) == 1 else None

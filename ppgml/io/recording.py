@@ -2,8 +2,8 @@
 
 import os
 import zipfile
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -118,8 +118,10 @@ def read_recording(
         raise InputError(f"channel must be a name or a position; got {channel!r}.")
     if isinstance(channel, str) and not channel.strip():
         channel = None
-    with naming(path), np.errstate(all="ignore"):
-        return _read(Path(path).expanduser(), os.fspath(path), channel, fs, packed=False)
+    with opened(path, channel, fs) as found:
+        if isinstance(found, Contents):
+            return assemble(found, os.fspath(path), channel, fs)
+    return replace(found, name=found.name or os.fspath(path), channel=found.channel or "signal")
 
 
 def recording_files(path: str | os.PathLike[str]) -> list[Path]:
@@ -132,14 +134,23 @@ def recording_files(path: str | os.PathLike[str]) -> list[Path]:
         return [Path(path)]
 
 
-def _read(
-    path: Path, name: str, channel: str | int | None, fs: float | None, packed: bool
-) -> Recording:
+@contextmanager
+def opened(
+    path: str | os.PathLike[str], channel: str | int | None = None, fs: float | None = None
+) -> Iterator[Contents | Recording]:
+    """The channels of a file, or the recording that a registered reader makes of it."""
+    with naming(path), np.errstate(all="ignore"), ExitStack() as stack:
+        yield _open(Path(path).expanduser(), channel, fs, stack, packed=False)
+
+
+def _open(
+    path: Path, channel: str | int | None, fs: float | None, stack: ExitStack, packed: bool
+) -> Contents | Recording:
     header = None if packed else wfdb.header_of(path)
     head = first_bytes(header or path)
     for format_name, reader in reversed(READERS.items()):
         if (recording := _ask(format_name, reader, path, channel, fs)) is not None:
-            return replace(recording, name=recording.name or name)
+            return recording
     if header:
         found: tuple[str, Callable[[Path], Contents]] | None = ("WFDB", wfdb.read)
     else:
@@ -147,22 +158,22 @@ def _read(
     if found:
         if found[0] == "Parquet":
             refuse_cohort(table_text(path))
-        with damage_as_error(found[0]):
-            return assemble(found[1](header or path), name, channel, fs)
+        stack.enter_context(damage_as_error(found[0]))
+        return found[1](header or path)
     if not head.startswith((archives.GZIP, archives.ZIP)):
-        return assemble(empatica.with_motion(read_text(Text.open(path)), path), name, channel, fs)
+        return empatica.with_motion(read_text(Text.open(path)), path)
     if packed:
         raise ReadError("it is an archive inside an archive. Unpack it first")
-    with ExitStack() as stack:
-        container, member = "gzip" if head.startswith(archives.GZIP) else "zip", None
-        with damage_as_error(container):
-            if container == "zip":
-                with zipfile.ZipFile(path) as archive:
-                    member = archives.recording_member(archives.members(archive))
-            content = stack.enter_context(archives.unpacked(path, member))
-        recording = _read(content, name, channel, fs, packed=True)
-    note = f"{recording.notes['format'].removesuffix('.')}, in a {container} file."
-    return replace(recording, notes={**recording.notes, "format": note})
+    container, member = "gzip" if head.startswith(archives.GZIP) else "zip", None
+    with damage_as_error(container):
+        if container == "zip":
+            with zipfile.ZipFile(path) as archive:
+                member = archives.recording_member(archives.members(archive))
+        content = stack.enter_context(archives.unpacked(path, member))
+    inner = _open(content, channel, fs, stack, packed=True)
+    if isinstance(inner, Contents):
+        inner.format += f", in a {container} file"
+    return inner
 
 
 def _binary_format(path: Path, head: bytes) -> tuple[str, Callable[[Path], Contents]] | None:

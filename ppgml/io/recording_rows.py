@@ -11,9 +11,9 @@ import numpy as np
 
 from ppgml.core.values import Recording
 from ppgml.errors import ReadError
-from ppgml.io.channels import choose_channel
 from ppgml.io.formats import archives
 from ppgml.io.paths import damage_as_error, first_bytes, naming
+from ppgml.io.pulse_choice import choose_channel
 from ppgml.io.tables.finding import table_in_file
 from ppgml.io.tables.table import Row, Table
 from ppgml.io.to_recording import assemble
@@ -27,14 +27,14 @@ def read_rows(
     channel: str | int | None,
 ) -> Iterator[Recording | ReadError]:
     """For each row and rate in turn, its recording or why there is none, in one pass."""
-    name = os.fspath(path)
+    name, rate = os.fspath(path), min((fs for _, fs in rows if fs), default=None)
     with ExitStack() as stack:
         try:
             with naming(name):
                 table = _open(Path(path).expanduser(), channel, stack)
                 if not table.has_channels:
                     channel = None
-                chosen, note = _channel_of(table) if channel is None else (channel, None)
+                chosen, note = (channel, None) if channel is not None else _channel_of(table, rate)
         except ReadError as error:
             yield from [error] * len(rows)
             return
@@ -74,7 +74,7 @@ def _open(path: Path, channel: str | int | None, stack: ExitStack) -> Table:
     return table
 
 
-def _channel_of(table: Table) -> tuple[str | None, str | None]:
+def _channel_of(table: Table, fs: float | None) -> tuple[str | None, str | None]:
     """The channel that most of the file's first rows would choose, whichever rows are wanted."""
     votes, notes = Counter[str](), {}
     with suppress(ReadError), damage_as_error("data"), np.errstate(all="ignore"):
@@ -82,7 +82,7 @@ def _channel_of(table: Table) -> tuple[str | None, str | None]:
             with suppress(ReadError):
                 if len((contents := read()).channels) == 1:
                     break
-                choice = choose_channel(contents, None)
+                choice = choose_channel(contents, None, fs)
                 votes[choice.channel.name] += 1
                 notes[choice.channel.name] = choice.note
     return next(((name, notes[name]) for name, _ in votes.most_common(1)), (None, None))

@@ -65,7 +65,9 @@ def test_a_dead_colour_is_passed_over(read, table, green):
     assert read(table("R,G,B", G=green), fs=30).channel == "R"
 
 
-@pytest.mark.parametrize("names", ["ppg_left,ppg_right", "ch1,ch2", "ECG,SpO2", "ECG", "BPM"])
+@pytest.mark.parametrize(
+    "names", ["ppg_left,ppg_right", "left,right", "ppg_l,ppg_r", "ECG,SpO2", "ECG", "BPM"]
+)
 def test_doubt_lists_the_candidates(read, table, names):
     listed = ".*".join(f"'{name}'" for name in names.split(","))
     with pytest.raises(ReadError, match=f"{listed}.*--channel"):
@@ -78,7 +80,7 @@ def test_counters_flags_and_rates_are_never_taken(read, table):
     assert read(content, fs=50).channel == "d"
 
 
-@pytest.mark.parametrize("names", ["hr", "ECG,ch2"])
+@pytest.mark.parametrize("names", ["ch1,ch2", "ECG,ch2", "ppg0,ppg1"])
 def test_a_doubtful_choice_is_not_silent(read, table, names):
     assert names.split(",")[-1] in read(table(names), fs=50).warnings[0]
 

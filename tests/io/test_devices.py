@@ -13,7 +13,7 @@ def check(recording, signal, fs, kind, name):
     assert_array_equal(recording.signal, signal)
     assert recording.fs == pytest.approx(fs, rel=1e-3)
     assert recording.kind == kind
-    assert name in recording.notes["format"]
+    assert name in recording.notes["format"] + recording.notes["channel"]
 
 
 def clock(n, step_ms=20):
@@ -69,8 +69,7 @@ def test_opensignals(read, counts):
     check(read(opensignals(["EDA", "RAW"], rows=rows)), counts, 100, "unknown", "OpenSignals")
     raw = opensignals(["RAW", "RAW"], rows=rows)
     assert_array_equal(read(raw, channel="a2").signal, counts)
-    with pytest.raises(ReadError, match=r"'A1'.*'A2'"):
-        read(raw)
+    assert "could also be" in read(raw).warnings[0]
     with pytest.raises(ReadError, match="damaged"):
         read([raw[0], raw[1][:40], *raw[2:]])
 

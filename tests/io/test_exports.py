@@ -17,7 +17,7 @@ def test_a_shimmers_name_says_nothing_of_its_signals(read, counts, device):
 
 @pytest.mark.parametrize(("green", "chosen"), [(0.3, "R"), (40, "G")])
 def test_a_cameras_dark_colour_is_set_aside(read, counts, green, chosen):
-    rows = [f"{x / 10},{green + np.sin(i / 25) / 50:.4f},0" for i, x in enumerate(counts)]
+    rows = [f"{x / 10},{green + x / 1e5:.4f},0" for x in counts]
     assert read(["R,G,B", *rows], fs=50).channel == chosen
 
 

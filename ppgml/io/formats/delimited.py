@@ -1,14 +1,16 @@
 """Delimited text with a column for each channel. Most devices' text formats build on it."""
 
-from functools import partial
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
-from ppgml.io.text.decoding import Text
+from ppgml.io.text.decoding import BLOCK, Text
 from ppgml.io.text.dialect import SEPARATORS, Layout, find_layout, stated_rate
+from ppgml.io.text.lost_digits import restore_digits
 from ppgml.io.text.parser import TableReader
 from ppgml.io.timing.clocks import link_clocks
 
@@ -17,20 +19,20 @@ def read(text: Text, names: list[str] | None = None) -> Contents:
     """The columns of a table, under the header's names unless ``names`` are given."""
     layout = find_layout(text.head, text.is_whole)
     if names is not None:
+        layout.doubts = [doubt for doubt in layout.doubts if "no names" not in doubt]
         layout.names = (names + [""] * len(layout.types))[: len(layout.types)]
-    if "number" not in layout.types:
+    if {"number", "hex"}.isdisjoint(layout.types):
         raise ReadError("it holds no column of numbers. Check that it is the recording")
     contents = _Columns(text, layout).contents
-    contents.warnings += [layout.doubt] if layout.doubt else []
+    contents.warnings += layout.doubts
     link_clocks(contents.channels)
     return contents
 
 
 def _describe(layout: Layout) -> str:
     separator = SEPARATORS.get(layout.separator)
-    parts = [f"Text with {separator} between columns" if separator else "Text in one column"]
-    parts += ["decimal commas"] * ("," in layout.marks)
-    return ", ".join(parts) + (" and a header" if layout.names else " and no header")
+    shape = f"Text with {separator} between columns" if separator else "Text in one column"
+    return shape + (" and a header" if layout.names else " and no header")
 
 
 class _Columns:
@@ -55,6 +57,7 @@ class _Columns:
                 size,
                 named=bool(name),
                 fs=fs,
+                stretches=partial(self._stretches_of, at),
             )
             if layout.types[at] == "stamp":
                 channel.stated_role, channel.unit_s = "time", 1.0
@@ -74,8 +77,27 @@ class _Columns:
             columns = reader.read()
         self._whole = dict(zip(wanted, columns, strict=True))
         self.contents.warnings += reader.warnings()
-        for channel in channels:
+        for channel, at in zip(channels, wanted, strict=True):
             channel.size = reader.rows
+            if channel.role in ("time", "motion") or channel is channel.counter:
+                continue
+            if self._layout.types[at] == "hex":
+                self.contents.warnings.append(f"{channel.name!r} was read as hexadecimal.")
+            elif count := restore_digits(self._whole[at]):
+                told = f"Samples of {channel.name!r} that had lost last digits, restored: {count}."
+                self.contents.warnings.append(told)
+
+    def _stretches_of(self, at: int) -> list[Floats]:
+        return [block[at] for block in self._stretches]
+
+    @cached_property
+    def _stretches(self) -> list[dict[int, Floats]]:
+        """Up to about five blocks from all over the text."""
+        if self._text.is_whole:
+            return [self._first]
+        reader = TableReader(self._text, self._layout, [*self._first], 0)
+        blocks = islice(reader.blocks(every=self._text.size // (5 * BLOCK) + 1), 8)
+        return [dict(zip(self._first, block, strict=True)) for block in blocks] or [self._first]
 
     def _load(self, at: int, n: int | None) -> Floats:
         return self._whole.pop(at) if n is None else self._first[at]

@@ -31,6 +31,8 @@ def recognise(contents: Contents) -> Contents:
     for channel in pair:
         channel.stated_role, channel.stated_kind = "ppg", "light"
     contents.alike = True
-    contents.format += "; two columns of large counts that move together are taken as a "
-    contents.format += "MAX3010x's red and infrared light, in unknown order"
+    contents.remark = (
+        "Two columns of large counts that move together are taken as a MAX3010x's red and "
+        "infrared light, in unknown order."
+    )
     return contents

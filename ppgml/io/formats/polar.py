@@ -1,4 +1,7 @@
-"""Polar Sensor Logger: two clocks, three optical channels and the ambient light."""
+"""Polar Sensor Logger: two clocks, three optical channels and the ambient light.
+
+The counts are signed and include ambient light, so their level is not that of the sensor's light.
+"""
 
 import re
 
@@ -18,7 +21,7 @@ def read(text: Text) -> Contents:
     """The table, timed by the sensor's clock, which is steadier than the phone's."""
     contents = delimited.read(text)
     contents.format = "Polar Sensor Logger, known by its header"
-    contents.labelled = contents.alike = True
+    contents.labelled = contents.alike = contents.offset = True
     own = [channel for channel in contents.channels if channel.name.lower().startswith("sensor")]
     for channel in contents.channels:
         channel.clocks = own

@@ -13,7 +13,7 @@ import numpy as np
 from ppgml.dsp.arrays import Floats
 from ppgml.io.contents import Channel
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
-from ppgml.io.names import Role, names_rate, role_of, words
+from ppgml.io.names import Role, is_vague, names_rate, role_of, words
 from ppgml.io.timing.clocks import link_clocks
 
 _SHORTEST = 8
@@ -72,7 +72,12 @@ def find_channels(variables: Iterable[Variable]) -> list[Channel]:
 
 def _role(path: tuple[str, ...]) -> Role:
     """The innermost name that says anything decides: ``ppg.v`` is a PPG and ``ppg.t`` a time."""
-    return next((role for role in map(role_of, reversed(path)) if role != "unknown"), "unknown")
+    # An outer name such as "subject" or "time_series" says nothing of what lies inside.
+    told = [part for part in path[:-1] if not is_vague(part) and role_of(part) != "time"]
+    roles = map(role_of, reversed([*told, *path[-1:]]))
+    if len(path) > 1 and words(path[-2]) in (("t",), ("time",), ("timestamps",)):
+        return "time"
+    return next((role for role in roles if role != "unknown"), "unknown")
 
 
 def _columns(variable: Variable, texts: dict[tuple[str, ...], tuple[str, ...]]) -> list[Channel]:

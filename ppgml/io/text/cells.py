@@ -23,6 +23,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?")  # noqa: RUF001
     for mark, group in (".,", ",.")
 }
+_HEX = re.compile(r"(?i)\s*(?:0x)?[0-9a-f]{1,8}\s*")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
 
 
@@ -57,6 +58,16 @@ def is_number(cell: str) -> bool:
     value = number(cell)
     value = number(cell, ",") if value is None else value
     return value is not None and not math.isnan(value)
+
+
+def hexadecimal(cell: str) -> float | None:
+    """The value of up to eight hexadecimal digits: NaN if it is missing, and None if it is none."""
+    return float(int(cell, 16)) if _HEX.fullmatch(cell) else math.nan if is_missing(cell) else None
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number, or hexadecimal digits that no word would be."""
+    return is_number(cell) or bool(_HEX.fullmatch(cell) and re.search(r"\d\w\w|\w\d\w", cell))
 
 
 def _plain(cell: str) -> str:

@@ -3,20 +3,33 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from typing import Literal
 
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import role_of
-from ppgml.io.text.cells import decimal_mark, is_missing, is_number, is_unit_row, number
+from ppgml.io.text.cells import (
+    decimal_mark,
+    hexadecimal,
+    is_missing,
+    is_number,
+    is_unit_row,
+    is_value,
+    number,
+)
 from ppgml.io.timing.dates import is_stamp
 
-CellType = Literal["number", "stamp", "text"]
+CellType = Literal["number", "hex", "stamp", "text"]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 ONE_COLUMN = "\x1f"
 _SAMPLE = 24
+# A space parts two names, unless the word after it only qualifies the one before.
+_BETWEEN_NAMES = re.compile(
+    r"(?i)(?<!\braw)\s+(?!(?:counts?|values?|signal|data|level|rate|stamp|wave|led|no|number|[xyz]|"
+    r"\d+|m?s|m?v)(?:\s|$))"
+)
 _RATE = re.compile(
     r"(?i)(?<![a-z])(?:fs|sr|fps|(?:sampl\w*|frame)[ _-]?(?:rate|freq\w*)|abtastrate)(?![a-z])"
     r"\W{0,4}(k?hz)?[^\w\n]{0,8}?(\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)[\s,;\"]*(k?hz)?"
@@ -35,7 +48,14 @@ class Layout:
     marks: list[str]
     names: list[str]
     preamble: list[str]
-    doubt: str = ""
+    doubts: list[str] = field(default_factory=list)
+    usual_width: int = 0
+
+    def value(self, at: int, cell: str) -> float | str | None:
+        """A cell of column ``at`` as a number or a stamp's text; None if it is not of its type."""
+        if self.types[at] == "stamp":
+            return cell if is_stamp(cell) else "" if is_missing(cell) else None
+        return hexadecimal(cell) if self.types[at] == "hex" else number(cell, self.marks[at])
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -64,14 +84,14 @@ def find_layout(head: str, is_whole: bool) -> Layout:
     sample = _sample(lines)
     separator = _separator(sample, lines)
     rows = [split(line, separator) for line in sample]
-    rows = [row for row in rows if any(map(is_number, row))]
+    rows = [row for row in rows if any(map(is_value, row))]
     if not rows:
         empty = "it is empty" if not head.strip() else "it holds no rows of numbers"
         raise ReadError(f"{empty}. Check that the export finished, and that it is the recording")
     widths = Counter(map(len, reversed(rows)))
     width = widths.most_common(1)[0][0]
     check_limit(width, MAX_CHANNELS, "columns")
-    columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+    columns = _with_short_columns([row for row in rows if len(row) == width], lines, separator)
     types = [_cell_type(cells) for cells in columns]
     shown = [
         decimal_mark(cells) if kind == "number" else None
@@ -79,18 +99,51 @@ def find_layout(head: str, is_whole: bool) -> Layout:
     ]
     commas = separator != "," and any("," in cells[-1] for cells in columns)
     usual = next(filter(None, shown), "," if commas else ".")
-    layout = Layout(separator, types, [mark or usual for mark in shown], [], [])
+    layout = Layout(separator, types, [mark or usual for mark in shown], [], [], usual_width=width)
     if not any(shown) and separator != ",":
         marked = (cell for cell in rows[-1] if is_number(cell) and re.search("[.,]", cell))
         if (cell := next(marked, None)) and (separator == ";" or "," in cell):
-            layout.doubt = (
+            layout.doubts.append(
                 f"The mark in numbers such as {cell.strip()} was read as a decimal mark. If it "
                 "separates thousands, the values are 1000 times too small."
             )
-    needed = Counter(map(filled_width, rows)).most_common(1)[0][0]
+    needed = min(Counter(map(filled_width, rows)).most_common(1)[0][0], width)
     layout.preamble = lines[: _first_row(lines, layout, needed)]
     layout.names = _names(layout, needed, columns[0])
+    named = max(width, len(layout.names))  # Without names, longer rows are garbled.
+    del layout.types[named:], layout.marks[named:]
+    layout.doubts += _passed_over(layout)
     return layout
+
+
+def _with_short_columns(
+    rows: list[list[str]], lines: list[str], separator: str
+) -> list[tuple[str, ...]]:
+    """The cells of each column; of one that is empty in these rows, those near the top."""
+    columns = list(zip(*rows, strict=True))
+    top = [split(line, separator) for line in lines[1:40:2] + lines[40:200:21]]
+    top = [row for row in top if sum(map(is_value, row[:MAX_CHANNELS])) > min(len(columns), 2) - 1]
+    wide = [row for row in top if len(row) > len(columns)]
+    # Rows may simply end where the shorter columns do.
+    if len(wide) >= 3 and wide[:3] == top[:3] and filled_width(wide[0]) <= MAX_CHANNELS:
+        columns += [()] * (filled_width(wide[0]) - len(columns))
+    return [
+        cells if any(map(str.strip, cells)) else (*cells, *(r[at] for r in top if at < len(r)))
+        for at, cells in enumerate(columns)
+    ]
+
+
+def _passed_over(layout: Layout) -> list[str]:
+    """Warnings of lines above the table that look like its names or its rows."""
+    lines = [line for line in layout.preamble if line.strip() and line.lstrip()[0] not in "#%"]
+    rows = [split(line, layout.separator) for line in lines]
+    alike = sum(len(row) == layout.usual_width and any(map(is_number, row)) for row in rows[-500:])
+    if alike > 20 and all(len(row) == layout.usual_width for row in rows[-3:]):
+        return [f"The table was read from line {len(layout.preamble) + 1}; rows above it differ."]
+    said = re.findall(r"[^\W\d]+", lines[-1][:500]) if lines and not layout.names else []
+    if len(layout.types) > 1 and any(role_of(word) in ("ppg", "time") for word in said):
+        return [f"The line {lines[-1][:80]!r} does not fit the columns, so they have no names."]
+    return []
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -112,7 +165,7 @@ def _separator(sample: list[str], lines: list[str]) -> str:
         if separator == "," and spaced and not all(map(is_number, sample)):
             continue
         rows = [split(line, separator) for line in sample if separator in line]
-        parted = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+        parted = sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
         if parted > len(sample) / 2:
             return ONE_COLUMN if _is_one_number(sample, lines, separator) else separator
     return ONE_COLUMN
@@ -146,7 +199,11 @@ def _is_one_number(sample: list[str], lines: list[str], separator: str) -> bool:
 def _cell_type(cells: tuple[str, ...]) -> CellType:
     filled = [cell for cell in cells if not is_missing(cell)]
     if sum(map(is_stamp, filled)) > len(filled) / 2:
-        return "stamp"
+        # 12.05.21 is a time of day if it moves, and otherwise a date.
+        return "stamp" if ":" in "".join(filled) or len(set(filled)) > 1 else "text"
+    letters = sum(not is_number(cell) for cell in filled)
+    if letters > len(filled) / 8 and len(set(filled)) > 6 and None not in map(hexadecimal, filled):
+        return "hex"
     return "number" if sum(map(is_number, filled)) >= len(filled) / 2 else "text"
 
 
@@ -176,11 +233,11 @@ def _is_row(cells: list[str], layout: Layout, needed: int) -> bool:
     if len(cells) < needed or cells[0].lstrip().startswith(("# ", "%")):
         return False
     read = [
-        is_stamp(cell) or not cell.strip() if kind == "stamp" else number(cell, mark) is not None
-        for cell, kind, mark in zip(cells, layout.types, layout.marks, strict=False)
+        layout.value(at, cell) is not None
+        for at, (cell, kind) in enumerate(zip(cells, layout.types, strict=False))
         if kind != "text"
     ]
-    filled = any(map(is_number, cells)) or all(cell.strip().lower() == "nan" for cell in cells)
+    filled = any(map(is_value, cells)) or all(cell.strip().lower() == "nan" for cell in cells)
     return all(read) and (filled or len(cells) == 1)
 
 
@@ -201,7 +258,9 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
             continue
         if best[0] >= 0 and is_unit_row(cells):
             units = cells
-        elif known >= best[0] and (known or not any(map(is_number, cells))):
+        elif known < best[0] + (":" in line and best[0] >= 0):  # Settings can look like names.
+            continue
+        elif known or not any(map(is_number, cells)):
             best, units = (known, cells), [""]
     if best[0] < 0:
         return []
@@ -210,7 +269,7 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
         steps = {int(b) - int(a) for a, b in pairwise(first_column)}
         if len(steps) == 1 and role_of(names[0]) != "time":
             names = ["", *names]  # R gives its column of row numbers no name.
-    width = max(width, len(names))  # Most rows may lack the last columns.
+    width = max(layout.usual_width, len(names))  # Most rows may lack the last columns.
     names, units = ((cells + [""] * width)[:width] for cells in (names, units))
     return [
         f"{name} [{unit.strip('()[]')}]" if unit and role_of(name) == "time" else name
@@ -223,18 +282,26 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
     line = re.sub(r"^ *(?:[#%]+|//) *(?:(?i:labels|columns) *:=?\s*)?", "", line)
     line = line.replace("ChannelTitle=", "time")  # LabChart's names.
     line = re.sub(r"(?<! ) +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
-    if re.search(
-        r"[:=]\s*\S|\.\.\.|\.\.[A-Za-z]|\b0x[0-9a-f]{8}\b|\w!|^\W*sep=",
-        re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000]),
-    ):
+    bare = re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])
+    if re.search(r"\.\.\.|\.\.[A-Za-z]|\b0x[0-9a-f]{8}\b|\w!|^\W*sep=", bare):
         return []
-    for tried in dict.fromkeys([separator, *(SEPARATORS if needed > 1 else ())]):
-        cells = [cell.replace("\xa0", " ").strip(" \t'\"") for cell in split(line, tried)]
+    if re.search(r"[:=]\s*\S", bare):  # A setting, unless it is a name for each column.
+        cells = [cell.strip(" \t'\"") for cell in split(line.replace("\xa0", " "), separator)]
+        marked = [cell for cell in cells if re.search("[:=]", cell)]
+        is_setting = all(re.search(r"[:=]\s*[-\d]|:$", cell) for cell in marked)
+        fits = max(needed, 2) <= filled_width(cells) <= width and not any(map(is_number, cells))
+        is_named = any(role_of(cell) in ("ppg", "time") and cell not in marked for cell in cells)
+        return cells if fits and (is_named or not is_setting) else []
+    tries = [split(line, mark) for mark in dict.fromkeys([separator, *SEPARATORS])]
+    if separator == " ":  # The names may hold spaces themselves.
+        tries += [re.split(r" {2,}", line.strip()), re.split(_BETWEEN_NAMES, line.strip())]
+    for at, tried in enumerate(tries if needed > 1 else tries[:1]):
+        cells = [cell.replace("\xa0", " ").strip(" \t'\"") for cell in tried]
         count = filled_width(cells)
         known = sum(role_of(cell) != "unknown" for cell in cells[:MAX_CHANNELS])
         if count == 1 and (len(cells[0].split()) > 4 or needed > 2):
             continue
-        loosely = tried == separator != " " and known >= min(2, needed - 1) > 0
+        loosely = not at and separator != " " and known >= min(2, needed - 1) > 0
         if needed <= count <= width or (loosely and count > 1):
             return cells
     return []

@@ -12,10 +12,11 @@ from pyarrow import csv
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_SAMPLES, check_limit
-from ppgml.io.text.cells import is_total, number
+from ppgml.io.names import role_of
+from ppgml.io.text.cells import hexadecimal, is_total, number
 from ppgml.io.text.decoding import Text
 from ppgml.io.text.dialect import Layout, filled_width, split
-from ppgml.io.timing.dates import StampReader, is_stamp
+from ppgml.io.timing.dates import StampReader
 
 _GAP_ROWS = 5  # Fewer empty rows together are spacing; this many are missing samples.
 
@@ -23,7 +24,7 @@ _GAP_ROWS = 5  # Fewer empty rows together are spacing; this many are missing sa
 def parse_clean(block: str, layout: Layout) -> pa.Table | None:
     """The block's numbers and stamps, or None unless each row is whole and each cell readable."""
     marks = {m for m, kind in zip(layout.marks, layout.types, strict=True) if kind == "number"}
-    if len(marks) != 1 or (layout.separator in marks):
+    if len(marks := marks or {"."}) != 1 or (layout.separator in marks):
         return None
     if layout.separator == " " and re.search(r"  |^ |\n ", block[:1000]):
         block = re.sub(r"(?m)^ +", "", re.sub("  +", " ", block))
@@ -62,19 +63,20 @@ class TableReader:
         self._text, self._layout, self._wanted = text, layout, wanted
         self._used = [at for at, kind in enumerate(layout.types) if kind != "text"]
         self._stamps = {at: StampReader() for at in wanted if layout.types[at] == "stamp"}
+        self._times = {at for at, name in enumerate(layout.names) if role_of(name) == "time"}
         self._line = len(layout.preamble)
         self._empty_rows = 0
         self._faults: dict[str, tuple[int, int, str]] = {}
         self.rows = 0
 
-    def blocks(self) -> Iterator[list[Floats]]:
-        """The wanted columns of each block."""
+    def blocks(self, every: int = 1) -> Iterator[list[Floats]]:
+        """The wanted columns of each block, or of every so many."""
         skip = len(self._layout.preamble)
-        for block in self._text.blocks():
+        for at, block in enumerate(self._text.blocks()):
             while skip and block:
                 parts = block.split("\n", skip)
                 skip, block = skip - (len(parts) - 1), parts[-1] if len(parts) > skip else ""
-            if block:
+            if block and not at % every:
                 columns = self._quickly(block) or self._carefully(block)
                 self._line += 0 if self._text.is_whole else block.count("\n")
                 self.rows += len(columns[0])
@@ -109,12 +111,17 @@ class TableReader:
         if table is None:
             return None
         numbers = [column for column in table.columns if column.type == pa.float64()]
-        if all(column.null_count for column in numbers):
+        if numbers and all(column.null_count for column in numbers):
             return None  # There may be empty rows.
         columns = []
         for at in self._wanted:
             cells = table[str(at)].combine_chunks()
-            if at not in self._stamps:
+            if self._layout.types[at] == "hex":
+                values = [hexadecimal(cell) for cell in cells.to_pylist()]
+                if None in values:
+                    return None
+                columns.append(np.array(values, dtype=np.float64))
+            elif at not in self._stamps:
                 columns.append(cells.to_numpy(zero_copy_only=False))
             elif np.isnan(seconds := self._stamps[at](cells)).any():
                 return None
@@ -147,23 +154,26 @@ class TableReader:
         """The wanted cells; none if the row is garbled, and None if it is no row of samples."""
         layout = self._layout
         values: dict[int, float | str | None] = {
-            column: (cell if is_stamp(cell) else "" if not cell.strip() else None)
-            if layout.types[column] == "stamp"
-            else number(cell, layout.marks[column])
+            column: layout.value(column, cells[column])
             for column in self._used
-            if column < len(cells) and (cell := cells[column]) is not None
+            if column < len(cells)
         }
-        readable = [v for v in values.values() if isinstance(v, float) and not math.isnan(v)]
-        if (not readable and None in values.values()) or is_total(cells[0]):
+        readable = [c for c, v in values.items() if isinstance(v, float) and not math.isnan(v)]
+        words = [cells[column] for column, value in values.items() if value is None]
+        # An event's mark has a time of its own, and a word where the samples would be.
+        is_mark = self._times.issuperset(readable) and not re.search(r"^\s*[-\d]", "".join(words))
+        if (words and (is_mark or not readable)) or is_total(cells[0]):
             if len(self._used) == 1 and re.fullmatch(r"\S*\d\S*", line.strip()):
                 return self._fault("Garbled rows, taken as missing", at, line, [])
             if line.lstrip().startswith(("#", "%", "```")):
                 return None
             return self._fault("Lines of text among the samples, skipped", at, line, None)
         extra = cells[max(len(layout.types), len(layout.names)) :]
-        if len(cells) < len(layout.types) and is_last:
+        if len(cells) < layout.usual_width and is_last:
             return self._fault("Lines cut off at the end of the file, skipped", at, line, None)
-        short = len(cells) <= self._needed or (len(cells) <= self._used[-1] and not layout.names)
+        # Under names, a row may end before columns that have nothing in it.
+        reach = min(self._needed, layout.usual_width - 1) if layout.names else self._used[-1]
+        short = len(cells) <= reach and bool(cells[-1].strip() or not layout.names)
         if short or any(cell.strip() and number(cell) is not None for cell in extra):
             return self._fault("Garbled rows, taken as missing", at, line, [])
         row = [values.get(c, "" if c in self._stamps else math.nan) for c in self._wanted]

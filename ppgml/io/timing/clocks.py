@@ -1,15 +1,19 @@
-"""Find which series holds a channel's time stamps, and in what unit."""
+"""Find which series holds a channel's time stamps, and in what unit.
+
+A unit is sure if the format or the name states it, or the stamps have the size of a date. Any other
+is a guess from the rate that it would give, and gives way to whatever is sure.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
-from ppgml.io.channels import is_counter, is_ramp
-from ppgml.io.contents import Channel
-from ppgml.io.names import unit_of
+from ppgml.io.contents import PREVIEW, Channel
+from ppgml.io.names import counts_samples, counts_ticks, role_of, unit_of, words
 
 _UNIT_NAMES = {
     1.0: "seconds",
@@ -18,92 +22,201 @@ _UNIT_NAMES = {
     1e-9: "nanoseconds",
     60.0: "minutes",
     3600.0: "hours",
-    86400.0: "days",
 }
 _METRIC = (1.0, 1e-3, 1e-6, 1e-9)
 _RATES_HZ = (4.5, 4500)  # A factor of 1000, so that one metric unit fits.
+# The unit, the range of the stamps in these decades, and what they are called.
+_DATES = (
+    (1e-7, 6.3e17, 6.5e17, ".NET ticks"),
+    (1e-7, 1.25e17, 1.45e17, "Windows file times"),
+    *((unit, 6e8 / unit, 4e9 / unit, f"Unix {_UNIT_NAMES[unit]}") for unit in _METRIC),
+)
+_USUAL_FS = 100.0
 
 
 class Clock(NamedTuple):
-    """Time stamps, their unit, and a phrase that says how the unit is known."""
+    """Time stamps, their unit, the usual step between rows, and how the unit is known."""
 
     channel: Channel
     unit_s: float
+    step_s: float
     phrase: str
+    is_guess: bool = False
+    warning: str = ""
 
 
-def link_clocks(channels: Sequence[Channel]) -> None:
-    """Mark the times and counters among the columns of one table, and give the rest their clocks.
-
-    A column with no telling name is a clock if it climbs steadily and no other is named as one.
-    """
-    timed = any(channel.role == "time" for channel in channels)
-    for channel in channels:
-        if channel.role == "unknown" and len(channels) > 1:
-            values = channel.preview
-            if is_counter(values) and values[0] < 1e9:
-                channel.stated_role = "other"
-            elif is_ramp(values):
-                channel.stated_role = "other" if timed or channel.named else "time"
-    clocks = [channel for channel in channels if channel.role == "time"]
-    rates = [channel for channel in channels if channel.role == "rate"]
-    for channel in channels:
-        channel.clocks = clocks
-        if len(rates) == 1 and len(stated := np.unique(rates[0].preview)) == 1:
-            channel.fs, channel.fs_source = float(stated[0]), f"column {rates[0].name!r}"
+def is_counter(values: Floats) -> bool:
+    """Whether the values count up by one, perhaps starting again."""
+    return len(values) > 2 and np.mean(np.diff(values) == 1) > 0.85
 
 
-def choose_clock(candidates: Sequence[Channel]) -> Clock:
-    """The steadiest of the candidates whose unit can be told."""
-    ranked = sorted(candidates, key=_unsteadiness) if len(candidates) > 1 else candidates
-    refusals = []
-    for channel in ranked:
-        try:
-            return _with_unit(channel)
-        except ReadError as refusal:
-            refusals.append(refusal)
-    raise refusals[0]
+def is_ramp(values: Floats) -> bool:
+    """Whether the values climb steadily throughout, as time does."""
+    if len(values) < 3:
+        return False
+    steps = np.diff(values)
+    parts = np.diff(values[np.linspace(0, len(values) - 1, min(len(values), 5)).astype(int)])
+    return bool(np.mean(steps < 0) < 0.02 and np.mean(parts > 0) >= 0.75)
 
 
-def _unsteadiness(channel: Channel) -> float:
-    steps = np.diff(channel.preview)
+def unsteadiness(stamps: Floats) -> float:
+    """From 0, for equal steps, to 1; infinite if most steps do not advance."""
+    steps = np.diff(stamps[np.isfinite(stamps)])
     if len(steps) == 0 or (typical := np.median(steps)) <= 0:
         return np.inf
     return round(float(np.mean(np.minimum(np.abs(steps / typical - 1), 1))), 3)
 
 
+def link_clocks(channels: Sequence[Channel]) -> None:
+    """Mark the times and counters among the columns of one table, and give the rest theirs.
+
+    A column with no telling name is a clock if it climbs steadily, and either has the size of a
+    date or no other is named as a clock.
+    """
+    timed = any(channel.role == "time" for channel in channels)
+    for channel in channels if len(channels) > 1 else ():
+        if channel.role == "unknown":
+            values = channel.preview
+            if is_counter(values) and values[0] < 1e9:
+                channel.stated_role = "other"
+            elif is_ramp(values):
+                could_be = not timed and (not channel.named or unsteadiness(values) < 0.5)
+                is_clock = could_be or _as_date(channel, _typical_step(channel), 0.25)
+                channel.stated_role = "time" if is_clock else "other"
+    clocks = [channel for channel in channels if channel.role == "time"]
+    rates = [channel for channel in channels if channel.role == "rate"]
+    counters = (c for c in channels if c.named and counts_samples(c.name) and is_counter(c.preview))
+    counter = next(counters, None)
+    for at, channel in enumerate(channels):
+        channel.clocks = _own(channel, clocks, channels[:at]) if len(clocks) > 1 else clocks
+        channel.counter = counter
+        if len(rates) == 1 and len(stated := np.unique(rates[0].preview)) == 1:
+            channel.fs, channel.fs_source = float(stated[0]), f"column {rates[0].name!r}"
+
+
+def _own(channel: Channel, clocks: list[Channel], before: Sequence[Channel]) -> list[Channel]:
+    """The clocks of one signal, where a table sets several signals side by side.
+
+    They are filled in the same rows, or named after it, or the nearest to its left of several
+    with one name.
+    """
+    clocks = clocks[:32]
+    filled = np.isfinite(channel.load(PREVIEW)[:PREVIEW])
+    left = next((other for other in reversed(before) if other in clocks), None)
+    is_repeated = left and sum(words(c.name) == words(left.name) for c in clocks) > 1
+    sensors = {word for word in words(channel.name) if role_of(word) != "unknown"}
+
+    def fit(clock: Channel) -> tuple[bool, bool, bool]:
+        stamped = np.isfinite(clock.load(PREVIEW)[:PREVIEW])
+        same_rows = (
+            stamped.shape == filled.shape and np.sum(stamped != filled) <= 0.02 * filled.sum()
+        )
+        is_left = bool(is_repeated) and clock is left and clock.named
+        return bool(same_rows), not sensors.isdisjoint(words(clock.name)), is_left
+
+    fits = [fit(clock) for clock in clocks]
+    return [clock for clock, found in zip(clocks, fits, strict=True) if found == max(fits)]
+
+
+def choose_clock(candidates: Sequence[Channel]) -> Clock:
+    """The steadiest clock of those whose unit is sure, or is borne out by one that is."""
+    if len(candidates) > 1:
+        candidates = sorted(candidates, key=lambda channel: unsteadiness(channel.preview))
+    clocks, refusals = [], []
+    for channel in candidates:
+        try:
+            clocks.append(_with_unit(channel))
+        except ReadError as refusal:
+            refusals.append(refusal)
+    if not clocks:
+        raise refusals[0]
+    if not (sure := [clock for clock in clocks if not clock.is_guess]):
+        return clocks[0]
+
+    def agree(one: Clock, other: Clock) -> bool:
+        return abs(one.step_s / other.step_s - 1) < 0.05
+
+    best = next(clock for clock in clocks if agree(clock, sure[0]))
+    # A date or a time in whole seconds moves too seldom to contradict anything.
+    others = [c for c in sure if not agree(c, best) and len(np.unique(c.channel.preview)) > 30]
+    doubt = "".join(
+        f"The clocks disagree: {best.channel.name!r} gives about {1 / best.step_s:.3g} Hz and was "
+        f"used, but {other.channel.name!r} gives {1 / other.step_s:.3g} Hz. If that is right, pass "
+        "fs= (--fs)."
+        for other in others[:1]
+    )
+    return best._replace(is_guess=False, warning=doubt)
+
+
+def rough_rate(channel: Channel) -> float:
+    """The rate of the samples that a channel has, well enough to look for a pulse in them."""
+    with suppress(ReadError):
+        clock = choose_clock(channel.clocks) if channel.clocks else None
+        if clock and not (clock.is_guess and channel.fs):
+            rows = np.flatnonzero(np.isfinite(channel.load(PREVIEW)[:PREVIEW]))
+            apart = np.diff(rows)
+            usual = apart[apart < 100]
+            return 1 / (clock.step_s * (usual.mean() if len(usual) else 1))
+    return channel.fs if channel.fs and 0 < channel.fs < np.inf else _USUAL_FS
+
+
 def _with_unit(channel: Channel) -> Clock:
-    stamps, name = channel.preview, channel.name
-    step = _typical_step(stamps)
-    if not step > 0:
+    stamps, name, step = channel.preview, channel.name, _typical_step(channel)
+    if not step > 1e-200:
         way = "run backwards" if step < 0 else "do not advance"
         raise ReadError(f"the times in {name!r} {way}")
     if unit := channel.unit_s:
-        return Clock(channel, unit, f"the times in {name!r}")
-    if unit := unit_of(name):
-        return Clock(channel, unit, f"{name!r}, in {_UNIT_NAMES[unit]}")
-    start = float(np.median(stamps[:5]))
-    for unit in _METRIC:
-        if 6e8 < start * unit < 4e9 and 5e-5 < step * unit < 5:
-            return Clock(channel, unit, f"{name!r}, whose size is that of Unix {_UNIT_NAMES[unit]}")
-    if step < 3e-6 and (3e4 < start < 7e4 or 7e5 < start < 8e5 or 0 <= start < 1):
-        return Clock(channel, 86400.0, f"{name!r}, whose size is that of a date in days")
+        return Clock(channel, unit, step * unit, f"the times in {name!r}")
+    unit, dated = unit_of(name), _as_date(channel, step, 5)
+    if unit and not (dated and not 5e-5 < step * unit < 5):  # A header may state a wrong unit.
+        return Clock(channel, unit, step * unit, f"{name!r}, in {_UNIT_NAMES[unit]}")
+    if dated:
+        return dated
+    if counts_ticks(name):
+        raise ReadError(f"{name!r} counts ticks, and the file does not say how long one is")
     if is_counter(stamps):
         raise ReadError(f"{name!r} counts by one, which may be samples, milliseconds or seconds")
+    is_nameless = not channel.named or role_of(name) != "time"
+    is_whole = not (stamps % 1).any()
+    if is_nameless and is_whole and np.mean(np.diff(stamps) == 0) > 0.5:
+        raise ReadError(f"{name!r} rises now and then, and may count packets rather than time")
     for unit in _METRIC:
         if _RATES_HZ[0] <= 1 / (step * unit) < _RATES_HZ[1]:
-            reason = "the only unit that gives a usual rate"
-            return Clock(channel, unit, f"{name!r}, taken as {_UNIT_NAMES[unit]}, {reason}")
+            taken = f"taken as {_UNIT_NAMES[unit]}"
+            doubt = (
+                f"Nothing says that {name!r} is a clock; it was {taken}. If the rate is not "
+                f"about {1 / (step * unit):.3g} Hz, pass fs= (--fs)."
+            ) * (is_nameless and is_whole)
+            phrase = f"{name!r}, {taken}, the only unit that gives a usual rate"
+            return Clock(channel, unit, step * unit, phrase, True, doubt)
     raise ReadError(f"the unit of {name!r} cannot be told")
 
 
-def _typical_step(stamps: Floats) -> float:
-    """The mean step over stretches long enough to span repeated stamps, most without a gap."""
+def _as_date(channel: Channel, step: float, longest_s: float) -> Clock | None:
+    """The clock, if its stamps have the size of a date and its steps that of a sample."""
+    start, said = float(np.median(channel.preview[:5])), f"{channel.name!r}, whose size is that of"
+    for unit, low, high, called in _DATES:
+        # Polar counts nanoseconds from 2000, which can have the size of .NET ticks.
+        if low < start < high and 5e-5 < step * unit < (0.11 if unit == 1e-7 else longest_s):
+            return Clock(channel, unit, step * unit, f"{said} {called}")
+    if 0 < step < 3e-6 and (3e4 < start < 7e4 or 7e5 < start < 8e5 or 0 <= start < 1):
+        return Clock(channel, 86400.0, step * 86400, f"{said} a date in days")
+    return None
+
+
+def _typical_step(channel: Channel) -> float:
+    """The mean step a row over stretches that span repeated stamps, most without a gap."""
+    first = channel.load(PREVIEW)
+    rows = np.flatnonzero(np.abs(first) < 1e100)
+    stamps = first[rows]
+    changes = np.flatnonzero(np.diff(stamps)) + 1
+    if 2 <= len(changes) < len(stamps) / 20:
+        rows, stamps = rows[changes], stamps[changes]
     if len(stamps) < 2:
         return 0.0
     for lag in (max(len(stamps) // 8, 1), len(stamps) - 1):
-        if step := float(np.median(stamps[lag:] - stamps[:-lag])) / lag:
+        if step := float(np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))):
             # A clock that keeps wrapping around goes nowhere over a long stretch.
-            single = float(np.median(np.diff(stamps[:1000])))
+            single = float(np.median(np.diff(stamps[:1000]) / np.diff(rows[:1000])))
             return single if step < single / 4 and single > 0 else step
     return 0.0

@@ -17,12 +17,18 @@ _STAMP = (
     r" ?(?:Z|UTC|GMT)?(?:(?P<zone>[+-][0-9]{2}):?(?P<zone_m>[0-9]{2})?)?"
     r"(?: [0-9/.-]{4,10})?[\s'\]]*$"
 )
+# Where a colon is not allowed or not the custom: 12.00.05, 12-00-05-250, 20240501_120005.25.
+_NO_COLON = (
+    r"^\s*(?:((?:[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{2}[./-][0-9]{2}[./-][0-9]{4})[ T_-])?"
+    r"([0-2]?[0-9])[._-]([0-5][0-9])[._-]([0-5][0-9])"
+    r"|([0-9]{8}[T_ -])([0-2][0-9])([0-5][0-9])([0-5][0-9]))(?:[.,_-]([0-9]{1,9}))?\s*$"
+)
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
 def is_stamp(cell: str) -> bool:
     """Whether a cell is a time of day, with or without a date."""
-    return ":" in cell and len(cell) < 80 and re.match(_STAMP, cell) is not None
+    return len(cell) < 80 and re.match(_STAMP if ":" in cell else _NO_COLON, cell) is not None
 
 
 class StampReader:
@@ -38,6 +44,9 @@ class StampReader:
 
     def __call__(self, cells: pa.Array) -> Floats:
         """NaN where a cell is no stamp."""
+        if not pc.all(pc.match_substring(cells, ":")).as_py():
+            cells = pc.replace_substring_regex(cells, _NO_COLON, r"\1\5 \2\6:\3\7:\4\8.\9")
+            cells = pc.utf8_rtrim(cells, ".")
         parts = pc.extract_regex(cells, _STAMP)
 
         def text(name: str) -> pa.Array:
@@ -50,16 +59,22 @@ class StampReader:
         def equals(name: str, wanted: str) -> Bools:
             return pc.equal(pc.utf8_lower(text(name)), wanted).to_numpy(zero_copy_only=False)
 
-        hours, after_noon = value("h"), equals("half", "pm")
+        # After a date, 12:05 is hours and minutes, as a spreadsheet saves a time.
+        is_clipped = equals("h", "") & equals("part", "") & ~equals("date", "")
+        hours, after_noon = np.where(is_clipped, value("m"), value("h")), equals("half", "pm")
         hours = np.where(equals("half", "am") | after_noon, hours % 12 + 12 * after_noon, hours)
         places = pc.utf8_length(text("part")).to_numpy()
         places = np.where(equals("mark", ":"), np.maximum(places, 3), places)  # 12:00:01:5 is 5 ms.
         zone = value("zone")
-        minutes = value("m") - 60 * zone - np.copysign(value("zone_m"), zone)
+        minutes = (
+            np.where(is_clipped, value("s"), value("m"))
+            - 60 * zone
+            - np.copysign(value("zone_m"), zone)
+        )
         dates = text("date").dictionary_encode()
         days = np.array([self._day(day) for day in dates.dictionary.to_pylist()], dtype=float)
-        seconds = 86400 * days[dates.indices.to_numpy()] + 3600 * hours + 60 * minutes + value("s")
-        seconds += value("part") / 10.0**places
+        seconds = 86400 * days[dates.indices.to_numpy()] + 3600 * hours + 60 * minutes
+        seconds += value("s") * ~is_clipped + value("part") / 10.0**places
         return np.where(parts.is_valid().to_numpy(zero_copy_only=False), seconds, np.nan)
 
     def _day(self, text: str) -> float:

@@ -22,6 +22,10 @@ Ints = NDArray[np.int64]
 _BRIDGED_S = 0.1  # Shorter losses are dropped frames, and are interpolated.
 _SHORTENED_GAP_S = 10.0
 _SHORTEST_STEP_S = 1e-6
+_SPREAD_TICK_S = 0.5
+_USUAL_RATES = np.array(
+    [10, 16, 20, 25, 30, 32, 40, 50, 60, 64, 75, 80, 100, 125, 128, 200, 250, 256, 400, 500, 1000]
+)
 _CLOCK_TICKS_S = (1e-4, 1e-3, 1e-2, 1 / 64)
 
 
@@ -90,18 +94,40 @@ def find_grid(stamps: Floats, unit_s: float) -> Grid:
     check_limit(span, MAX_SAMPLES, "samples, gaps included")
     steady = stray <= max(step, pace.tick, 1e-3 * step * len(times))
     if steady and not pace.uneven:
-        grid = _counted_grid(len(times), after, np.rint(lost_s / step), step)
+        step, doubt = _fit_earliest(times, after, step) if pace.coarse else (step, 0.0)
+        grid = counted_grid(len(times), after, np.rint(lost_s / step), step)
         grid.fs = _rounded(grid.fs, stray / (step * len(times) ** 1.5) * 3)
+        warnings += _settle_doubt(grid, doubt)
     else:
         grid = _interpolated_grid(times, after, lost_s, pace)
-    if grid.gaps:
-        total_s = sum(stop - start for start, stop in grid.gaps) / grid.fs
+    if pace.coarse and pace.tick > LONGEST_PACKET_S:
         warnings.append(
-            f"The time stamps show {len(grid.gaps)} gap{'s' * (len(grid.gaps) > 1)} of "
-            f"{total_s:.3g} s in all, the first at {grid.gaps[0][0] / grid.fs:.2f} s."
+            f"The time stamps move only every {pace.tick:.3g} s, and the rate supposes that "
+            "sampling never paused in between. If it did, pass fs= (--fs)."
         )
-    grid.warnings = warnings
+    grid.warnings = warnings + gap_warning(grid, "The time stamps show")
     return grid
+
+
+def gap_warning(grid: Grid, opening: str) -> list[str]:
+    """What to tell the user of the grid's gaps, if it has any."""
+    total_s = sum(stop - start for start, stop in grid.gaps) / grid.fs
+    return [
+        f"{opening} {len(grid.gaps)} gap{'s' * (len(grid.gaps) > 1)} of {total_s:.3g} s in all, "
+        f"the first at {start / grid.fs:.2f} s."
+        for start, _ in grid.gaps[:1]
+    ]
+
+
+def _settle_doubt(grid: Grid, doubt: float) -> list[str]:
+    """Where late stamps leave the rate open, take the nearest usual one that they allow."""
+    if doubt < 0.02:
+        return []
+    fitted, usual = grid.fs, _USUAL_RATES[np.abs(np.log(_USUAL_RATES / grid.fs)).argmin()]
+    told = f"The time stamps are so late that they give {fitted:.3g} Hz only to {doubt:.0%}"
+    if abs(usual / fitted - 1) <= doubt:
+        grid.fs, told = float(usual), f"{told}; the nearest usual rate, {usual} Hz, was taken"
+    return [f"{told}. If you know the rate, pass fs= (--fs)."]
 
 
 def _plain_grid(times: Floats) -> Grid | None:
@@ -130,7 +156,9 @@ def _pace(times: Floats) -> _Pace:
     """How the stamps advance, judged on stretches from all over the recording."""
     starts = range(0, len(times), max(len(times) // 10, 20_000))
     steps = np.concatenate([np.diff(times[start : start + 20_001]) for start in starts])
-    usual = steps[steps <= max(LONGEST_PACKET_S, 1.5 * np.median(steps))]
+    moves = steps[steps > 0]  # Where nearly all stamps repeat, a long step is the clock's tick.
+    typical = np.median(moves if 0 < len(moves) < len(steps) / 20 else steps)
+    usual = steps[steps <= max(LONGEST_PACKET_S, 1.5 * typical)]
     rises = np.sort(usual[usual > 0])
     if not len(rises) or usual.sum() <= 0:
         raise ReadError("the time stamps do not advance")
@@ -138,6 +166,8 @@ def _pace(times: Floats) -> _Pace:
     tick = float(rises[np.searchsorted(np.cumsum(rises), rises.sum() / 2)])
     if np.mean(usual < 0.15 * tick) > 0.05 or _is_rounding(usual, median):
         return _Pace(float(usual[usual < 2.5 * tick].mean()), tick, coarse=True, uneven=False)
+    if _is_spread(usual, median):
+        return _Pace(float(usual.mean()), _SPREAD_TICK_S, coarse=True, uneven=False)
     # Errors of stamping cancel over several steps, while those of sampling add up.
     near = usual[usual < 2.5 * median]
     single = near[np.abs(near - median) < 0.5 * median]
@@ -152,6 +182,14 @@ def _pace(times: Floats) -> _Pace:
 
 def _spread(values: Floats) -> float:
     return float(np.mean(np.abs(values - np.median(values))))
+
+
+def _is_spread(steps: Floats, median: float) -> bool:
+    """Whether a host has spread each packet's delay over its samples, in runs of equal steps."""
+    same = np.abs(np.diff(steps)) < 0.002 * median
+    levels = steps[1:-1][same[1:] & same[:-1]] / median
+    levels = levels[(levels < 1.5) | (np.abs(levels - np.rint(levels)) > 0.1)]  # No dropped frames.
+    return bool(same.mean() > 0.8 and np.count_nonzero(np.abs(np.diff(levels)) > 0.01) >= 2)
 
 
 def _is_rounding(steps: Floats, median: float) -> bool:
@@ -200,15 +238,58 @@ def _fit(times: Floats, after: Ints, lost_s: Floats, step: float) -> tuple[float
     gap = _is_gap(lost_s, step)
     piece = np.r_[0, np.cumsum(gap)][losses]
     count = at + np.r_[0, np.cumsum(np.rint(lost_s / step) * ~gap)][losses]
-    sizes = np.maximum(np.bincount(piece), 1)
-    x, y = (values - (np.bincount(piece, values) / sizes)[piece] for values in (count, times[at]))
-    if not x @ y > 0:
-        raise ReadError("the time stamps do not advance")
-    step = float(x @ y / (x @ x))
-    return step, float(np.percentile(np.abs(y - step * x), 90))
+    near = np.ones(len(at))
+    for _ in range(3):  # Stamps far from the line, such as late first ones, are left out.
+        sizes = np.maximum(np.bincount(piece, near), 1)
+        x, y = (v - (np.bincount(piece, v * near) / sizes)[piece] for v in (count, times[at]))
+        if not (x * near) @ y > 0:
+            raise ReadError("the time stamps do not advance")
+        step = float((x * near) @ y / ((x * near) @ x))
+        stray = np.abs(y - step * x)
+        limit = float(np.percentile(stray, 90))
+        is_near = stray <= max(2 * limit, 0.5 * step)
+        if is_near.all():
+            break
+        near = (is_near | (np.bincount(piece, is_near) == 0)[piece]).astype(float)
+    return step, limit
 
 
-def _counted_grid(n: int, after: Ints, missing: Floats, step: float) -> Grid:
+def _fit_earliest(times: Floats, after: Ints, step: float) -> tuple[float, float]:
+    """The step of the line under the stamps, and the share by which they leave it in doubt.
+
+    A sample is stamped late but never early, so the earliest stamps are the truest. The line is
+    that of Moon, Skelly and Towsley (1999): the edge of the lower convex hull at the middle.
+    """
+    bounds = np.r_[0, after + 1, len(times)]
+    fits = []
+    for piece in np.argsort(np.diff(bounds))[-8:]:
+        start, stop = bounds[piece], bounds[piece + 1]
+        stride = (stop - start) // 200_000 * 2 + 1
+        part = np.maximum.accumulate(times[start:stop:stride])
+        at = np.flatnonzero(np.diff(part, append=np.inf) > 0)  # The last of each packet.
+        if len(at) < 3:
+            continue
+        at, stamps = at * stride, part[at]
+        left, right, middle = 0, len(at) - 1, (at[0] + at[-1]) / 2
+        for _ in range(64):
+            slope = (stamps[right] - stamps[left]) / (at[right] - at[left])
+            late = stamps - stamps[left] - slope * (at - at[left])
+            if late.min() > -1e-6:
+                break
+            lowest = int(late.argmin())
+            left, right = (lowest, right) if at[lowest] < middle else (left, lowest)
+        # If few stamps lie near the line, the two that fix it may be as late as any.
+        usual, most = np.percentile(late, [50, 90])
+        doubt = most * (usual > most / 4) / (slope * (stop - start))
+        fits.append((slope, doubt, float(stop - start) ** 3))
+    if not fits:
+        return step, 0.0
+    slopes, doubts, weights = np.transpose(fits)
+    slope, doubt = (float(np.average(values, weights=weights)) for values in (slopes, doubts))
+    return (slope, doubt) if slope > 0 else (step, 0.0)
+
+
+def counted_grid(n: int, after: Ints, missing: Floats, step: float) -> Grid:
     """Keep every sample as it is, and leave room for those that were lost."""
     if not len(after):
         return Grid(1 / step, "the stamps are coarse or jittered, and the samples taken as even")

@@ -1,0 +1,42 @@
+"""Mend the counts of a serial link that now and then drops a number's last digits."""
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats
+from ppgml.io.timing.stamps import chunks
+
+_LONGEST_RUN = 10
+
+
+def restore_digits(counts: Floats) -> int:
+    """Scale up, in place, the counts that are a tenth or a hundredth of their neighbours.
+
+    Returns how many there were. Nothing changes unless most of the sudden dips are of this kind,
+    so the troughs of a wave that comes near zero, and a converter's wrap-around, are left alone.
+    """
+    return sum(_restore(counts[start:stop]) for start, stop in chunks(len(counts)))
+
+
+def _restore(counts: Floats) -> int:
+    dips = (counts[1:] > 0) & (5 * counts[1:] <= counts[:-1]) & (counts[:-1] >= 100)
+    if np.count_nonzero(dips) < 3 or np.nanmin(counts) < 0 or np.nanmax(counts % 1) > 0:
+        return 0
+    from scipy.ndimage import grey_closing
+
+    filled = np.nan_to_num(counts, posinf=0)
+    is_short = (filled > 0) & (3 * filled <= grey_closing(filled, _LONGEST_RUN + 1))
+    short, whole = np.flatnonzero(is_short), np.flatnonzero(~is_short & (filled > 0))
+    if not len(short) or not len(whole):
+        return 0
+    expected = np.interp(short, whole, filled[whole])
+    scale = 10.0 ** np.rint(np.log10(expected / (filled[short] + 0.5)))
+    restored = (filled[short] + 0.5) * scale
+    miss = np.abs(restored / expected - 1)
+    fits = (scale > 1) & (miss < 0.5)
+    if np.mean(fits & (miss < 0.15)) < 0.6:
+        return 0
+    # Where only a digit or two are left, the neighbours say more than they do.
+    counts[short[fits]] = np.rint(np.clip(expected, restored - scale / 2, restored + scale / 2))[
+        fits
+    ]
+    return int(fits.sum())
