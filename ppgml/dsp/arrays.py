@@ -1,5 +1,7 @@
 """Array types, and the few array operations that many methods share."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,9 +22,25 @@ def runs(mask: Bools) -> tuple[Ints, Ints]:
 
 def median(values: Floats) -> float:
     """Median of the finite values; NaN, with no warning, if there are none."""
-    ordered = np.sort(values[np.isfinite(values)])
+    ordered = values[np.isfinite(values)]
+    ordered.sort()
     size = len(ordered)
     return float(ordered[(size - 1) // 2] + ordered[size // 2]) / 2 if size else np.nan
+
+
+@compiled
+def moments(values: Floats) -> tuple[int, float, float]:
+    """Count, mean and sample standard deviation of the finite values; NaN for too few."""
+    count, total, squares = 0, 0.0, 0.0
+    for value in values:
+        if value - value == 0:
+            count += 1
+            total += value
+    mean = total / count
+    for value in values:
+        if value - value == 0:
+            squares += (value - mean) * (value - mean)
+    return count, mean, math.sqrt(squares / (count - 1)) if count > 1 else np.nan
 
 
 def constant_runs(signal: Floats, least: int) -> tuple[Ints, Ints]:
@@ -61,15 +79,33 @@ def sample_at(signal: Floats, positions: Floats) -> Floats:
     """Cubic (Catmull-Rom) interpolation at fractional sample positions of any shape.
 
     Positions are clipped to the signal, and a missing neighbour counts as the nearer sample.
+    A position that is NaN gives NaN.
     """
-    positions = np.minimum(np.maximum(positions, 0.0), len(signal) - 1.0)
-    index = positions.astype(np.int64)
-    t = positions - index
-    a, b, c, d = (signal.take(index + step, mode="clip") for step in (-1, 0, 1, 2))
-    if np.isnan(a.sum() + d.sum() + c.sum()):
-        c = np.where(np.isnan(c), b, c)
-        a, d = np.where(np.isnan(a), b, a), np.where(np.isnan(d), c, d)
+    return _sample_each(signal, positions.ravel()).reshape(positions.shape)
+
+
+@compiled
+def value_at(signal: Floats, position: float) -> float:
+    """``sample_at`` for one position."""
+    if position != position or not len(signal):
+        return np.nan
+    last = len(signal) - 1
+    position = 0.0 if position < 0 else (float(last) if position > last else position)
+    at = int(position)
+    t = position - at
+    a, b = signal[at - 1 if at else 0], signal[at]
+    c, d = signal[at + 1 if at < last else last], signal[at + 2 if at + 1 < last else last]
+    c = c if c == c else b
+    a, d = a if a == a else b, d if d == d else c
     return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+@compiled
+def _sample_each(signal: Floats, positions: Floats) -> Floats:
+    values = np.empty(len(positions))
+    for at in range(len(positions)):
+        values[at] = value_at(signal, positions[at])
+    return values
 
 
 def stretch(waves: Floats, size: int) -> Floats:
@@ -77,6 +113,8 @@ def stretch(waves: Floats, size: int) -> Floats:
     length = waves.shape[-1]
     if length == size:
         return waves
+    if length % size == 0:
+        return waves[..., :: length // size].copy()
     positions = np.arange(size) * (length / size)
     index = positions.astype(np.int64)
     share = positions - index
@@ -92,8 +130,8 @@ def unit_height(waves: Floats) -> Floats:
 
 def correlations(waves: Floats, template: Floats) -> Floats:
     """Pearson correlation of each row with a template; 0 where either is flat."""
-    waves = waves - waves.mean(axis=-1, keepdims=True)
-    template = template - template.mean()
+    waves = waves - waves.sum(axis=-1, keepdims=True) / len(template)
+    template = template - template.sum() / len(template)
     norms = np.sqrt(np.einsum("...i,...i->...", waves, waves) * (template @ template))
     return waves @ template / np.where(norms > 0, norms, 1)
 

@@ -15,8 +15,8 @@ import numpy as np
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LOOPS: dict[Any, Any] = {}  # The plain function of each compiled one.
+_SUMMING: set[Any] = set()
 _LOCK = threading.RLock()
 
 
@@ -50,6 +50,17 @@ def compiled(loop: Loop) -> Loop:
 
     _LOOPS[call] = loop
     return cast(Loop, call)
+
+
+def summing(loop: Loop) -> Loop:
+    """``compiled``, but free to add in any order, so that long sums use vector instructions."""
+    _SUMMING.add(loop)
+    return compiled(loop)
+
+
+def _options(loop: Any) -> dict[str, Any]:
+    fastmath = {"reassoc", "contract"} if loop in _SUMMING else False
+    return {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": fastmath}
 
 
 def _contiguous(arguments: tuple[Any, ...]) -> list[Any]:
@@ -103,9 +114,9 @@ def _dispatcher(loop: Any) -> Any:
     # numba names the cache after the function, and by itself watches only the function's file.
     loop.__qualname__ = f"{loop.__name__}_{zlib.crc32(loop.__module__.encode(), _link(loop)):08x}"
     try:
-        return numba.njit(loop, cache=True, **_OPTIONS)  # type: ignore[call-overload]
+        return numba.njit(loop, cache=True, **_options(loop))
     except RuntimeError:  # No folder for the cache can be written.
-        return numba.njit(loop, **_OPTIONS)  # type: ignore[call-overload]
+        return numba.njit(loop, **_options(loop))
 
 
 def _link(loop: Any) -> int:
@@ -126,7 +137,7 @@ def _link_helper(helper: Any) -> bytes:
     from numba.extending import overload
 
     loop = _LOOPS[helper]
-    overload(helper, jit_options=_OPTIONS, strict=False)(lambda *arguments: loop)
+    overload(helper, jit_options=_options(loop), strict=False)(lambda *arguments: loop)
     return f"{inspect.getsource(loop)}{_link(loop)}".encode()
 
 

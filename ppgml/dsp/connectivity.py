@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppgml.dsp.arrays import Floats, Ints, stretch
+from ppgml.dsp.compiled import compiled
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
 
 SLICINGS = ("level", "threshold")
 MOST_LEVELS = 256
 _EXTREME_SHARE = 0.05
-_ROWS_AT_ONCE = 1024
 
 
 def grey_image(waves: Floats, n_levels: int, *, n_samples: int = 64) -> Ints:
@@ -27,7 +27,7 @@ def grey_image(waves: Floats, n_levels: int, *, n_samples: int = 64) -> Ints:
     grey = waves - low
     grey *= n_levels / (high - low)
     grey += 1e-9  # A sample exactly on a boundary must not change level with the gain's rounding.
-    return np.clip(grey, 0, n_levels - 1, out=grey).astype(np.int64)
+    return np.minimum(np.maximum(grey, 0, out=grey), n_levels - 1, out=grey).astype(np.int64)
 
 
 def slice_connectivity(
@@ -60,8 +60,10 @@ def slice_connectivity(
     """
     check_number("n_levels", n_levels, least=1, most=MOST_LEVELS, integer=True)
     check_option("slicing", slicing, SLICINGS)
-    n_levels = int(n_levels)
-    pixels = _levels(image, n_levels)
+    return _slice_counts(_levels(image, int(n_levels)), int(n_levels), slicing)
+
+
+def _slice_counts(pixels: Ints, n_levels: int, slicing: str) -> tuple[Ints, Ints]:
     pairs = _neighbour_histogram(pixels, n_levels)
     centres = np.zeros(n_levels - 1, np.int64)
     if slicing == "threshold":
@@ -75,7 +77,7 @@ def connectivity_functions(
     image: Ints, n_levels: int, *, slicing: str = "level"
 ) -> tuple[Floats, Floats]:
     """``slice_connectivity`` as shares of the pairs there are, which do not grow with the image."""
-    intra, inter = slice_connectivity(image, n_levels, slicing=slicing)
+    intra, inter = _slice_counts(image, n_levels, slicing)
     rows, columns = image.shape
     pairs = max(rows * (columns - 1) + (rows - 1) * (3 * columns - 2), 1)
     return intra / pairs, inter / (pairs if slicing == "level" else 2 * pairs + image.size)
@@ -99,20 +101,16 @@ def _levels(image: ArrayLike, n_levels: int) -> Ints:
     return pixels.astype(np.int64, copy=False)
 
 
+@compiled
 def _neighbour_histogram(pixels: Ints, n_levels: int) -> Ints:
     """Entry (a, b) counts the pixels at level b beside one at level a."""
-    counts = np.zeros(n_levels**2, np.int64)
-    for start in range(0, len(pixels), _ROWS_AT_ONCE):
-        rows = pixels[start : start + _ROWS_AT_ONCE]
-        below = pixels[start + 1 : start + _ROWS_AT_ONCE + 1]
-        scaled = rows * n_levels
-        above = scaled[: len(below)]
-        for first, second in (
-            (scaled[:, :-1], rows[:, 1:]),
-            (above, below),
-            (above[:, :-1], below[:, 1:]),
-            (above[:, 1:], below[:, :-1]),
-        ):
-            counts += np.bincount((first + second).ravel(), minlength=len(counts))
-    square = counts.reshape(n_levels, n_levels)
-    return square + square.T
+    counts = np.zeros((n_levels, n_levels), np.int64)
+    height, width = pixels.shape
+    for down, across in ((0, 1), (1, -1), (1, 0), (1, 1)):
+        for row in range(height - down):
+            for column in range(max(-across, 0), width - max(across, 0)):
+                a, b = pixels[row, column], pixels[row + down, column + across]
+                if 0 <= a < n_levels and 0 <= b < n_levels:  # Compiled code checks no index.
+                    counts[a, b] += 1
+                    counts[b, a] += 1
+    return counts

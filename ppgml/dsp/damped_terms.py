@@ -4,13 +4,15 @@ Time is in lengths of the wave. A term is a row of two *rates*: its decay and it
 w, which is 0 for a plain exponential. With its complex *gain* g it is Re(g exp((-decay + i w) t)).
 """
 
-from typing import Any
+import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.dsp.compiled import compiled
+from ppgml.dsp.compiled import compiled, summing
 
 Complexes = NDArray[np.complex128]
 
@@ -22,7 +24,7 @@ def orders_of(rates: Floats) -> Ints:
 
 def term_waves(rates: Floats, gains: Complexes, time: Floats) -> Floats:
     """Each term along ``time``, a row a term."""
-    return (gains[:, np.newaxis] * np.exp(np.outer(1j * rates[:, 1] - rates[:, 0], time))).real
+    return (gains[:, np.newaxis] * np.exp((1j * rates[:, 1:] - rates[:, :1]) * time)).real
 
 
 def pencil_rates(wave: Floats, order: int, *, then_silent: bool) -> Floats:
@@ -32,18 +34,30 @@ def pencil_rates(wave: Floats, order: int, *, then_silent: bool) -> Floats:
     gets better ones if it is taken to be followed by silence.
     """
     size = len(wave)
+    shifts = np.concatenate([wave, np.zeros(size)]).take(_hankel(size, order, then_silent))
+    # LAPACK is called directly: on matrices this small, NumPy's checks cost more than the work.
+    space = shifts @ lapack.dsyev(shifts.T @ shifts)[1][:, -order:]
+    space /= np.sqrt(np.einsum("ij,ij->j", space, space)) + 1e-100
+    early = space[:-1].T
+    normal = early @ space[:-1]
+    normal.flat[:: order + 1] += 1e-12
+    step = lapack.dgesv(normal, early @ space[1:])[2]
+    real, imaginary = lapack.dgeev(step, compute_vl=0, compute_vr=0)[:2]
+    rates = [
+        (abs(math.log(max(math.hypot(x, y), 1e-9))), math.atan2(y, x) if y else 0)
+        for x, y in zip(real.tolist(), imaginary.tolist(), strict=True)
+        if y >= 0
+    ]
+    return size * np.array(rates)
+
+
+@functools.lru_cache(maxsize=16)
+def _hankel(size: int, order: int, then_silent: bool) -> Ints:
+    """The indices of a wave's shifted copies, a column each."""
     reach = size if then_silent else size // 2
     width = min(2 * order + 4, reach)
     lags = np.arange(width) * reach // width
-    rows = np.arange(size if then_silent else size - lags[-1])
-    shifts = np.append(wave, np.zeros(reach))[rows[:, np.newaxis] + lags]
-    space = np.linalg.svd(shifts, full_matrices=False)[0][:, :order]
-    early = space[:-1]
-    step = np.linalg.solve(early.T @ early + 1e-12 * np.eye(order), early.T @ space[1:])
-    poles = np.linalg.eigvals(step).astype(np.complex128)
-    poles = poles[poles.imag >= 0]
-    decay = np.abs(np.log(np.maximum(np.abs(poles), 1e-9)))
-    return size * np.column_stack([decay, np.where(poles.imag > 0, np.angle(poles), 0)])
+    return np.arange(size if then_silent else size - lags[-1])[:, np.newaxis] + lags
 
 
 def fit_terms(
@@ -55,109 +69,151 @@ def fit_terms(
     squared error plus ``ridge`` times the squared gains, which stops terms from growing huge and
     cancelling. Gains are solved for exactly at every step (variable projection).
     """
-    orders = orders_of(start)
-    free = np.arange(2) < orders[:, np.newaxis]
-    low, high = (np.broadcast_to(bound, start.shape)[free] for bound in (low, high))
-    logs = np.log(np.clip(start[free], low, high))
-    logs, weights, cost = _descend(wave, orders, logs, np.log(low), np.log(high), ridge, steps)
-    rates, parts = np.zeros_like(start), np.zeros_like(start)
-    rates[free], parts[free] = np.exp(logs), weights
-    return rates, parts[:, 0] - 1j * parts[:, 1], cost
+    rates, parts, cost = _descend(wave, start, low, high, ridge, steps)
+    return rates, parts.view(np.complex128)[:, 0], cost
 
 
 @compiled
 def _descend(
-    wave: Floats, orders: Ints, start: Floats, low: Floats, high: Floats, ridge: float, steps: int
+    wave: Floats, start: Floats, low: Floats, high: Floats, ridge: float, steps: int
 ) -> tuple[Floats, Floats, float]:
-    size, count = len(wave), len(start)
+    """``fit_terms``, with each gain as a row of its real and imaginary parts."""
+    size, count = len(wave), 0
+    # An unknown is the logarithm of a decay, or of the frequency that belongs to the one before.
+    trial, floor, ceiling = np.empty(start.size), np.empty(start.size), np.empty(start.size)
+    for term in range(len(start)):
+        for kind in range(2 if start[term, 1] > 0 else 1):
+            floor[count], ceiling[count] = math.log(low[kind]), math.log(high[kind])
+            trial[count] = _within(math.log(start[term, kind]), floor[count], ceiling[count])
+            count += 1
     both = 2 * count
-
-    def solve(matrix: Any, vector: Any, n: int) -> None:
-        """Gaussian elimination in place, of a positive definite system's leading n rows."""
-        for i in range(n):
-            for j in range(i + 1, n):
-                factor = matrix[i, j] / matrix[i, i]
-                vector[j] -= factor * vector[i]
-                for k in range(j, n):
-                    matrix[j, k] -= factor * matrix[i, k]
-        for i in range(n - 1, -1, -1):
-            for k in range(i + 1, n):
-                vector[i] -= matrix[i, k] * vector[k]
-            vector[i] /= matrix[i, i]
-
-    # Rows: the terms' cosines and sines, their derivatives by the log rates, and the residual.
-    rows = np.zeros((both + 1, size))
-    trial, best, weights = np.zeros(count), np.zeros(count), np.zeros(count)
-    normal, work = np.zeros((both + 1, both + 1)), np.zeros((both + 1, both + 1))
-    solution = np.zeros(both)
-    for i in range(count):
-        trial[i] = best[i] = start[i]
+    # Rows: the terms' cosines and sines, their derivatives by the unknowns, and the residual.
+    rows = np.empty((both + 1, size))
+    normal, work = np.empty((both + 1, both + 1)), np.empty((both + 1, both + 1))
+    rates, parts = np.zeros((len(start), 2)), np.zeros((len(start), 2))
+    best, weights = np.empty(count), np.empty(count)
     least, damping = np.inf, 1e-3
     for step in range(steps + 1):
-        at = 0
-        for order in orders:
-            turn = np.exp(trial[at + 1]) / size if order == 2 else 0.0
-            shrink = np.exp(-np.exp(trial[at]) / size)
-            along, across = shrink * np.cos(turn), shrink * np.sin(turn)
-            cosine, sine = 1.0, 0.0
-            for t in range(size):
-                rows[at + order - 1, t] = sine
-                rows[at, t] = cosine
-                cosine, sine = cosine * along - sine * across, cosine * across + sine * along
-                if abs(cosine) + abs(sine) < 1e-100:  # Subnormal numbers are very slow.
-                    cosine, sine = 0.0, 0.0
-            at += order
-        for t in range(size):
-            rows[both, t] = wave[t]
-        gram = np.dot(rows, rows.T)
-        for i in range(count):
-            gram[i, i] += ridge * size
-            solution[i] = gram[i, both]
-        solve(gram, solution, count)
-        cost = 0.0
-        for i in range(count):
-            cost += ridge * solution[i] ** 2
-            for t in range(size):
-                rows[both, t] -= solution[i] * rows[i, t]
-        for t in range(size):
-            cost += rows[both, t] ** 2 / size
-
+        _fill_terms(rows, start, trial)
+        cost = _fit_gains(rows, work, wave, ridge)
         if cost < least:
             settled = least - cost < 1e-9 * cost
-            least, damping = cost, damping / 5
-            for i in range(count):
-                best[i], weights[i] = trial[i], solution[i]
-            if settled:
+            least, damping, at = cost, damping / 5, 0
+            for term in range(len(start)):
+                for kind in range(2 if start[term, 1] > 0 else 1):
+                    best[at], weights[at] = trial[at], work[at, both]
+                    rates[term, kind] = math.exp(best[at])
+                    parts[term, kind] = -weights[at] if kind else weights[at]
+                    at += 1
+            if settled or step == steps:
                 break
-            at = 0
-            for order in orders:
-                decay, turn = np.exp(best[at]) / size, np.exp(best[at + order - 1]) / size
-                last = at + order - 1
-                a, b = weights[at], weights[last] * (order - 1)
-                for t in range(size):
-                    rows[count + last, t] = turn * t * (b * rows[at, t] - a * rows[last, t])
-                    rows[count + at, t] = -decay * t * (a * rows[at, t] + b * rows[last, t])
-                at += order
-            normal = np.dot(rows, rows.T)
+            _fill_derivatives(rows, rates, parts)
+            _fill_products(normal, rows, both)
         else:
             damping *= 8
             if damping > 1e4:
                 break
-        if step == steps:
-            break
         for i in range(both):
-            solution[i] = normal[i, both]
-            for j in range(both):
+            for j in range(both + 1):
                 work[i, j] = normal[i, j]
         for i in range(count):
             j = count + i
             work[i, i] += ridge * size
-            solution[i] -= ridge * size * weights[i]
-            work[j, j] += damping * size * least**0.5 + 1e-14 * normal[j, j]
-            if best[i] <= low[i] if solution[j] < 0 else best[i] >= high[i]:
+            work[i, both] -= ridge * size * weights[i]
+            work[j, j] += damping * size * math.sqrt(least) + 1e-14 * normal[j, j]
+            if best[i] <= floor[i] if work[j, both] < 0 else best[i] >= ceiling[i]:
                 work[j, j] = 1e30  # Held at the bound that it presses against.
-        solve(work, solution, both)
+        _solve(work, both)
         for i in range(count):
-            moved = best[i] + min(max(solution[count + i], -1.0), 1.0)
-            trial[i] = min(max(moved, low[i]), high[i])
-    return best, weights, least
+            moved = best[i] + _within(work[count + i, both], -1.0, 1.0)
+            trial[i] = _within(moved, floor[i], ceiling[i])
+    return rates, parts, least
+
+
+@compiled
+def _within(value: float, low: float, high: float) -> float:
+    return low if value < low else (high if value > high else value)
+
+
+@compiled
+def _fill_terms(rows: Floats, start: Floats, logs: Floats) -> None:
+    """Write each term's damped cosine, and its sine if it oscillates, into the first rows."""
+    size, at = rows.shape[1], 0
+    for term in range(len(start)):
+        last = at + 1 if start[term, 1] > 0 else at
+        turn = math.exp(logs[last]) / size if last > at else 0.0
+        shrink = math.exp(-math.exp(logs[at]) / size)
+        along, across = shrink * math.cos(turn), shrink * math.sin(turn)
+        cosine, sine = rows[at], rows[at + 1]  # An exponential's sine is overwritten later.
+        cosine[0], sine[0], done = 1.0, 0.0, 1
+        while done < size:  # The samples so far, turned and shrunk, are the next as many.
+            for t in range(done if 2 * done < size else size - done):
+                x, y = cosine[t], sine[t]
+                cosine[done + t], sine[done + t] = x * along - y * across, x * across + y * along
+            along, across, done = along * along - across * across, 2 * along * across, 2 * done
+            if abs(along) + abs(across) < 1e-40:  # Subnormal numbers are very slow.
+                along = across = 0.0
+        at = last + 1
+
+
+@summing
+def _fit_gains(rows: Floats, work: Floats, wave: Floats, ridge: float) -> float:
+    """The cost of the best gains, which end ``work``'s rows. The residual is the last row."""
+    last, size = len(rows) - 1, len(wave)
+    count, cost = last // 2, 0.0
+    for t in range(size):
+        rows[last, t] = wave[t]
+    _fill_products(work, rows, count)
+    for i in range(count):
+        work[i, i] += ridge * size
+    _solve(work, count)
+    for i in range(count):
+        gain = work[i, last]
+        cost += ridge * size * gain * gain
+        for t in range(size):
+            rows[last, t] -= gain * rows[i, t]
+    for t in range(size):
+        cost += rows[last, t] * rows[last, t]
+    return cost / size
+
+
+@compiled
+def _fill_derivatives(rows: Floats, rates: Floats, parts: Floats) -> None:
+    """Write the model's derivative by each logarithm of a rate into the second half of the rows."""
+    count, size, at = len(rows) // 2, rows.shape[1], 0
+    for term in range(len(rates)):
+        last = at + 1 if rates[term, 1] > 0 else at
+        for row in range(at, last + 1):
+            real, imaginary = parts[term, 0], parts[term, 1]
+            a, b = (-real, imaginary) if row == at else (-imaginary, -real)
+            rate = rates[term, row - at] / size
+            for t in range(size):
+                rows[count + row, t] = rate * t * (a * rows[at, t] + b * rows[last, t])
+        at = last + 1
+
+
+@summing
+def _fill_products(products: Floats, rows: Floats, count: int) -> None:
+    """The upper triangle of ``rows @ rows.T``, for the first ``count`` rows and the last."""
+    for i in range(count):
+        for column in range(i, count + 1):
+            j, total = column if column < count else len(rows) - 1, 0.0
+            for t in range(rows.shape[1]):
+                total += rows[i, t] * rows[j, t]
+            products[i, j] = total
+
+
+@compiled
+def _solve(system: Floats, count: int) -> None:
+    """Solve the positive definite system in the leading upper triangle for the last column."""
+    last = system.shape[1] - 1
+    for i in range(count):
+        for j in range(i + 1, count):
+            factor = system[i, j] / system[i, i]
+            system[j, last] -= factor * system[i, last]
+            for k in range(j, count):
+                system[j, k] -= factor * system[i, k]
+    for i in range(count - 1, -1, -1):
+        for k in range(i + 1, count):
+            system[i, last] -= system[i, k] * system[k, last]
+        system[i, last] /= system[i, i]

@@ -1,5 +1,7 @@
 """The points of the pulse contour and of its second derivative."""
 
+import math
+
 import numpy as np
 
 from ppgml.dsp.arrays import Floats, Ints, median, sample_at
@@ -24,30 +26,10 @@ def contour_points(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> 
     slope = slope_of(signal)
     bend = slope_of(slope)
     length, rise = median(end - onset), median(peak - onset)
-    usual = np.nan_to_num(length, nan=0.85 * STANDARD_FS)
-    start = np.where(np.isnan(onset), peak - np.nan_to_num(rise, nan=0.15 * STANDARD_FS), onset)
-    stop = np.where(np.isnan(end), start + usual, end)
-    pace = min((usual / STANDARD_FS / 0.85) ** 0.6, 1.2) * STANDARD_FS
-    picks = _pick(signal, slope, bend, start, peak, stop, pace)
-    upslope, notch, diastolic, a, b, c, d, e, has_dip, has_swing = picks.T
-    third = slope_of(bend) if not has_swing.all() else bend
-    dip, swing = has_dip > 0, has_swing > 0
-    points = np.column_stack(
-        [
-            onset,
-            _vertex(slope, upslope),
-            peak,
-            np.where(dip, _vertex(signal, notch), _vertex(bend, notch)),
-            np.where(dip, _vertex(signal, diastolic), _vertex(slope, diastolic)),
-            _vertex(bend, a),
-            _vertex(bend, b),
-            np.where(swing, _vertex(bend, c), _vertex(third, c)),
-            np.where(swing, _vertex(bend, d), _vertex(third, d)),
-            _vertex(bend, e),
-        ]
-    )
-    points[np.isnan(onset), POINTS.index("a")] = np.nan
-    return points
+    length = 0.85 * STANDARD_FS if math.isnan(length) else length
+    rise = 0.15 * STANDARD_FS if math.isnan(rise) else rise
+    pace = min((length / STANDARD_FS / 0.85) ** 0.6, 1.2) * STANDARD_FS
+    return _points(signal, slope, bend, slope_of(bend), onset, peak, end, length, rise, pace)
 
 
 def smooth_as_needed(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> Floats:
@@ -80,13 +62,15 @@ def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats, Floats]:
     device's rate nor its noise.
     """
     length = period_s * STANDARD_FS
-    signal = sample_at(np.tile(wave, 4), np.arange(int(3 * length) + 4) * len(wave) / length)
+    signal = sample_at(
+        np.concatenate([wave] * 4), np.arange(int(3 * length) + 4.0) * len(wave) / length
+    )
     top = int(length * (1 + wave.argmax() / len(wave)))
     first = max(top - int(0.6 * length), 0)
     upstroke = first + int(slope_of(signal)[first : top + 1].argmax())
     onset, peak, _ = delineate(signal, np.array([upstroke]))
     smooth = band_pass(signal, STANDARD_FS, 0, _WAVE_TOP_HZ)
-    if not len(onset) or np.isnan(onset[0]):
+    if not len(onset) or math.isnan(onset[0]):
         return signal, smooth, np.full(len(POINTS), np.nan)
     return signal, smooth, contour_points(smooth, onset, peak, onset + length)[0]
 
@@ -94,8 +78,9 @@ def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats, Floats]:
 @compiled
 def half_rise(signal: Floats, onset: Floats, peak: Floats) -> Floats:
     """Where each upstroke is half-way up: the sharpest clock in a beat. NaN without an onset."""
-    found = np.full(len(onset), np.nan)
+    found = np.empty(len(onset))
     for beat in range(len(onset)):
+        found[beat] = np.nan
         if onset[beat] == onset[beat]:
             first, last = int(onset[beat] + 0.5), int(peak[beat] + 0.5)
             level = (signal[first] + signal[last]) / 2
@@ -107,80 +92,125 @@ def half_rise(signal: Floats, onset: Floats, peak: Floats) -> Floats:
     return found
 
 
-def _vertex(curve: Floats, at: Floats) -> Floats:
-    """Refine extrema between samples with a parabola; -1 stands for none."""
-    index = at.astype(np.int64)
-    left, middle, right = (curve.take(index + step, mode="clip") for step in (-1, 0, 1))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shift = 0.5 * (left - right) / (left - 2 * middle + right)
-    return np.where(at < 0, np.nan, at + np.where(np.abs(shift) <= 0.5, shift, 0))
-
-
 @compiled
-def _pick(
+def _points(
     signal: Floats,
     slope: Floats,
     bend: Floats,
-    start: Floats,
+    third: Floats,
+    onset: Floats,
     peak: Floats,
-    stop: Floats,
+    end: Floats,
+    usual_length: float,
+    usual_rise: float,
     pace: float,
 ) -> Floats:
-    """A row a beat: upslope, notch, diastolic, a to e (or -1), has a dip, has a c-d swing."""
-    picks = np.full((len(peak), 10), -1.0)
+    """``contour_points``. Until a point is refined it is a sample's index, or -1 for none."""
+    points = np.empty((len(peak), len(POINTS)))
     for beat in range(len(peak)):
-        first, top = max(int(start[beat]), 2), int(peak[beat] + 0.5)
-        last = min(int(stop[beat]), len(signal) - 4)
-        length = stop[beat] - start[beat]
-        up = a = b = c = d = e = notch = diastolic = -1
-        for at in range(first, min(top, last) + 1):
-            if slope[at - 1] < slope[at] >= slope[at + 1] and (up < 0 or slope[at] > slope[up]):
-                up = at
-        for at in range(max(first - 4, 2), up):
-            if bend[at - 1] < bend[at] >= bend[at + 1] and (a < 0 or bend[at] > bend[a]):
-                a = at
-        if up >= 0:
-            deepest = 0.0
-            for at in range(up, min(top + 3, last)):
-                deepest = min(deepest, bend[at])
-            for at in range(up, last):
-                if bend[at - 1] > bend[at] <= bend[at + 1] and bend[at] <= 0.5 * deepest:
-                    b = at
-                    break
-        best = 0.0
-        earliest = max(top + 2, b + 2, int(start[beat] + 0.2 * pace))
-        for at in range(earliest, min(int(start[beat] + min(0.55 * pace, 0.8 * length)), last)):
-            if bend[at - 1] < bend[at] >= bend[at + 1]:
-                score = bend[at] * np.exp(-0.5 * (((at - start[beat]) / pace - 0.35) / 0.11) ** 2)
-                if score > best:
-                    best, e = score, at
-        swing = dip = False
-        if b >= 0 and e >= 0:
-            crest, best = -1, 0.0
-            for at in range(b + 1, e):
-                if bend[at - 1] < bend[at] >= bend[at + 1]:
-                    if crest < 0 or bend[at] > bend[crest]:
-                        crest = at
-                elif crest >= 0 and bend[crest] - bend[at] > best:
-                    best, c, d, swing = bend[crest] - bend[at], crest, at, True
-            for at in range(b + 2, b if swing else e - 1):
-                before, here = bend[at] - bend[at - 2], bend[at + 1] - bend[at - 1]
-                if before > here <= bend[at + 2] - bend[at] and (c < 0 or here < best):
-                    best, c, d = here, at, at
-        if e >= 0:
-            notch = e
-            for at in range(e, min(int(start[beat] + 0.9 * length), int(e + 0.25 * pace), last)):
-                if slope[at - 1] < slope[at] >= slope[at + 1]:
-                    diastolic = at
-                    break
-            if diastolic >= 0 and slope[diastolic] > 0:
-                low = high = diastolic
-                while low > top and signal[low - 1] < signal[low]:
-                    low -= 1
-                while high < last and signal[high + 1] > signal[high]:
-                    high += 1
-                if top < low < high < last:
-                    notch, diastolic, dip = low, high, True
-        for column, value in enumerate((up, notch, diastolic, a, b, c, d, e, int(dip), int(swing))):
-            picks[beat, column] = value
-    return picks
+        has_onset = onset[beat] == onset[beat]
+        start = onset[beat] if has_onset else peak[beat] - usual_rise
+        stop = end[beat] if end[beat] == end[beat] else start + usual_length
+        first, top = max(int(start), 2), int(peak[beat] + 0.5)
+        last, length = min(int(stop), len(signal) - 4), stop - start
+        up = _highest_crest(slope, first, min(top, last) + 1)
+        a = _highest_crest(bend, max(first - 4, 2), up if has_onset else 0)
+        b = _first_deep_trough(bend, up, min(top + 3, last), last)
+        earliest = max(max(top, b) + 2, int(start + 0.2 * pace))
+        latest = min(int(start + min(0.55 * pace, 0.8 * length)), last)
+        e = _end_of_ejection(bend, earliest, latest, start, pace)
+        c, d = _swing_or_shoulder(bend, third, b, e)
+        latest = min(min(int(start + 0.9 * length), int(e + 0.25 * pace)), last)
+        notch, diastolic = _second_wave(signal, slope, bend, top, e, latest, last)
+        a_at, b_at, e_at = _vertex(bend, a), _vertex(bend, b), _vertex(bend, e)
+        row = onset[beat], _vertex(slope, up), peak[beat], notch, diastolic, a_at, b_at, c, d, e_at
+        for column in range(len(row)):
+            points[beat, column] = row[column]
+    return points
+
+
+@compiled
+def _vertex(curve: Floats, at: int) -> float:
+    """Refine an extremum between samples with a parabola; NaN for -1."""
+    if at < 0:
+        return np.nan
+    left, middle, right = curve[at - 1], curve[at], curve[at + 1]
+    shift = 0.5 * (left - right) / (left - 2 * middle + right)
+    return at + (shift if -0.5 <= shift <= 0.5 else 0.0)
+
+
+@compiled
+def _highest_crest(curve: Floats, first: int, stop: int) -> int:
+    found = -1
+    for at in range(first, stop):
+        if curve[at - 1] < curve[at] >= curve[at + 1] and (found < 0 or curve[at] > curve[found]):
+            found = at
+    return found
+
+
+@compiled
+def _first_deep_trough(bend: Floats, up: int, top: int, last: int) -> int:
+    """The first minimum after the steepest rise that is half as deep as any before the top."""
+    if up < 0:
+        return -1
+    deepest = 0.0
+    for at in range(up, top):
+        if bend[at] < deepest:
+            deepest = bend[at]
+    for at in range(up, last):
+        if bend[at - 1] > bend[at] <= bend[at + 1] and bend[at] <= 0.5 * deepest:
+            return at
+    return -1
+
+
+@compiled
+def _end_of_ejection(bend: Floats, first: int, stop: int, onset: float, pace: float) -> int:
+    """The highest maximum, once each is weighted by its nearness to the expected time."""
+    found, best = -1, 0.0
+    for at in range(first, stop):
+        if bend[at - 1] < bend[at] >= bend[at + 1]:
+            off = ((at - onset) / pace - 0.35) / 0.11
+            score = bend[at] * math.exp(-0.5 * off * off)
+            if score > best:
+                found, best = at, score
+    return found
+
+
+@compiled
+def _swing_or_shoulder(bend: Floats, third: Floats, b: int, e: int) -> tuple[float, float]:
+    """The waves c and d: the largest fall between b and e, or else the slowest rise, twice."""
+    if b < 0:
+        return np.nan, np.nan
+    crest = c = d = -1
+    best = 0.0
+    for at in range(b + 1, e):
+        if bend[at - 1] < bend[at] >= bend[at + 1]:
+            if crest < 0 or bend[at] > bend[crest]:
+                crest = at
+        elif crest >= 0 and bend[crest] - bend[at] > best:
+            best, c, d = bend[crest] - bend[at], crest, at
+    if c >= 0:
+        return _vertex(bend, c), _vertex(bend, d)
+    for at in range(b + 2, e - 1):
+        if third[at - 1] > third[at] <= third[at + 1] and (c < 0 or third[at] < third[c]):
+            c = at
+    shoulder = _vertex(third, c)
+    return shoulder, shoulder
+
+
+@compiled
+def _second_wave(
+    signal: Floats, slope: Floats, bend: Floats, top: int, e: int, stop: int, last: int
+) -> tuple[float, float]:
+    """The notch and the diastolic peak: a dip and its rebound, or else e and the slowest fall."""
+    for at in range(e, stop if e >= 0 else e):
+        if slope[at - 1] < slope[at] >= slope[at + 1]:
+            low = high = at
+            while low > top and signal[low - 1] < signal[low]:
+                low -= 1
+            while high < last and signal[high + 1] > signal[high]:
+                high += 1
+            if slope[at] > 0 and top < low < high < last:
+                return _vertex(signal, low), _vertex(signal, high)
+            return _vertex(bend, e), _vertex(slope, at)
+    return _vertex(bend, e), np.nan

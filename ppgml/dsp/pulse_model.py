@@ -1,6 +1,8 @@
 """One pulse wave as the impulse response of a linear system."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +14,22 @@ from ppgml.errors import InputError, check_number
 MOST_ORDER = 24
 _RIDGE = 1e-10
 _LEAST_RATES = np.array([0.01, 0.05])
+_MOST_RATES = np.array([2, 0.999])  # Over the Nyquist frequency.
 # The physical form: bounds and starts, in decays and radians a wave. Left free, its two
 # exponentials merge with huge opposite gains, or its oscillation slows into a third exponential.
 _PHYSICAL_RIDGE = 1e-6
 _PHYSICAL_BOUNDS = np.array([0.1, 2 * np.pi]), np.array([100, 16 * np.pi])
-_PHYSICAL_STARTS = [np.array([[2, 0], [10, 0], [4, 2 * np.pi * cycles]]) for cycles in (1.5, 2.5)]
+_PHYSICAL_STARTS = [np.array([[2.0, 0], [10, 0], [4, 2 * np.pi * cycles]]) for cycles in (1.5, 2.5)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PulseModel:
     """A stable linear system, as a sum of first- and second-order terms."""
 
-    _pulse: Floats
+    _wave: Floats  # The pulse over its height, so that no gain can overflow a square.
+    _height: float
     _rates: Floats
-    _gains: Complexes
+    _gains: Complexes  # Of the wave.
     fs: float
 
     @property
@@ -36,24 +40,25 @@ class PulseModel:
     @property
     def poles(self) -> Complexes:
         """The poles in z, all within the unit circle."""
-        upper = np.exp((1j * self._rates[:, 1] - self._rates[:, 0]) / len(self._pulse))
+        upper = np.exp((1j * self._rates[:, 1] - self._rates[:, 0]) / len(self._wave))
         return np.append(upper, upper[self._rates[:, 1] > 0].conj())
 
     @property
     def error(self) -> float:
         """RMS of the misfit over RMS of the pulse."""
-        pulse, response = self._scaled_pair()
-        return float(np.linalg.norm(response - pulse) / np.linalg.norm(pulse))
+        misfit = self._terms.sum(axis=0) - self._wave
+        return math.sqrt(misfit @ misfit / (self._wave @ self._wave))
 
     @property
     def correlation(self) -> float:
         """Pearson correlation of the response with the pulse."""
-        return float(correlations(*self._scaled_pair()))
+        return float(correlations(self._wave, self._terms.sum(axis=0)))
 
     def impulse_response(self, n: int) -> Floats:
         """The first ``n`` samples of the response, at ``fs``."""
         check_number("n", n, least=0, integer=True)
-        return term_waves(self._rates, self._gains, np.arange(n) / len(self._pulse)).sum(axis=0)
+        time = np.arange(n) / len(self._wave)
+        return self._height * term_waves(self._rates, self._gains, time).sum(axis=0)
 
     def reduce(self, order: int, *, refit: bool = True) -> "PulseModel":
         """Keep the terms of most energy, of this order in total, and by default refit them.
@@ -62,21 +67,19 @@ class PulseModel:
         worse than a direct fit of that order, whose starts it tries too.
         """
         check_number("order", order, least=1, most=self.order, integer=True)
-        size = len(self._pulse)
-        terms = term_waves(self._rates, self._gains / _height(self._pulse), np.arange(size) / size)
-        ranked = np.argsort(-np.linalg.norm(terms, axis=1), kind="stable")
-        reached = np.cumsum(orders_of(self._rates[ranked]))
-        kept = ranked[: np.searchsorted(reached, order) + 1]
+        ranked = (-np.einsum("ij,ij->i", self._terms, self._terms)).argsort(kind="stable")
+        reached = orders_of(self._rates)[ranked].cumsum()
+        kept = ranked[: reached.searchsorted(order) + 1]
         rates, gains = self._rates[kept], self._gains[kept]
         if reached[len(kept) - 1] > order:
             rates[-1, 1], gains[-1] = 0, gains[-1].real
         if refit:
-            return _best_fit(self._pulse, self.fs, int(order), rates)
-        return PulseModel(self._pulse, rates, gains, self.fs)
+            return _best_fit(self._wave, self._height, self.fs, int(order), rates)
+        return PulseModel(self._wave, self._height, rates, gains, self.fs)
 
-    def _scaled_pair(self) -> tuple[Floats, Floats]:
-        height = _height(self._pulse)
-        return self._pulse / height, self.impulse_response(len(self._pulse)) / height
+    @cached_property
+    def _terms(self) -> Floats:
+        return term_waves(self._rates, self._gains, np.arange(len(self._wave)) / len(self._wave))
 
     def __repr__(self) -> str:
         return f"PulseModel(order {self.order}, error {100 * self.error:.2g} %)"
@@ -121,9 +124,10 @@ def fit_pulse_model(pulse: ArrayLike, fs: float, *, order: int = 12) -> PulseMod
             f"pulse must be one wave of at least {2 * order} samples for order {order}; "
             f"got shape {wave.shape}."
         )
-    if not np.isfinite(wave).all() or not wave.any():
+    height = float(np.abs(wave).max())
+    if not 0 < height < np.inf:
         raise InputError("pulse has missing samples or is all zeros. Pass a whole beat.")
-    return _best_fit(wave, float(fs), int(order))
+    return _best_fit(wave / height, height, float(fs), int(order))
 
 
 def physical_form(model: PulseModel) -> tuple[PulseModel, Floats]:
@@ -133,38 +137,36 @@ def physical_form(model: PulseModel) -> tuple[PulseModel, Floats]:
     ``k1 exp(-t/T1) + k2 exp(-t/T2) + k3 exp(-t/T3) sin(2 pi f0 sqrt(1 - zeta^2) t + phi)``.
     The fit starts from the given model's fastest oscillation and from two standard guesses.
     """
-    pulse, height = model._pulse, _height(model._pulse)
-    own = model._rates[np.argsort(model._rates[:, 1], kind="stable")]
+    wave, height = model._wave, model._height
+    own = model._rates[model._rates[:, 1].argsort(kind="stable")]
     starts = list(_PHYSICAL_STARTS)
     if orders_of(own).tolist() == [1, 1, 2]:
         starts.append(own)
     elif own[-1, 1] > 0:
-        starts.append(np.vstack([starts[0][:2], own[-1]]))
+        starts.append(np.concatenate([starts[0][:2], own[-1:]]))
     fits = (
-        fit_terms(pulse / height, start, *_PHYSICAL_BOUNDS, ridge=_PHYSICAL_RIDGE, steps=100)
+        fit_terms(wave, start, *_PHYSICAL_BOUNDS, ridge=_PHYSICAL_RIDGE, steps=100)
         for start in starts
     )
     rates, gains, _ = min(fits, key=lambda fit: fit[2])
     by_decay = [0, 1, 2] if rates[0, 0] <= rates[1, 0] else [1, 0, 2]
-    rates, gains = rates[by_decay], height * gains[by_decay]
-    length_s = len(pulse) / model.fs
-    slow_s, fast_s, swing_s = length_s / rates[:, 0]
-    natural = np.hypot(*rates[2])
-    exponentials = [gains[0].real, slow_s, gains[1].real, fast_s]
-    oscillation = [abs(gains[2]), swing_s, natural / (2 * np.pi * length_s), rates[2, 0] / natural]
-    phase = np.angle(1j * gains[2]) % (2 * np.pi)  # Real pulses gather near pi, so cut at 0.
-    parameters = np.array([*exponentials, *oscillation, phase])
-    return PulseModel(pulse, rates, gains, model.fs), parameters
+    fitted = PulseModel(wave, height, rates[by_decay], gains[by_decay], model.fs)
+    (slow, _), (fast, _), (decay, turn) = fitted._rates.tolist()
+    k1, k2, k3 = (height * fitted._gains).tolist()
+    length_s, natural = len(wave) / model.fs, math.hypot(decay, turn)
+    exponentials = [k1.real, length_s / slow, k2.real, length_s / fast]
+    oscillation = [abs(k3), length_s / decay, natural / (2 * np.pi * length_s), decay / natural]
+    phase = math.atan2(k3.real, -k3.imag) % (2 * np.pi)  # Real pulses gather near pi, so cut at 0.
+    return fitted, np.array([*exponentials, *oscillation, phase])
 
 
-def _best_fit(pulse: Floats, fs: float, order: int, *guesses: Floats) -> PulseModel:
+def _best_fit(wave: Floats, height: float, fs: float, order: int, *guesses: Floats) -> PulseModel:
     """The best of the fits from the guesses and from the pencil's estimates.
 
     A high order has terms to spare, and needs one start and few steps. At a low order all depends
     on which terms oscillate, which a fit cannot change, so it gets several starts.
     """
-    height, low_order = _height(pulse), order <= 8
-    wave, most = pulse / height, np.pi * len(pulse) * np.array([2, 0.999])
+    low_order, most = order <= 8, np.pi * len(wave) * _MOST_RATES
     starts = [*guesses, pencil_rates(wave, order, then_silent=True)]
     if low_order:
         starts.append(pencil_rates(wave, order, then_silent=False))
@@ -173,8 +175,4 @@ def _best_fit(pulse: Floats, fs: float, order: int, *guesses: Floats) -> PulseMo
         for start in starts
     )
     rates, gains, _ = min(fits, key=lambda fit: fit[2])
-    return PulseModel(pulse, rates, height * gains, fs)
-
-
-def _height(pulse: Floats) -> float:
-    return float(np.abs(pulse).max())
+    return PulseModel(wave, height, rates, gains, fs)

@@ -18,8 +18,8 @@ def spectral_period(signal: Floats, centres: Floats, trial: float) -> float:
     for a sinusoid, so the rest is filtered out first, which widens a window to 3.2 periods.
     NaN if no window lies within the signal and clear of gaps.
     """
-    kernels = _kernels()
-    offsets = (np.arange(len(kernels)) - (len(kernels) - 1) / 2) * trial / _POINTS
+    steps, kernels = _kernels()
+    offsets = steps * (trial / _POINTS)
     centres = centres[(centres + offsets[0] >= 0) & (centres + offsets[-1] <= len(signal) - 1)]
     if not len(centres):
         return np.nan
@@ -31,13 +31,15 @@ def spectral_period(signal: Floats, centres: Floats, trial: float) -> float:
 
 
 @functools.cache
-def _kernels() -> Floats:
-    """A column for each coefficient, with a band-pass folded in that nulls harmonics 2, 3 and 4.
+def _kernels() -> tuple[Floats, Floats]:
+    """The points of a window, counted from its centre, and a column for each coefficient.
 
+    A band-pass that nulls harmonics 2, 3 and 4 is folded into the columns.
     A low-pass alone would favour breathing over the pulse, and read a few percent too long.
     """
     half, third = np.ones(_POINTS // 2), np.ones(_POINTS // 3)
     band_pass = np.convolve(np.append(half, -half), third)
     angle = np.pi * (np.arange(2 * _POINTS) + 0.5) / _POINTS
     waves = np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)
-    return np.column_stack([np.convolve(wave, band_pass) for wave in waves])
+    kernels = np.column_stack([np.convolve(wave, band_pass) for wave in waves])
+    return np.arange(len(kernels)) - (len(kernels) - 1) / 2, kernels

@@ -1,11 +1,13 @@
 """Bołtrukiewicz's rhythm predictor: a normal tolerance interval for the next period."""
 
 import functools
+import math
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
 from ppgml.dsp.arrays import Floats
+from ppgml.dsp.compiled import compiled
 
 FEWEST_PERIODS = 10
 
@@ -17,16 +19,28 @@ def tolerance_limits(
 
     With the stated confidence, the limits hold a share ``coverage`` of a Gaussian's periods.
     """
-    centre = periods[0] if len(periods) else 0.0
-    sums, squares = (np.cumsum(np.append(0, (periods - centre) ** power)) for power in (1, 2))
-    stop = np.arange(len(periods))
-    start = np.maximum(stop - window, 0)
-    count = np.maximum(stop - start, 2)
-    mean = (sums[stop] - sums[start]) / count
-    variance = np.maximum(squares[stop] - squares[start] - count * mean**2, 0) / (count - 1)
-    reach = _factors(window, coverage, confidence)[count - 2] * np.sqrt(variance)
-    reach[stop < min(FEWEST_PERIODS, window)] = np.nan
-    return centre + mean - reach, centre + mean + reach
+    factors = _factors(window, coverage, confidence)
+    return _limits(periods, factors, window, min(FEWEST_PERIODS, window))
+
+
+@compiled
+def _limits(periods: Floats, factors: Floats, window: int, fewest: int) -> tuple[Floats, Floats]:
+    low, high = np.empty(len(periods)), np.empty(len(periods))
+    total = squares = 0.0  # Over the window, of each period less the first.
+    for at in range(len(periods)):
+        count = min(at, window)
+        low[at] = high[at] = np.nan
+        if count >= max(fewest, 2):
+            mean = total / count
+            variance = max(squares - count * mean * mean, 0.0) / (count - 1)
+            reach = factors[count - 2] * math.sqrt(variance)
+            low[at], high[at] = periods[0] + mean - reach, periods[0] + mean + reach
+        new, old = (
+            periods[at] - periods[0],
+            periods[at - count if count == window else 0] - periods[0],
+        )
+        total, squares = total + new - old, squares + new * new - old * old
+    return low, high
 
 
 @functools.lru_cache(maxsize=16)

@@ -3,9 +3,11 @@
 Only neighbours are differenced: a difference across a rejected beat or a gap is NaN, and unused.
 """
 
+import math
+
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.arrays import Floats, median, moments
 
 FEWEST = 4
 FEWEST_FOR_PATTERN = 6
@@ -14,27 +16,29 @@ _FEWEST_TO_PREDICT = 8
 
 def time_measures(intervals: Floats) -> list[float]:
     """Mean, SDNN, its share of the mean, RMSSD, and pNN50 in percent."""
-    known, steps = _known(intervals), _known(np.diff(intervals))
-    mean = known.mean() if len(known) else np.nan
-    sdnn = known.std(ddof=1) if len(known) >= FEWEST else np.nan
+    count, mean, sdnn = moments(intervals)
+    sdnn = sdnn if count >= FEWEST else np.nan
+    ratio = sdnn / mean if mean else np.nan
+    steps = _known(intervals[1:] - intervals[:-1])
     if len(steps) < FEWEST:
-        return [mean, sdnn, sdnn / mean, np.nan, np.nan]
+        return [mean, sdnn, ratio, np.nan, np.nan]
+    large = np.count_nonzero(np.abs(steps) > 0.05)
     return [
         mean,
         sdnn,
-        sdnn / mean,
-        np.sqrt(np.mean(steps**2)),
-        100 * np.mean(np.abs(steps) > 0.05),
+        ratio,
+        math.sqrt(steps @ steps / len(steps)),
+        100 * (large / len(steps)),
     ]
 
 
 def poincare_measures(intervals: Floats) -> list[float]:
     """SD1 and SD2, across and along the diagonal of each interval against the next, and SD1/SD2."""
-    steps, sums = _known(np.diff(intervals)), _known(intervals[1:] + intervals[:-1])
-    if len(steps) < FEWEST:
+    count, _, across = moments(intervals[1:] - intervals[:-1])
+    if count < FEWEST:
         return [np.nan] * 3
-    sd1, sd2 = steps.std(ddof=1) / np.sqrt(2), sums.std(ddof=1) / np.sqrt(2)
-    return [sd1, sd2, sd1 / sd2]
+    along = moments(intervals[1:] + intervals[:-1])[2]
+    return [across / math.sqrt(2), along / math.sqrt(2), np.divide(across, along)]
 
 
 def irregularity_measures(intervals: Floats) -> list[float]:
@@ -44,20 +48,15 @@ def irregularity_measures(intervals: Floats) -> list[float]:
     is the logarithm of a share of the median interval, with a floor for timing noise.
     """
     relative = _unpredicted(intervals / median(intervals))
-    known = _known(relative)
-    by_lag = [np.sort(np.abs(_known(relative[lag:] - relative[:-lag]))) for lag in (1, 2, 3)]
-    if len(known) < FEWEST_FOR_PATTERN or len(by_lag[0]) < FEWEST:
+    ordered = _ordered(relative)
+    by_lag = [_ordered(np.abs(relative[lag:] - relative[:-lag])) for lag in (1, 2, 3)]
+    if len(ordered) < FEWEST_FOR_PATTERN or len(by_lag[0]) < FEWEST:
         return [np.nan] * 4
-    steps = by_lag[0]
-    ordered = np.sort(known)
-    half = len(ordered) // 2
-    shares = [
-        steps[: (len(steps) + 1) // 2].mean(),
-        median(steps),
-        min(median(each) for each in by_lag if len(each) >= FEWEST),
-        np.min(ordered[half:] - ordered[: len(ordered) - half]),
-    ]
-    return np.log(np.array(shares) + 0.01).tolist()
+    calm, half = by_lag[0][: (len(by_lag[0]) + 1) // 2], len(ordered) // 2
+    medians = [(s[(len(s) - 1) // 2] + s[len(s) // 2]) / 2 for s in by_lag if len(s) >= FEWEST]
+    core = (ordered[half:] - ordered[: len(ordered) - half]).min()
+    shares = calm.sum() / len(calm), medians[0], min(medians), core
+    return [math.log(share + 0.01) for share in shares]
 
 
 def _unpredicted(relative: Floats) -> Floats:
@@ -66,18 +65,23 @@ def _unpredicted(relative: Floats) -> Floats:
     Two terms are enough for the swing of breathing, which in the young is as large as the scatter
     of fibrillation.
     """
-    rows = np.column_stack(
-        [relative[2:], relative[1:-1], relative[:-2], np.ones(len(relative))[2:]]
-    )
-    whole = np.isfinite(rows).all(axis=1)
-    count = int(whole.sum())
+    whole = np.isfinite(relative[2:] + relative[1:-1] + relative[:-2])
+    count = np.count_nonzero(whole)
     if count < _FEWEST_TO_PREDICT:
         return relative
-    left = rows[:, 0] - rows[:, 1:] @ np.linalg.lstsq(rows[whole, 1:], rows[whole, 0])[0]
-    if np.sum(left[whole] ** 2) / (count - 3) >= 0.35 * rows[whole, 0].var(ddof=1):
+    rows = np.array([relative[2:], relative[1:-1], relative[:-2], np.ones(len(whole))])
+    known = rows[:, whole]
+    left = rows[0] - np.linalg.lstsq(known[1:].T, known[0])[0] @ rows[1:]
+    if left[whole] @ left[whole] / (count - 3) >= 0.35 * moments(known[0])[2] ** 2:
         return relative
     return 1 + left
 
 
 def _known(values: Floats) -> Floats:
     return values[np.isfinite(values)]
+
+
+def _ordered(values: Floats) -> Floats:
+    known = _known(values)
+    known.sort()
+    return known

@@ -1,17 +1,23 @@
 """The discrete wavelet transform of one period."""
 
-from ppgml.dsp.arrays import Floats
+import functools
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats, Ints
 
 
-def periodic_wavelet_levels(wave: Floats, wavelet: str, n_levels: int) -> list[Floats]:
-    """The details of each level, the finest first, then the last approximation.
+@functools.lru_cache(maxsize=16)
+def periodic_wavelet_basis(size: int, wavelet: str, n_levels: int) -> tuple[Floats, Ints]:
+    """The matrix that takes a wave to its coefficients, and the row at which each level starts.
 
-    The wave is taken to repeat, so an orthogonal wavelet keeps its energy and meets no edge.
+    The details of each level come first, from the finest, and then the last approximation. The wave
+    is taken to repeat, so an orthogonal wavelet keeps its energy and meets no edge.
     """
     import pywt
 
-    details = []
+    coarse, levels = np.eye(size), []
     for _ in range(n_levels):
-        wave, detail = pywt.dwt(wave, wavelet, mode="periodization")
-        details.append(detail)
-    return [*details, wave]
+        coarse, detail = pywt.dwt(coarse, wavelet, mode="periodization", axis=0)
+        levels.append(detail)
+    return np.concatenate([*levels, coarse]), np.cumsum([0, *map(len, levels)])

@@ -1,5 +1,7 @@
 """The connectivity functions of the stacked pulse waves."""
 
+import functools
+
 import numpy as np
 
 from ppgml.core.featurizer import Column, WaveFeaturizer
@@ -63,22 +65,27 @@ class ConnectivityFeaturizer(WaveFeaturizer):
         return np.concatenate([intra, moments[0], inter, moments[1]])
 
     def columns(self) -> list[Column]:
-        within = [f"within slice {k}" for k in range(self.n_levels)]
-        between = [f"between slices {k} and {k + 1}" for k in range(self.n_levels - 1)]
-        columns = []
-        for kind, places in (("intra", within), ("inter", between)):
-            name, title = f"{kind}_connectivity", f"{kind}-slice connectivity"
-            needs = f"some {title}"
-            columns += [
-                Column(f"{name}_{k}", "", f"Share of the pairs of neighbours {place}.")
-                for k, place in enumerate(places)
-            ]
-            columns += [
-                Column(f"{name}_total", "", f"Sum of {title} over the levels."),
-                Column(f"{name}_centre", "", f"Mean grey, 0 to 1, weighted by {title}.", needs),
-                Column(f"{name}_spread", "", f"Standard deviation of grey, by {title}.", needs),
-            ]
-        return columns
+        return list(_columns(self.n_levels))
+
+
+@functools.lru_cache(maxsize=16)
+def _columns(n_levels: int) -> tuple[Column, ...]:
+    within = [f"within slice {k}" for k in range(n_levels)]
+    between = [f"between slices {k} and {k + 1}" for k in range(n_levels - 1)]
+    columns = []
+    for kind, places in (("intra", within), ("inter", between)):
+        name, title = f"{kind}_connectivity", f"{kind}-slice connectivity"
+        needs = f"some {title}"
+        columns += [
+            Column(f"{name}_{k}", "", f"Share of the pairs of neighbours {place}.")
+            for k, place in enumerate(places)
+        ]
+        columns += [
+            Column(f"{name}_total", "", f"Sum of {title} over the levels."),
+            Column(f"{name}_centre", "", f"Mean grey, 0 to 1, weighted by {title}.", needs),
+            Column(f"{name}_spread", "", f"Standard deviation of grey, by {title}.", needs),
+        ]
+    return tuple(columns)
 
 
 def _moments(function: Floats, heights: Floats) -> list[float]:

@@ -1,6 +1,6 @@
 """Fine detail of the averaged wave, by random convolution kernels."""
 
-from collections.abc import Iterator
+import functools
 from itertools import product
 from typing import Any
 
@@ -19,6 +19,7 @@ _CURVES = ("wave", "slope")
 _N_LEVELS = 3
 _SAMPLES = 128
 _MOST_FOR_LEVELS = 128
+_ROWS_AT_ONCE = 16  # Their taps fit in the processor's cache.
 
 
 class ConvolutionFeaturizer(WaveFeaturizer):
@@ -60,26 +61,20 @@ class ConvolutionFeaturizer(WaveFeaturizer):
         check_number("lowpass_hz", self.lowpass_hz, above=0)
 
     def columns(self) -> list[Column]:
-        parts = product(_SPACINGS_MS, _CURVES, range(_N_LEVELS), range(self.n_kernels))
-        definition = "Share of the period in which a random kernel's response is above a level."
-        return [
-            Column(f"{curve}_{ms}ms_kernel{kernel}_level{level}", "", definition)
-            for ms, curve, level, kernel in parts
-        ]
+        return list(_columns(self.n_kernels))
 
     def n_measures(self) -> int:
         return 1 + _SAMPLES
 
     def measure(self, ensemble: Ensemble) -> Floats:
-        if not np.ptp(ensemble.mean) > 0:
+        height = ensemble.mean.max() - ensemble.mean.min()
+        if not height > 0:
             raise NotApplicable("the wave is flat")
-        return np.append(
-            ensemble.period_s, stretch(ensemble.mean, _SAMPLES) / np.ptp(ensemble.mean)
-        )
+        return np.concatenate([[ensemble.period_s], stretch(ensemble.mean, _SAMPLES) / height])
 
-    def _taps(self, measures: Floats) -> Iterator[Floats]:
-        for ms, order in product(_SPACINGS_MS, range(len(_CURVES))):
-            yield tap_values(measures[:, 1:], measures[:, 0], ms / 1000, order, self.lowpass_hz)
+    def _taps(self, measures: Floats) -> Floats:
+        spacings_s = np.array(_SPACINGS_MS) / 1000
+        return tap_values(measures[:, 1:], measures[:, 0], spacings_s, self.lowpass_hz)
 
     def learn(self, measures: Floats, y: Any) -> None:
         rng = check_random_state(self.random_state)
@@ -94,16 +89,27 @@ class ConvolutionFeaturizer(WaveFeaturizer):
             return
         # Sorted by period first, so that the sample does not depend on the order of the rows.
         sample = known[np.lexsort(known.T[::-1])][:: -(-len(known) // _MOST_FOR_LEVELS)]
-        for group, taps in enumerate(self._taps(sample)):
+        for group, taps in enumerate(self._taps(sample).swapaxes(0, 1)):
             responses = np.sort(self.kernels_[group].T @ np.concatenate(taps, axis=1))
             places = (quantiles[group].T * responses.shape[1]).astype(np.int64)
             self.levels_[group] = np.take_along_axis(responses, places, axis=1).T
             self.softness_[group] = np.maximum(responses.std(axis=1), 1e-9)
 
     def apply(self, measures: Floats) -> Floats:
-        known = np.isfinite(measures[:, 0])
+        known = np.flatnonzero(np.isfinite(measures[:, 0]))
         shares = np.full((len(measures), *self.levels_.shape), np.nan)
-        for group, taps in enumerate(self._taps(measures[known])):
-            fitted = self.kernels_[group], self.levels_[group], self.softness_[group]
-            shares[known, group] = shares_above(taps, *fitted)
+        for start in range(0, len(known), _ROWS_AT_ONCE):
+            rows = known[start : start + _ROWS_AT_ONCE]
+            taps = self._taps(measures[rows])
+            shares[rows] = shares_above(taps, self.kernels_, self.levels_, self.softness_)
         return shares.reshape(len(measures), self.levels_.size)
+
+
+@functools.lru_cache(maxsize=4)
+def _columns(n_kernels: int) -> tuple[Column, ...]:
+    parts = product(_SPACINGS_MS, _CURVES, range(_N_LEVELS), range(n_kernels))
+    definition = "Share of the period in which a random kernel's response is above a level."
+    return tuple(
+        Column(f"{curve}_{ms}ms_kernel{kernel}_level{level}", "", definition)
+        for ms, curve, level, kernel in parts
+    )

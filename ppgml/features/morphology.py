@@ -4,8 +4,8 @@ import numpy as np
 
 from ppgml.core.featurizer import Column, WaveFeaturizer
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.contour import WIDTH_LEVELS_PCT, contour_indices, values_at
+from ppgml.dsp.arrays import Floats, moments, sample_at
+from ppgml.dsp.contour import WIDTH_LEVELS_PCT, contour_indices
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.landmarks import contour_points
 from ppgml.errors import check_option
@@ -96,20 +96,20 @@ class MorphologyFeaturizer(WaveFeaturizer):
 
     def measure(self, ensemble: Ensemble) -> Floats:
         indices = contour_indices(ensemble.mean, ensemble.period_s)
-        shape = np.array([indices[column.name] for column in _SHAPE])
-        return np.append(shape, _variability(ensemble)) if self.variability else shape
+        shape = [indices[column.name] for column in _SHAPE]
+        return np.array(shape + _variability(ensemble) if self.variability else shape)
 
 
-def _variability(ensemble: Ensemble) -> Floats:
+def _variability(ensemble: Ensemble) -> list[float]:
     beats, used = ensemble.beats, ensemble.used
     if beats is None or used is None or len(used) < _FEWEST_BEATS:
-        return np.full(len(_VARIABILITY), np.nan)
+        return [np.nan] * len(_VARIABILITY)
     signal = beats.recording.standard
     onset, peak, end = (at[used] * STANDARD_FS for at in (beats.onset_s, beats.peak_s, beats.end_s))
     after = contour_points(signal, onset, peak, end)[:, 2:5].T  # Peak, notch and diastolic peak.
-    foot, next_foot = values_at(signal, np.stack([onset, end]))
-    heights = values_at(signal, after) - foot - (next_foot - foot) * (after - onset) / (end - onset)
-    times_s = (after[:2] - onset) / STANDARD_FS
-    rows = [heights[0] / heights[0].mean(), *times_s, *(heights[1:] / heights[0])]
-    known = [row[np.isfinite(row)] for row in rows]
-    return np.array([row.std(ddof=1) if len(row) >= _FEWEST_BEATS else np.nan for row in known])
+    foot, next_foot = sample_at(signal, onset), sample_at(signal, end)
+    elapsed = after - onset
+    heights = sample_at(signal, after) - foot - (next_foot - foot) * elapsed / (end - onset)
+    relative = heights[0] * (len(used) / heights[0].sum())
+    rows = map(moments, [relative, *(elapsed[:2] / STANDARD_FS), *(heights[1:] / heights[0])])
+    return [sd if count >= _FEWEST_BEATS else np.nan for count, _, sd in rows]

@@ -1,5 +1,6 @@
 """Perfusion index, the ratio of red to infrared, and the spectral estimate of the period."""
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -177,7 +178,8 @@ def _channel(recording: Recording, name: str | None, usual: set[str]) -> Floats 
     return channels[found[0]] if len(found) == 1 else None
 
 
-def _words(name: str) -> set[str]:
+@functools.lru_cache(maxsize=256)
+def _words(name: str) -> frozenset[str]:
     """A name's words; but one of a single letter, or a usual abbreviation, only if it is all."""
     words = re.findall("[a-z]+", re.sub(r"infra\W?red", "infrared", name.lower()))
-    return {word for word in words if len(words) == 1 or word not in ("r", "pr", "pi")}
+    return frozenset(word for word in words if len(words) == 1 or word not in ("r", "pr", "pi"))

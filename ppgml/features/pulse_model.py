@@ -70,13 +70,13 @@ class ARParameterizer(WaveFeaturizer):
         if self.method == "burg":
             return np.append(*burg(unit_energy(stretch(item.mean, _BURG_SAMPLES)), self.order))
         wave = stretch(item.mean, _MODEL_SAMPLES)
-        if not (height := np.ptp(wave)) > 0:
+        if not (height := wave.max() - wave.min()) > 0:
             raise NotApplicable("the wave is flat")
         fs = _MODEL_SAMPLES / item.period_s
         full = fit_pulse_model((wave - wave[0]) / height, fs, order=self.order)
         reduced = full.reduce(4)
         model, parameters = physical_form(reduced)
-        return np.append(parameters, [model.error, model.correlation, full.error, reduced.error])
+        return np.array([*parameters, model.error, model.correlation, full.error, reduced.error])
 
     def columns(self) -> list[Column]:
         if self.method != "burg":

@@ -7,9 +7,8 @@ import numpy as np
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
 from ppgml.dsp import variability
-from ppgml.dsp.arrays import Floats, runs, span_means
+from ppgml.dsp.arrays import Floats, runs, sample_at, span_means
 from ppgml.dsp.breathing import WINDOW_S, breathing_hz
-from ppgml.dsp.contour import values_at
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.landmarks import half_rise
 from ppgml.dsp.modulation import band_power
@@ -115,7 +114,7 @@ class RhythmFeaturizer(Featurizer):
             "frequency": lambda: _band_powers(time_s, intervals),
             "breathing": lambda: [60 * _breathing_hz(beats, time_s, intervals)],
         }
-        return np.concatenate([measure[name]() for name in self._groups()])
+        return np.array([value for name in self._groups() for value in measure[name]()])
 
     def _flag_shares(self, intervals: Floats) -> list[float]:
         periods = intervals[np.isfinite(intervals)]
@@ -136,15 +135,20 @@ def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
     sound = beats.kept | (beats.reason == "cut off") | (beats.reason == "pause")
     # The next row may lie beyond a gap that swallowed the peak of the beat between.
     adjacent = beats.end_s[:-1] == beats.onset_s[1:]
-    counts = beats.kept & np.append(sound[1:] & adjacent, False)
-    return time_s, np.where(counts, np.diff(time_s, append=np.nan), np.nan)
+    intervals = np.full(len(time_s), np.nan)
+    np.subtract(
+        time_s[1:], time_s[:-1], intervals[:-1], where=beats.kept[:-1] & sound[1:] & adjacent
+    )
+    return time_s, intervals
 
 
 def _if_clear(beats: Beats, intervals: Floats) -> Floats:
     """The intervals, unless they are scraps: beats that survive heavy motion look irregular."""
-    starts, stops = runs(np.isfinite(intervals))
-    covered = np.nansum(intervals) / beats.recording.duration_s
-    return intervals if covered >= 0.4 or (stops - starts >= 20).any() else intervals[:0]
+    known = np.isfinite(intervals)
+    if intervals[known].sum() / beats.recording.duration_s >= 0.4:
+        return intervals
+    starts, stops = runs(known)
+    return intervals if (stops - starts >= 20).any() else intervals[:0]
 
 
 def _band_powers(time_s: Floats, intervals: Floats) -> list[float]:
@@ -159,9 +163,9 @@ def _breathing_hz(beats: Beats, time_s: Floats, intervals: Floats) -> float:
     if recording.duration_s < WINDOW_S or beats.kept.sum() < 8:
         return np.nan
     places = np.where(beats.kept, np.stack([beats.onset_s, beats.peak_s, beats.end_s]), np.nan)
-    foot, top = values_at(recording.standard, places[:2] * STANDARD_FS)
+    foot, top = sample_at(recording.standard, places[:2] * STANDARD_FS)
     # Levels are read from the unfiltered signal, since the high-pass takes slow breathing out.
     onset, peak, end = places * recording.fs
-    crest = values_at(recording.repaired, peak)
+    crest = sample_at(recording.repaired, peak)
     level = span_means(recording.repaired, onset, end)
     return breathing_hz(time_s, np.stack([intervals, top - foot, level, crest]))

@@ -1,12 +1,13 @@
 """Energy spectra of the averaged wave in an orthogonal basis."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ppgml.core.featurizer import Column, WaveFeaturizer
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, stretch
+from ppgml.dsp.arrays import Floats, moments, stretch
 from ppgml.dsp.harmonics import band_powers, harmonics, unit_energy
 from ppgml.dsp.orthogonal import (
     BASES,
@@ -97,7 +98,7 @@ class SpectralFeaturizer(WaveFeaturizer):
 
     def measure(self, item: Ensemble) -> Floats:
         wave = unit_energy(stretch(item.mean, self.n_samples))
-        return np.append(wave, _fourier_measures(item)) if self.basis == "def" else wave
+        return np.concatenate([wave, _fourier_measures(item)]) if self.basis == "def" else wave
 
     def learn(self, measures: Floats, y: Any) -> None:
         usable = measures[np.isfinite(measures[:, 0]), : self.n_samples]
@@ -122,28 +123,30 @@ class SpectralFeaturizer(WaveFeaturizer):
         return np.column_stack([energy[:, :kept], rest, count_for_share(energy, self.energy_share)])
 
     def columns(self) -> list[Column]:
-        basis, title = self.basis, _TITLES[self.basis]
-        numbers = range(1, self.n_coefficients_ + 1)
-        learned = basis == _LEARNED
-        what = "the wave's departure from the training mean" if learned else "the wave"
-        needs = "a usable training recording" if learned else ""
-        energies = [
-            Column(
-                f"{basis}_energy_{k}", "", f"Energy of {what} in {title} {k}, as a share.", needs
-            )
-            for k in numbers
-        ]
-        signed = [
-            Column(f"{basis}_coefficient_{k}", "", f"Coefficient of {title} {k} in {what}.", needs)
-            for k in numbers
-        ]
-        count = Column(
-            f"{basis}_count",
-            "",
-            f"Leading {title}s that hold {100 * self.energy_share:g} % of the energy of {what}.",
-            "a wave that differs from the training mean" if learned else "",
-        )
-        return [*energies, *(_FOURIER_COLUMNS if basis == "def" else signed), count]
+        return list(_columns(self.basis, self.n_coefficients_, self.energy_share))
+
+
+@functools.lru_cache(maxsize=64)
+def _columns(basis: str, n_coefficients: int, energy_share: float) -> tuple[Column, ...]:
+    title, numbers = _TITLES[basis], range(1, n_coefficients + 1)
+    learned = basis == _LEARNED
+    what = "the wave's departure from the training mean" if learned else "the wave"
+    needs = "a usable training recording" if learned else ""
+    energies = [
+        Column(f"{basis}_energy_{k}", "", f"Energy of {what} in {title} {k}, as a share.", needs)
+        for k in numbers
+    ]
+    signed = [
+        Column(f"{basis}_coefficient_{k}", "", f"Coefficient of {title} {k} in {what}.", needs)
+        for k in numbers
+    ]
+    count = Column(
+        f"{basis}_count",
+        "",
+        f"Leading {title}s that hold {100 * energy_share:g} % of the energy of {what}.",
+        "a wave that differs from the training mean" if learned else "",
+    )
+    return *energies, *(_FOURIER_COLUMNS if basis == "def" else signed), count
 
 
 def _fourier_measures(ensemble: Ensemble) -> Floats:
@@ -162,7 +165,9 @@ def _fourier_measures(ensemble: Ensemble) -> Floats:
         powers[(_BANDS_HZ[:, 0] < low_hz) | (_BANDS_HZ[:, 1] > top_hz)] = np.nan
     count, variance = len(ensemble.waves), np.nan
     if count > 1:
-        variance = np.mean(ensemble.spread**2) / ensemble.mean.var() * count / (count - 1)
+        across = (ensemble.waves - ensemble.waves.sum(axis=0) / count).ravel()
+        size, _, along = moments(ensemble.mean)
+        variance = across @ across / ((count - 1) * (size - 1) * along**2)
     return np.concatenate([amplitude, phase.imag, phase.real, powers, [variance]])
 
 

@@ -1,6 +1,7 @@
 """Wavelet energies and coefficients of the averaged wave."""
 
 import functools
+import math
 
 import numpy as np
 from scipy.special import entr
@@ -9,7 +10,7 @@ from ppgml.core.featurizer import Column, WaveFeaturizer
 from ppgml.core.values import Ensemble
 from ppgml.dsp.arrays import Floats, stretch
 from ppgml.dsp.harmonics import unit_energy
-from ppgml.dsp.wavelets import periodic_wavelet_levels
+from ppgml.dsp.wavelets import periodic_wavelet_basis
 from ppgml.errors import InputError, check_number
 
 _N_SAMPLES = 128
@@ -32,7 +33,7 @@ class WaveletFeaturizer(WaveFeaturizer):
     Examples
     --------
     >>> square = np.repeat([[1.0, -1.0]], 64, axis=1)
-    >>> WaveletFeaturizer(wavelet="haar").fit_transform(square)[0, :5]
+    >>> WaveletFeaturizer(wavelet="haar").fit_transform(square)[0, :5].round(9)
     array([0., 0., 0., 0., 1.])
     """
 
@@ -51,26 +52,32 @@ class WaveletFeaturizer(WaveFeaturizer):
 
     def measure(self, item: Ensemble) -> Floats:
         wave = unit_energy(stretch(item.mean, _N_SAMPLES))
-        levels = periodic_wavelet_levels(wave, self.wavelet, self.n_levels)
-        shares = np.array([level @ level for level in levels])
+        basis, starts = periodic_wavelet_basis(_N_SAMPLES, self.wavelet, self.n_levels)
+        coefficients = basis @ wave
+        shares = np.add.reduceat(coefficients * coefficients, starts)
         shares /= shares.sum()
-        return np.concatenate([shares, [entr(shares).sum() / np.log(2)], *levels[-2:]])
+        entropy = entr(shares).sum() / math.log(2)
+        return np.concatenate([shares, [entropy], coefficients[starts[-2] :]])
 
     def columns(self) -> list[Column]:
-        top = self.n_levels
-        levels = [(f"d{level}", f"details of level {level}") for level in range(1, top + 1)]
-        levels.append((f"a{top}", f"approximation of level {top}"))
-        energies = [
-            Column(f"wavelet_{short}_energy", "", f"Share of the wave's energy in the {title}.")
-            for short, title in levels
-        ]
-        coefficients = [
-            Column(f"wavelet_{short}_{k}", "", f"Coefficient {k}, in time order, of the {title}.")
-            for short, title in levels[-2:]
-            for k in range(1, (_N_SAMPLES >> top) + 1)
-        ]
-        entropy = Column("wavelet_entropy_bits", "bits", "Entropy of the levels' shares of energy.")
-        return [*energies, entropy, *coefficients]
+        return list(_columns(self.n_levels))
+
+
+@functools.cache
+def _columns(top: int) -> tuple[Column, ...]:
+    levels = [(f"d{level}", f"details of level {level}") for level in range(1, top + 1)]
+    levels.append((f"a{top}", f"approximation of level {top}"))
+    energies = [
+        Column(f"wavelet_{short}_energy", "", f"Share of the wave's energy in the {title}.")
+        for short, title in levels
+    ]
+    coefficients = [
+        Column(f"wavelet_{short}_{k}", "", f"Coefficient {k}, in time order, of the {title}.")
+        for short, title in levels[-2:]
+        for k in range(1, (_N_SAMPLES >> top) + 1)
+    ]
+    entropy = Column("wavelet_entropy_bits", "bits", "Entropy of the levels' shares of energy.")
+    return *energies, entropy, *coefficients
 
 
 @functools.cache
