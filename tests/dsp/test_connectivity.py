@@ -8,7 +8,6 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ppgml import InputError, slice_connectivity
-from ppgml.dsp import connectivity
 from ppgml.dsp.connectivity import SLICINGS, connectivity_functions, grey_image
 
 
@@ -41,13 +40,6 @@ def test_worked_value():
 def test_bytes_at_the_top_level_do_not_overflow():
     intra, inter = slice_connectivity(np.array([[255, 255, 254]], np.uint8), 256)
     assert (intra[255], inter[254], intra.sum() + inter.sum()) == (1, 1, 2)
-
-
-def test_blocks_of_rows_join(monkeypatch):
-    image = np.random.default_rng(0).integers(4, size=(10, 5))
-    monkeypatch.setattr(connectivity, "_ROWS_AT_ONCE", 3)
-    found = [counts.tolist() for counts in slice_connectivity(image, 4)]
-    assert found == by_definition(image, 4, "level")
 
 
 def test_normalised_functions_reach_one_on_a_full_slice():

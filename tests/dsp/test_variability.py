@@ -27,6 +27,14 @@ def test_the_tolerance_factor_is_the_tabulated_one():
     assert np.isnan(low[:10]).all()
 
 
+def test_the_limits_are_those_of_the_window_before_each_period():
+    periods = np.random.default_rng(0).normal(1, 0.05, 80)
+    low, high = tolerance_limits(periods, window=12)
+    windows = np.lib.stride_tricks.sliding_window_view(periods[:-1], 12)
+    np.testing.assert_allclose((low + high)[12:] / 2, windows.mean(axis=1))
+    assert np.ptp((high - low)[12:] / windows.std(axis=1)) < 1e-9
+
+
 def test_the_limits_hold_their_share_with_the_stated_confidence():
     from scipy.stats import norm
 
