@@ -22,9 +22,13 @@ from .features.pulse_model import ARParameterizer as ARParameterizer
 from .features.quality import QualityFeaturizer as QualityFeaturizer
 from .features.rhythm import RhythmFeaturizer as RhythmFeaturizer
 from .features.screen import FourierScreen as FourierScreen
+from .features.sequence import SequenceFeaturizer as SequenceFeaturizer
+from .features.signal_convolution import SignalConvolutionFeaturizer as SignalConvolutionFeaturizer
 from .features.spectral import SpectralFeaturizer as SpectralFeaturizer
 from .features.templates import TemplateMatcher as TemplateMatcher
 from .features.wavelets import WaveletFeaturizer as WaveletFeaturizer
+from .grading.blend import BlendClassifier as BlendClassifier
+from .grading.blend import BlendRegressor as BlendRegressor
 from .grading.ordinal import OrdinalClassifier as OrdinalClassifier
 from .grading.paired import ResponseFeaturizer as ResponseFeaturizer
 from .grading.scaling import FamilyScaler as FamilyScaler

@@ -16,7 +16,9 @@ def cumulative_proba(scores: Floats, cuts: Floats) -> Floats:
     return np.diff(expit(cuts - scores), axis=1, prepend=0, append=1)
 
 
-def fit_cumulative(scores: Floats, ranks: Ints) -> tuple[float, Floats]:
+def fit_cumulative(
+    scores: Floats, ranks: Ints, weights: Floats | float = 1.0
+) -> tuple[float, Floats]:
     """The slope on ``scores``, of shape (n_rows, 1), and the cuts for ``cumulative_proba``."""
     spread = float(scores.std()) or 1.0
     start = logit(np.cumsum(np.bincount(ranks))[:-1] / len(ranks))
@@ -26,7 +28,9 @@ def fit_cumulative(scores: Floats, ranks: Ints) -> tuple[float, Floats]:
 
     def loss(x: Floats) -> float:
         proba = cumulative_proba(x[0] * scores / spread, cuts_of(x))[np.arange(len(ranks)), ranks]
-        return float(0.5 * (x[0] / _SLOPE_SD) ** 2 - np.log(proba + 1e-300).sum()) / len(ranks)
+        return float(
+            0.5 * (x[0] / _SLOPE_SD) ** 2 - np.sum(weights * np.log(proba + 1e-300))
+        ) / len(ranks)
 
     bounds = [(0, None), (None, None)] + [(1e-4, None)] * (len(start) - 1)
     x = minimize(loss, [0.5, *np.diff(start, prepend=0)], bounds=bounds, tol=1e-12).x
@@ -38,13 +42,13 @@ def softmax_proba(scores: Floats, offsets: Floats) -> Floats:
     return softmax(scores + offsets, axis=1)
 
 
-def fit_softmax(scores: Floats, codes: Ints) -> tuple[float, Floats]:
+def fit_softmax(scores: Floats, codes: Ints, weights: Floats | float = 1.0) -> tuple[float, Floats]:
     """The slope on ``scores``, of shape (n_rows, n_classes), and offsets for ``softmax_proba``."""
     spread = float(scores.std()) or 1.0
 
     def loss(x: Floats) -> float:
         logs = log_softmax(x[0] * scores / spread + x[1:], axis=1)[np.arange(len(codes)), codes]
-        return float(0.5 * (x[0] / _SLOPE_SD) ** 2 - logs.sum()) / len(codes)
+        return float(0.5 * (x[0] / _SLOPE_SD) ** 2 - np.sum(weights * logs)) / len(codes)
 
     bounds = [(0, None)] + [(None, None)] * scores.shape[1]
     x = minimize(loss, [0.5, *np.log(np.bincount(codes) / len(codes))], bounds=bounds, tol=1e-12).x

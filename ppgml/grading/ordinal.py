@@ -14,9 +14,7 @@ from ppgml.errors import InputError, check_number, check_option
 from ppgml.grading import links
 from ppgml.grading.folds import inner_folds
 from ppgml.grading.levels import class_ranks, stated_levels
-from ppgml.grading.ridge import held_out_path, ridge_path
-
-_PENALTIES = np.logspace(-2.5, 2.5, 16)  # As multiples of the features' total variance.
+from ppgml.grading.ridge import PENALTIES, held_out_path, ridge_path
 
 
 class OrdinalClassifier(ClassifierMixin, BaseEstimator):
@@ -122,7 +120,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
             targets = np.eye(len(self.classes_))[codes]
         else:
             targets = self.ranks_[codes, np.newaxis].astype(np.float64)
-        tried = _PENALTIES if self.penalty is None else np.array([float(self.penalty)])
+        tried = PENALTIES if self.penalty is None else np.array([float(self.penalty)])
         variance = float(X.var(axis=0).sum()) or 1.0
         held_out = held_out_path(X, targets, tried * variance, folds)
         best = int(((held_out - targets + targets.mean(axis=0)) ** 2).sum(axis=(1, 2)).argmin())

@@ -134,3 +134,13 @@ def test_an_unknown_name_lists_the_recipes():
 def test_training_on_nothing_usable_raises():
     with pytest.raises(InputError, match=r"No recording is usable.*absent0"):
         load_pipeline("pathology").fit([f"absent{row}.csv" for row in range(4)], [0, 1, 0, 1])
+
+
+@pytest.mark.parametrize("name", ["general", "regression"])
+def test_a_blend_is_told_the_true_sizes_of_the_families(name, cohort):
+    model = load_pipeline(name)
+    model.fit(cohort.recording, cohort.level)
+    families = [column.split("__")[0] for column in model["features"].get_feature_names_out()]
+    assert families == [name for name, size in model[-1].families.items() for _ in range(size)]
+    assert repr(model[:-1].steps) == repr(load_pipeline("general")[:-1].steps)
+    assert model.score(cohort.recording, cohort.level) > 0.8

@@ -1,0 +1,132 @@
+"""The members of a blend: unlike regressions of the same targets, each with held-out scores."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.extmath import randomized_svd
+
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.errors import InputError, check_number
+from ppgml.grading.forest import forest_predict, grow_forest
+from ppgml.grading.ridge import PENALTIES, held_out_path, ridge_path
+
+Members: TypeAlias = dict[str, Any]
+"""``mean`` of each column, ``coef`` by linear member, and the ``forest`` with its ``columns``."""
+
+_WIDE = 256  # A family of more columns is taken for random features, which count only together.
+_COMPONENTS = 200
+_COVARIATES = "covariates"
+
+
+def family_columns(
+    n_columns: int, names: Sequence[Any] | None, sizes: Mapping[str, int] | None
+) -> dict[str, Ints]:
+    """Each family's columns: by names such as ``family__name``, or else by the stated sizes."""
+    if not isinstance(sizes, Mapping | None):
+        raise InputError(f"families must map names to numbers of columns; got {sizes!r}.")
+    for name, size in (sizes or {}).items():
+        check_number(f"families[{name!r}]", size, least=1, integer=True)
+    if names is not None and len(names) != n_columns:
+        raise InputError(f"feature_names has {len(names)} names for {n_columns} columns.")
+    owners = [] if names is None else [str(name).rpartition("__")[0] for name in names]
+    if not any(owners):
+        owners = [name for name, size in (sizes or {}).items() for _ in range(int(size))]
+        fits = 0 < len(owners) <= n_columns
+        owners = owners + [_COVARIATES] * (n_columns - len(owners)) if fits else [""] * n_columns
+    codes, families = pd.factorize(np.array(owners, dtype=object))
+    return {str(name): np.flatnonzero(codes == code) for code, name in enumerate(families)}
+
+
+def fit_members(
+    X: Floats,
+    targets: Sequence[Floats],
+    families: dict[str, Ints],
+    *,
+    weights: Floats,
+    folds: Ints,
+    n_trees: int,
+    rng: Any,
+) -> tuple[Members, dict[str, Floats]]:
+    """The fitted members, and each one's held-out scores for the blocks of targets, side by side.
+
+    There is a ridge regression on each wide family with the covariates, one on the whole table,
+    and a forest on the columns that mean something one by one.
+    """
+    mean = _known_mean(X, weights)
+    X = _filled(X, mean)
+    reduced = {name: _reduce(X, columns, mean, rng) for name, columns in families.items()}
+    wide = [name for name, columns in families.items() if len(columns) > _WIDE]
+    extra = {_COVARIATES} & set(families)
+    alone = [name for name in wide if name and {name, *extra} != set(families)]
+    inputs = {name: sorted({name, *extra}) for name in alone} | {"linear": list(families)}
+    coef, held_out = {}, {}
+    for member, used in inputs.items():
+        table = np.hstack([reduced[name][0] for name in used])
+        fits = [_tuned_ridge(table, block, weights, folds) for block in targets]
+        slopes, held_out[member] = (np.hstack(each) for each in zip(*fits, strict=True))
+        coef[member] = np.zeros((X.shape[1], slopes.shape[1]))
+        for name in used:
+            scores, basis = reduced[name]
+            own, slopes = np.split(slopes, [scores.shape[1]])
+            coef[member][families[name]] = own if basis is None else basis @ own
+    columns = _tree_columns(X, [at for name, at in families.items() if name not in {*wide, *extra}])
+    columns = np.union1d(columns, families.get(_COVARIATES, columns)[:_WIDE])
+    forest, held_out["trees"] = grow_forest(
+        X[:, columns] - mean[columns], np.hstack(targets), weights, folds, n_trees, rng
+    )
+    return {"mean": mean, "coef": coef, "forest": forest, "columns": columns}, held_out
+
+
+def member_scores(members: Members, X: Floats) -> dict[str, Floats]:
+    """Each member's predictions of the targets, less their training mean."""
+    mean, columns = members["mean"], members["columns"]
+    X = _filled(X, mean)
+    scores = {name: X @ coef - mean @ coef for name, coef in members["coef"].items()}
+    return scores | {"trees": forest_predict(members["forest"], X[:, columns] - mean[columns])}
+
+
+def _known_mean(X: Floats, weights: Floats) -> Floats:
+    mean = weights @ X / weights.sum()
+    for column in np.flatnonzero(np.isnan(mean)):
+        known = ~np.isnan(X[:, column])
+        mean[column] = np.average(X[known, column], weights=weights[known]) if known.any() else 0
+    return mean
+
+
+def _filled(X: Floats, mean: Floats) -> Floats:
+    return np.where(np.isnan(X), mean, X) if np.isnan(X.sum()) else X
+
+
+def _reduce(X: Floats, columns: Ints, mean: Floats, rng: Any) -> tuple[Floats, Floats | None]:
+    """A family's columns; or, of a large one, its leading principal components and their basis.
+
+    A ridge penalty shrinks the other components to nearly nothing, so this only saves time.
+    """
+    block = X[:, columns]
+    if min(block.shape) <= _WIDE:
+        return block, None
+    block -= mean[columns]
+    seed = rng.randint(2**31)
+    basis = randomized_svd(block, _COMPONENTS, n_iter=1, flip_sign=False, random_state=seed)[2].T
+    return block @ basis, basis
+
+
+def _tuned_ridge(X: Floats, targets: Floats, weights: Floats, folds: Ints) -> tuple[Floats, Floats]:
+    """Coefficients and held-out scores at the penalty with the least held-out squared error."""
+    tried = PENALTIES * (float(X.var(axis=0).sum()) or 1.0)
+    held_out = held_out_path(X, targets, tried, folds, weights)
+    errors = held_out - targets + np.average(targets, axis=0, weights=weights)
+    best = int(((errors**2).sum(axis=2) @ weights).argmin())
+    return ridge_path(X, targets, tried[[best]], weights)[0], held_out[best]
+
+
+def _tree_columns(X: Floats, narrow: list[Ints]) -> Ints:
+    """The narrow families' columns, or any if there is none; of too many, those that vary most.
+
+    ``FamilyScaler`` leaves the columns of a narrow family with the largest variances.
+    """
+    columns = np.concatenate(narrow) if narrow else np.arange(X.shape[1])
+    spread = X[:: len(X) // 2000 + 1, columns].std(axis=0)
+    return columns[np.argsort(-spread, kind="stable")[:_WIDE]]

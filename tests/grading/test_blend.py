@@ -1,0 +1,150 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.linear_model import Ridge
+from sklearn.tree import ExtraTreeRegressor
+from sklearn.utils.estimator_checks import check_estimator
+
+from ppgml import BlendClassifier, BlendRegressor, InputError
+from ppgml.grading.forest import as_arrays, forest_predict
+from ppgml.grading.ridge import ridge_path
+
+NAMES = np.array(["none", "mild", "severe"])
+SIZES = {"useful": 300, "useless": 300, "named": 4}
+COLUMNS = [f"{family}__{at}" for family, size in SIZES.items() for at in range(size)]
+QUICK = [BlendClassifier(n_trees=20), BlendRegressor(n_trees=20)]
+each_blend = pytest.mark.parametrize("blend", QUICK, ids=lambda blend: type(blend).__name__)
+
+
+def families(count, seed=0):
+    """A table whose first family carries a cause, and levels that follow that cause."""
+    rng = np.random.default_rng(seed)
+    cause = rng.normal(size=count)
+    X = np.hstack([rng.normal(size=(count, size)) / size**0.5 for size in SIZES.values()])
+    X[:, :300] += 0.01 * cause[:, np.newaxis]
+    return X, np.searchsorted([-0.5, 0.5], cause)
+
+
+def answer(blend, X):
+    return getattr(blend, "predict_proba", blend.predict)(X)
+
+
+@each_blend
+def test_scikit_learns_checks(blend):
+    check_estimator(clone(blend).set_params(n_trees=2, cv=2), on_skip=None)
+
+
+def test_the_arrays_predict_as_scikit_learns_trees_do():
+    rng = np.random.default_rng(0)
+    X, targets, new = rng.normal(size=(90, 5)), rng.normal(size=(90, 3)), rng.normal(size=(150, 5))
+    trees = [ExtraTreeRegressor(random_state=seed).fit(X, targets) for seed in range(4)]
+    trees.append(ExtraTreeRegressor().fit(X, np.ones((90, 3))))  # A lone leaf.
+    wanted = np.mean([tree.predict(new) for tree in trees], axis=0)
+    np.testing.assert_allclose(forest_predict(as_arrays(trees), new), wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("right", 0), ("right", 10**6), ("right", -(10**6)), ("column", 99), ("roots", -1)],
+)
+def test_damaged_trees_are_refused(name, value):
+    X = np.arange(20.0).reshape(-1, 1)
+    forest = as_arrays([ExtraTreeRegressor(random_state=0).fit(X, X)])
+    forest[name][0] = value
+    with pytest.raises(InputError, match="damaged"):
+        forest_predict(forest, X)
+
+
+@each_blend
+def test_the_fitted_state_is_plain_data(blend):
+    def plain(value):
+        if isinstance(value, dict | list):
+            return all(map(plain, value.values() if isinstance(value, dict) else value))
+        return isinstance(value, np.ndarray | int | float | str | None)
+
+    assert plain(vars(clone(blend).fit(*families(40))))
+
+
+def test_weighted_ridge_is_scikit_learns():
+    rng = np.random.default_rng(0)
+    X, targets, weights = rng.normal(3, 1, (30, 4)), rng.normal(size=(30, 2)), rng.uniform(size=30)
+    wanted = Ridge(2).fit(X, targets, weights).coef_.T
+    np.testing.assert_allclose(ridge_path(X, targets, np.array([2.0]), weights)[0], wanted)
+
+
+@each_blend
+def test_families_come_from_names_a_frame_or_sizes_and_the_useful_one_counts(blend):
+    (X, y), new = families(300), families(20, 1)[0]
+    named = clone(blend).fit(X, y, feature_names=COLUMNS)
+    assert list(named.weights_) == list(named.predict_members(new))
+    assert list(named.weights_) == ["useful", "useless", "linear", "trees"]
+    assert sum(named.weights_.values()) == pytest.approx(1)
+    assert max(named.weights_, key=named.weights_.get) == "useful"
+    sized = clone(blend).set_params(families=SIZES).fit(X, y)
+    framed = clone(blend).fit(pd.DataFrame(X, columns=COLUMNS), y)
+    np.testing.assert_allclose(answer(sized, new), answer(named, new), atol=1e-5)
+    new_frame = pd.DataFrame(new, columns=COLUMNS)
+    np.testing.assert_allclose(answer(framed, new_frame), answer(named, new), atol=1e-5)
+
+
+@each_blend
+def test_one_family_alone_and_missing_values(blend):
+    X, y = families(60)
+    X[::7], X[:, 2] = np.nan, np.nan
+    fitted = clone(blend).set_params(families=SIZES).fit(X[:, :300], y)
+    assert list(fitted.weights_) == ["linear", "trees"]
+    assert np.isfinite(answer(fitted, X[:, :300])).all()
+
+
+def test_every_member_sees_the_covariates():
+    X, _ = families(100)
+    age = np.random.default_rng(1).normal(size=100)
+    table = np.column_stack([X, age])
+    model = BlendRegressor(families=SIZES, n_trees=20).fit(table[:70], age[:70])
+    for estimates in model.predict_members(table[70:]).values():
+        assert np.corrcoef(estimates, age[70:])[0, 1] > 0.7
+
+
+def test_probabilities_are_the_true_ones_in_the_stated_order():
+    rng, cuts = np.random.default_rng(0), np.array([0.0, 2.5])
+    X, new = rng.normal(size=(2000, 5)), rng.normal(size=(200, 5))
+    y = NAMES[np.searchsorted(cuts, 2 * X[:, 0] + rng.logistic(size=2000))]
+    model = BlendClassifier(levels=list(NAMES), n_trees=20).fit(X, y)
+    true = np.diff(expit(cuts - 2 * new[:, :1]), prepend=0, append=1)[:, NAMES.argsort()]
+    assert model.levels_.tolist() == NAMES.tolist()
+    assert np.abs(model.predict_proba(new) - true).mean() < 0.03
+    with pytest.raises(InputError, match="cannot be known"):
+        model.fit(X, np.arange(2000) % 3)
+
+
+def test_noise_gives_the_class_shares_when_subjects_are_known():
+    rng = np.random.default_rng(0)
+    subjects = rng.permutation(np.repeat(np.arange(60), 4))
+    X = rng.normal(size=(60, 100))[subjects] + rng.normal(0, 0.1, (240, 100))
+    model = BlendClassifier(n_trees=50).fit(X, subjects % 3 == 0, groups=subjects)
+    proba = model.predict_proba(rng.normal(size=(300, 100)))[:, 1]
+    assert proba.mean() == pytest.approx(1 / 3, abs=0.04)
+    assert proba.std() < 0.12
+
+
+def test_a_subject_with_many_rows_does_not_outweigh_the_rest():
+    subjects = np.append(np.arange(1, 41), np.zeros(400))
+    X = np.random.default_rng(0).normal(size=(440, 3))
+    model = BlendRegressor(n_trees=20).fit(X, 100.0 * (subjects == 0), groups=subjects)
+    assert model.predict(X).mean() < 20
+
+
+@pytest.mark.parametrize(
+    ("params", "names", "cause"),
+    [
+        ({"families": [3]}, None, "families must map"),
+        ({"families": {"a": 0}}, None, "families"),
+        ({"n_trees": 0}, None, "n_trees"),
+        ({}, ["a"], "1 names for 604 columns"),
+    ],
+)
+def test_a_wrong_parameter_is_named(params, names, cause):
+    with pytest.raises(InputError, match=cause):
+        BlendClassifier(**params).fit(*families(20), feature_names=names)
