@@ -1,17 +1,19 @@
 """List the recordings in a folder."""
 
+import io
 import os
 import re
 from pathlib import Path
 
+from ppgml.io.names import role_of
 from ppgml.io.paths import natural_order
 from ppgml.io.recording import recording_files
 
 _NO_RECORDING = re.compile(
     r"(?i)[.~].*|(readme|licen[cs]e|copying|changelog|sha\d+sums|md5sums)([-_. ].*)?|records|"
     r"annotators|info\.txt|thumbs\.db|desktop\.ini|__macosx|__pycache__|mlruns|mlartifacts|"
-    r".*\.(md|rst|pdf|docx?|pptx?|html?|png|jpe?g|svg|gif|json|ya?ml|toml|xml|py|ipynb|m|r|sh|"
-    r"db|ppgml|atr|qrs)"
+    r".*\.(md|rst|pdf|docx?|pptx?|html?|png|jpe?g|svg|gif|ya?ml|toml|xml|py|ipynb|m|r|sh|"
+    r"db|ppgml|atr|qrs|resp|ext2?|nii|nii\.gz)|.*_(info|resp|ecg|ext)\.log"
 )
 
 
@@ -28,9 +30,25 @@ def recordings_in(folder: str) -> list[str]:
         records = {header.stem for header in headers}
         for name in sorted(filter(_is_wanted, names), key=natural_order):
             stem, _, suffix = name.rpartition(".")
+            if suffix.lower() == "json" and not _holds_samples(Path(parent, name)):
+                continue
             if name not in parts and (stem not in records or suffix in ("hea", "csv", "edf")):
                 found.append(os.path.join(parent, name))  # noqa: PTH118 (The folder stays as typed.)
     return found
+
+
+def _holds_samples(path: Path) -> bool:
+    """Most JSON files in a study are sidecars, settings or results."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            head = file.read(2**16).decode("utf-8", "replace")
+    except OSError:
+        return False
+    names = set(re.findall(r'"([^"\\]{1,40})"', head))
+    is_pulse = any(
+        role_of(name) == "ppg" or name in ("samples", "signal", "values") for name in names
+    )
+    return (is_pulse or len(names) < 8) and len(re.findall(r"\d[\d.]*\W", head)) >= 200
 
 
 def _is_wanted(name: str) -> bool:

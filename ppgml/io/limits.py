@@ -5,6 +5,7 @@ from ppgml.errors import ReadError
 MAX_FILE_BYTES = 16 * 2**30
 MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_TABLE_BYTES = 2**29  # A manifest or an unpacked workbook, which is held whole.
+MAX_PARSED_BYTES = 2**28  # JSON or Avro, whose every value becomes a Python object.
 MAX_CELLS = 30_000_000
 MAX_SAMPLES = 260_000_000  # Three days at 1 kHz.
 MAX_CHANNELS = 1024

@@ -156,6 +156,13 @@ def is_ambient(name: str) -> bool:
     return not said.isdisjoint(("ambient", "amb")) and said.isdisjoint(_OTHER_SENSOR)
 
 
+def title_role(title: str) -> Role:
+    """What a chart recorder's channel holds. The amplifier's name comes last, and may mislead."""
+    own = re.split(r", | - ", title)[0]
+    role = role_of(own) if role_of(own) != "unknown" else role_of(title)
+    return "ppg" if role == "beat" and "pulse" in words(own) else role
+
+
 def names_rate(name: str) -> bool:
     """Whether this names a sampling rate."""
     return bool(_RATE.search(" ".join(words(_bare(name)))))

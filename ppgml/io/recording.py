@@ -15,14 +15,19 @@ from ppgml.errors import InputError, ReadError, check_number
 from ppgml.io.contents import Contents
 from ppgml.io.formats import (
     archives,
+    bids,
+    biopac,
     edf,
+    embraceplus,
     empatica,
     excel,
     hdf5,
     matlab,
+    matlab4,
     numpy_files,
     parquet,
     wfdb,
+    xdf,
 )
 from ppgml.io.formats.any_text import read_text
 from ppgml.io.formats.workbook import is_workbook
@@ -33,6 +38,7 @@ from ppgml.io.text.decoding import Text
 from ppgml.io.to_recording import assemble
 
 _BINARY = {"EDF": edf, "MATLAB": matlab, "HDF5": hdf5, "NumPy": numpy_files, "Parquet": parquet}
+_BINARY |= {"EmbracePlus": embraceplus, "XDF": xdf, "MATLAB v4": matlab4, "Biopac": biopac}
 
 
 class Reader(NamedTuple):
@@ -129,7 +135,8 @@ def recording_files(path: str | os.PathLike[str]) -> list[Path]:
     try:
         header = wfdb.header_of(Path(path).expanduser())
         file = Path(path).expanduser()
-        return wfdb.files(header) if header else [file, *filter(None, [empatica.motion_file(file)])]
+        beside = [*bids.sidecars(file), *filter(None, [empatica.motion_file(file)])]
+        return wfdb.files(header) if header else [file, *beside]
     except (OSError, ValueError, RuntimeError):
         return [Path(path)]
 
@@ -160,6 +167,13 @@ def _open(
             refuse_cohort(table_text(path))
         stack.enter_context(damage_as_error(found[0]))
         return found[1](header or path)
+    if sidecars := bids.sidecars(path):
+        with damage_as_error("gzip"):
+            is_packed = head.startswith(archives.GZIP)
+            content = stack.enter_context(archives.unpacked(path)) if is_packed else path
+        return bids.read(Text.open(content), sidecars)
+    if bids.is_physio(path):
+        stack.enter_context(bids.without_sidecar())
     if not head.startswith((archives.GZIP, archives.ZIP)):
         return empatica.with_motion(read_text(Text.open(path)), path)
     if packed:

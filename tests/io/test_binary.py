@@ -306,3 +306,29 @@ def test_bombs_are_refused(write, monkeypatch):
             read_recording(write(content), fs=50)
     with pytest.raises(ReadError, match="inside an archive"):
         read_recording(write(gzip.compress(gzip.compress(b"1\n2\n"))), fs=50)
+
+
+@pytest.mark.parametrize(
+    ("record", "signal", "name"),
+    [
+        ("r 1 5E1/1e3(0) 600", "1(0)/NU 16 0 0 0 0 PLETH", "PLETH"),
+        ("r 1 50 0", "1/NU 16 0 0 0 0 Finger, PPG", "Finger, PPG"),
+        ("r 1 50 600", "1E0(0)/°a.u.*s 16 0 0 0 0 PLETH,", "PLETH"),
+        ("r 1 50", "1/NU PLETH", "PLETH"),
+    ],
+)
+def test_wfdb_headers_as_the_specification_allows(write, counts, record, signal, name):
+    write(counts.astype("<i2").tobytes(), "r.dat")
+    assert check(write([record, f"r.dat 16 {signal}"], "r.hea"), counts, 50).channel == name
+
+
+@pytest.mark.parametrize("decimals", [2, 4, 6])
+def test_edf_with_rounded_onsets_and_nul_padding(write, counts, decimals):
+    fields = [("0", 8), ("X", 160), ("01.01.2412.00.00", 16), ("768", 8), ("EDF+D", 44)]
+    fields += [("200", 8), ("0.03125", 8), ("2", 4), ("Pleth", 16), ("EDF Annotations", 192)]
+    fields += [(text, 8) for text in ("0", "0", "9", "9") * 2] + [("", 160), ("3", 8), ("8", 72)]
+    data = b"".join(text.encode().ljust(width, b"\0") for text, width in fields)
+    for n, samples in enumerate(counts.astype("<i2").reshape(-1, 3)):
+        onset = f"+{(n + 32 * (n >= 100)) / 32:.{decimals}f}\x14\x14"
+        data += samples.tobytes() + onset.encode().ljust(16, b"\0")
+    check(write(data), np.r_[counts[:300], [np.nan] * 96, counts[300:]], 96)

@@ -21,8 +21,14 @@ _CHUNK_BYTES = 2**23
 
 def detect(head: bytes) -> bool:
     """Whether a file begins with the version field of EDF or BDF, and has a date in its place."""
-    dated = re.fullmatch(rb"[\d .:/-]{16}", head[168:184]) and b"\n" not in head[:184]
-    return head.startswith(b"\xffBIOSEMI") or (head.startswith(b"0       ") and bool(dated))
+    dated = re.fullmatch(rb"[\d .:/\0-]{16}", head[168:184]) and b"\n" not in head[:184]
+    is_edf = re.match(rb"0[ \0]{7}", head) and dated and head[168:256].strip(b"\0")
+    return head.startswith(b"\xffBIOSEMI") or bool(is_edf)
+
+
+def _field(cell: bytes) -> str:
+    """The standard pads with spaces, and some devices with NUL."""
+    return cell.lstrip(b" \0").partition(b"\0")[0].decode("latin-1").strip()
 
 
 @dataclass
@@ -51,7 +57,7 @@ def read(path: Path) -> Contents:
     """The signals in physical units, with NaN between the records of a discontinuous file."""
     with path.open("rb") as file:
         main = file.read(256)
-        n_signals = int(main[252:256])
+        n_signals = int(_field(main[252:256]))
         check_limit(n_signals, MAX_CHANNELS, "signals")
         rest = file.read(256 * max(n_signals, 0))
     if n_signals < 1 or len(rest) < 256 * n_signals:
@@ -59,14 +65,14 @@ def read(path: Path) -> Contents:
     fields, at = {}, 0
     for key, width in _FIELDS.items():
         cells = [rest[at + width * i : at + width * (i + 1)] for i in range(n_signals)]
-        fields[key], at = [c.decode("latin-1").strip(" \0") for c in cells], at + width * n_signals
+        fields[key], at = list(map(_field, cells)), at + width * n_signals
     name, sample_bytes = ("BDF", 3) if main[0] == 0xFF else ("EDF", 2)
     counts = [int(count) for count in fields["count"]]
-    if min(counts) < 0 or not sum(counts) or not (duration_s := _value(main[244:252].decode())) > 0:
+    if min(counts) < 0 or not sum(counts) or not (duration_s := _value(_field(main[244:252]))) > 0:
         raise ReadError(f"its {name} header describes no samples. Check that it is the recording")
     ends = np.cumsum([0, *counts]) * sample_bytes
     offset, size = 256 * (n_signals + 1), int(ends[-1])
-    held, announced = (path.stat().st_size - offset) // size, int(main[236:244])
+    held, announced = (path.stat().st_size - offset) // size, int(_field(main[236:244]))
     if held < announced:
         raise ReadError(
             f"it is truncated: it holds {held:,} of the {announced:,} data records that its "
@@ -98,9 +104,17 @@ def _value(field: str) -> float:
 def _onsets(records: _Records, span: slice) -> Floats:
     rows = (row for chunk in records.chunks(span, records.count) for row in chunk)
     onsets = np.array([float(row.tobytes().split(b"\x14")[0]) for row in rows])
-    if not (np.diff(onsets) > 0.999 * records.duration_s).all():
+    # Onsets are rounded, so a record within the last decimal of its place follows without a gap.
+    decimals = next((n for n in range(9) if np.allclose(onsets.round(n), onsets, 0, 1e-9)), 9)
+    slack_s = np.clip(1.01 * 10.0**-decimals, 1e-3 * records.duration_s, 0.49 * records.duration_s)
+    if abs(round(records.duration_s, decimals) - records.duration_s) < 1e-9:
+        slack_s = 1e-3 * records.duration_s
+    gaps_s = np.diff(onsets) - records.duration_s
+    if not (gaps_s > -slack_s).all():
         raise ReadError("its data records overlap in time. Export it again")
-    return onsets - onsets[:1]
+    lost_s = onsets - onsets[:1] - records.duration_s * np.arange(len(onsets))
+    lost_s[1:][gaps_s < slack_s] = 0
+    return records.duration_s * np.arange(len(onsets)) + np.maximum.accumulate(lost_s)
 
 
 def _load(records: _Records, span: slice, ranges: list[str], n: int | None) -> Floats:

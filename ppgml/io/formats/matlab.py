@@ -13,6 +13,7 @@ import numpy as np
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
+from ppgml.io.formats import labchart
 from ppgml.io.formats.variables import Variable, find_channels
 from ppgml.io.limits import (
     MAX_DEPTH,
@@ -49,7 +50,9 @@ def read(path: Path) -> Contents:
     """Every numeric vector and matrix, named by its path."""
     data = memoryview(np.memmap(path, mode="r"))  # type: ignore[arg-type]
     parser = _Parser("<" if data[126:128] == b"IM" else ">", len(data))
-    channels = find_channels(parser.variables(data[128:]))
+    if labchart.detect(found := list(parser.variables(data[128:]))):
+        return labchart.read(found)
+    channels = find_channels(found)
     if not channels and parser.saw_objects:
         raise ReadError(
             "it holds a MATLAB table or other object, which only MATLAB can read. Save plain "

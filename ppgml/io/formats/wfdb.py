@@ -1,7 +1,12 @@
 """WFDB records: a header, and signal files beside it; at several rates, or in segments."""
 
 import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +16,7 @@ from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
+from ppgml.io.names import role_of
 
 _BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES |= {"310": 4 / 3, "311": 4 / 3}
@@ -33,9 +39,11 @@ def header_of(path: Path) -> Path | None:
 
 def _lines(header: Path) -> list[list[str]]:
     check_limit(header.stat().st_size, _MAX_HEADER_BYTES, "bytes in a WFDB header")
-    lines = [line.split() for line in header.read_bytes().decode("ascii", "ignore").splitlines()]
+    lines = [
+        line.split() for line in header.read_bytes().decode("utf-8-sig", "ignore").splitlines()
+    ]
     lines = [fields for fields in lines if fields and not fields[0].startswith("#")]
-    if not lines or len(lines[0]) < 2 or not lines[0][1].isdigit():
+    if not lines or len(lines[0]) < 2 or not lines[0][1].isdecimal():
         raise ReadError(f"{header.name} is not a WFDB header. Fetch the record again")
     return lines
 
@@ -61,6 +69,63 @@ def files(header: Path, is_segment: bool = False) -> list[Path]:
     return found
 
 
+def _rate(record: list[str]) -> float:
+    """Without a rate in the header, WFDB's own default would be a guess."""
+    return float(re.split("[/(]", record[2])[0]) if len(record) > 2 else 0.0
+
+
+def _split_signal(fields: list[str]) -> tuple[list[str], str]:
+    """The fields of a signal's line, of which the last may be left out, and its description."""
+    kinds = [r"[-+]?[\d.].*", *[r"[-+]?\d+"] * 5]
+    count = 2 + len(list(takewhile(bool, map(re.fullmatch, kinds, fields[2:]))))
+    return fields[:count], " ".join(fields[count:]).strip(" ,")
+
+
+@contextmanager
+def _legible(header: Path) -> Iterator[str]:
+    """The name under which the library reads a record correctly.
+
+    It misreads a rate with an exponent, a length of 0 and most signs in a unit, which the
+    specification allows. Such a header is written anew beside links to its signal files.
+    """
+    record, *lines = _lines(header)
+    record, plain = record[:4], record[:4]
+    if len(record) > 2 and "e" in record[2].lower():
+        plain[2] = f"{_rate(record):f}"
+    if "/" in record[0]:
+        signals = lines
+    else:
+        lines = [_split_signal(fields)[0] for fields in lines]
+        signals = [[*each[:2], *map(_plain_gain, each[2:3]), *each[3:]] for each in lines]
+        plain = plain[:3] if plain[3:] == ["0"] and any(x[0] != "~" for x in lines) else plain
+    if (plain, signals) == (record, lines):
+        yield str(header.with_suffix(""))
+        return
+    with tempfile.TemporaryDirectory(prefix="ppgml-", ignore_cleanup_errors=True) as folder:
+        for name in (
+            {each[0] for each in signals} - {"~", header.name} if signals is not lines else ()
+        ):
+            try:
+                Path(folder, name).symlink_to(header.with_name(name))
+            except OSError:
+                shutil.copyfile(header.with_name(name), Path(folder, name))
+        text = "".join(" ".join(fields) + "\n" for fields in [plain, *signals])
+        Path(folder, header.name).write_text(text, "utf-8")
+        yield str(Path(folder, header.stem))
+
+
+def _plain_gain(field: str) -> str:
+    gain, slash, unit = field.partition("/")
+    return gain.lower().removeprefix("+") + slash + re.sub(r"(?a)[^\w^?%/-]", "_", unit)
+
+
+def _header(header: Path) -> Any:
+    import wfdb
+
+    with _legible(header) as name:
+        return wfdb.rdheader(name)
+
+
 def read(header: Path) -> Contents:
     """The signals of a record. They are NaN in segments that lack them."""
     import wfdb
@@ -71,33 +136,34 @@ def read(header: Path) -> Contents:
     for file in files(header):
         if not file.is_file():
             raise ReadError(f"its file {file.name} is missing. Put it beside the header")
-    record = wfdb.rdheader(str(header.with_suffix("")))
+    record = _header(header)
     if isinstance(record, wfdb.MultiRecord):
-        paths = [None if name == "~" else header.with_name(name) for name in record.seg_name]
+        paths = [
+            None if name == "~" else header.with_name(f"{name}.hea") for name in record.seg_name
+        ]
         segments = [
-            _Segment(path, path and wfdb.rdheader(str(path)), frames)
+            _Segment(path, path and _header(path), frames)
             for path, frames in zip(paths, record.seg_len, strict=True)
         ]
     else:
-        segments = [_Segment(header.with_suffix(""), record, record.sig_len)]
+        segments = [_Segment(header, record, record.sig_len)]
     frames, per_frame = sum(segment.frames for segment in segments), dict[str, int]()
     for segment in segments:
         per_frame |= segment.per_frame
-    # Without a rate in the header, WFDB's own default would be a guess.
-    fs = float(record.fs) if len(_lines(header)[0]) > 2 else 0.0
+    fs = _rate(_lines(header)[0])
     channels = [
         Channel(
             name,
             partial(_load, segments, name, per_frame[name]),
             frames * per_frame[name],
+            stated_role="ppg" if role_of(name.partition(",")[0]) == "ppg" else None,
             fs=fs * per_frame[name],
             fs_source="the header"
             + f", at {per_frame[name]} samples a frame" * (per_frame[name] > 1),
         )
         for name in per_frame
     ]
-    shape = f" in {len(segments)} segments" if len(segments) > 1 else ""
-    return Contents(f"A WFDB record{shape}, known by its header", channels, labelled=True)
+    return Contents("A WFDB record, known by its header", channels, labelled=True)
 
 
 class _Segment:
@@ -110,8 +176,8 @@ class _Segment:
             return
         if len(header.file_name or ()) != header.n_sig:
             raise ReadError("its header does not list every signal. Fetch the record again")
-        for at, description in enumerate(header.sig_name):
-            name = (description or "").split(",")[0].strip() or f"signal {at}"
+        for at, fields in enumerate(_lines(path)[1:]):
+            name = _split_signal(fields)[1] or f"signal {at}"
             name = f"{name} {at}" if name in self.per_frame else name
             self.per_frame[name] = header.samps_per_frame[at] or 1
         for file in set(header.file_name) - {"~"}:
@@ -141,12 +207,14 @@ class _Segment:
         # Differences, and records of unstated length, can only be read from the start.
         at_once = self.header.fmt[at] == "8" or not self.header.sig_len
         chunk = frames if at_once else max(_CHUNK_SAMPLES // sum(self.per_frame.values()), 1)
-        for start in range(0, frames, chunk):
-            stop = min(start + chunk, frames)
-            span = {} if at_once else {"sampfrom": start, "sampto": stop}
-            record = wfdb.rdrecord(str(self.path), channels=[at], smooth_frames=False, **span)
-            part = samples[start * per_frame : stop * per_frame]
-            part[:] = record.e_p_signal[0][: len(part)]
+        assert self.path
+        with _legible(self.path) as record_name:
+            for start in range(0, frames, chunk):
+                stop = min(start + chunk, frames)
+                span = {} if at_once else {"sampfrom": start, "sampto": stop}
+                record = wfdb.rdrecord(record_name, channels=[at], smooth_frames=False, **span)
+                part = samples[start * per_frame : stop * per_frame]
+                part[:] = record.e_p_signal[0][: len(part)]
 
 
 def _load(segments: list[_Segment], name: str, per_frame: int, n: int | None) -> Floats:

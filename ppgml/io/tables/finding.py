@@ -1,13 +1,15 @@
 """Tell whether a file holds many recordings, and how they are laid out."""
 
 import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ppgml.errors import ReadError
-from ppgml.io.formats import hdf5, matlab, numpy_files
+from ppgml.io.formats import hdf5, json_text, matlab, matlab4, numpy_files
+from ppgml.io.formats.variables import Variable
 from ppgml.io.paths import damage_as_error, first_bytes
 from ppgml.io.tables.long import long_table
 from ppgml.io.tables.matrices import matrix_table, transposed
@@ -24,14 +26,19 @@ _SUBJECT = re.compile(r"(?i)subj|patient|partic|person|volunt|user|case|record|i
 def table_in_file(path: Path, channel: str | int | None = None) -> Table | None:
     """The recordings of a file in any format; None if it is not laid out as many."""
     head = first_bytes(path)
+    variables: Callable[[Path], Iterable[Variable]]
     if matlab.detect(head):
         name, variables = "MATLAB", matlab.variables
+    elif matlab4.detect(head):
+        name, variables = "MATLAB", matlab4.variables
     elif hdf5.detect(head):
         name, variables = "HDF5", hdf5.variables
     elif numpy_files.detect(head) or numpy_files.is_archive(head):
         name, variables = "NumPy", numpy_files.variables
+    elif json_text.detect(text := table_text(path)):
+        return matrix_table(json_text.variables(text), channel)
     else:
-        return table_in_text(table_text(path))
+        return table_in_text(text)
     with damage_as_error(name):
         found = variables(path)
         return matrix_table(transposed(found) if head.startswith(b"MATLAB 7.3") else found, channel)

@@ -42,8 +42,9 @@ def find_encoding(head: bytes) -> str:
     controls = len(start) - len(start.translate(None, _CONTROLS + b"\0"))
     if controls > max(0.05 * len(start), 8) or (head and not start):
         raise ReadError(
-            "it is neither text nor a binary format that is known (WFDB, EDF, BDF, MATLAB v5 or "
-            "v7.3, NumPy, Parquet, Excel, gzip). Export it as CSV, or use register_reader"
+            "it is neither text nor a binary format that is known (WFDB, EDF, BDF, MATLAB, HDF5, "
+            "NumPy, Parquet, Excel, Biopac, XDF, EmbracePlus, gzip). Export it as CSV, or use "
+            "register_reader"
         )
     return "utf-8" if head.isascii() else guess_code_page(head)
 
@@ -53,7 +54,7 @@ class Text:
 
     def __init__(self, pieces: Callable[[], Iterator[str]], size: int) -> None:
         self._pieces, self.size = pieces, size
-        self.encoding = "utf-8"
+        self.encoding, self.suffix = "utf-8", ""
         stream = pieces()
         self.head = ""
         while len(self.head) < BLOCK // 4 and (piece := next(stream, None)) is not None:
@@ -68,7 +69,9 @@ class Text:
     @classmethod
     def open(cls, path: Path, encoding: str | None = None) -> "Text":
         """The text of a file, in the encoding that it shows unless one is given."""
-        return cls.decode(partial(_blocks, path), path.stat().st_size, encoding)
+        text = cls.decode(partial(_blocks, path), path.stat().st_size, encoding)
+        text.suffix = path.suffix.lower()
+        return text
 
     @classmethod
     def decode(

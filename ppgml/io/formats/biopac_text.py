@@ -1,0 +1,67 @@
+"""The text that Biopac's AcqKnowledge and Student Lab export."""
+
+import re
+
+import numpy as np
+
+from ppgml.errors import ReadError
+from ppgml.io.contents import Contents, from_array, joined
+from ppgml.io.formats import delimited
+from ppgml.io.limits import MAX_CHANNELS, check_limit
+from ppgml.io.names import title_role
+from ppgml.io.text.decoding import Text
+
+_TEXT_HEADER = re.compile(
+    r"(?im)^(\d{1,9}(?:[.,]\d{1,20})?(?:e-?\d{1,2})?) (m?)sec/sample.*\n(\d{1,4}) channels?\W*?\n"
+)
+
+
+def detect(text: Text) -> bool:
+    """Whether a text opens with the interval between samples and the number of channels."""
+    return bool(_TEXT_HEADER.search(text.head[:2000]))
+
+
+def read(text: Text) -> Contents:
+    """The columns of a text export, under the titles that its header lists."""
+    header = _TEXT_HEADER.search(text.head[:2000])
+    assert header
+    step_s, count = float(header[1].replace(",", ".")) / (1000 if header[2] else 1), int(header[3])
+    check_limit(count, MAX_CHANNELS, "channels")
+    lines = text.head[header.end() :].split("\n", 2 * count + 8)[: 2 * count + 8]
+    # A title and a unit for each channel, then perhaps their numbers and their lengths.
+    numbered = (at for at, line in enumerate(lines) if len(re.findall(r"CH\d", line)) == count)
+    used = next((at + 2 for at in numbered if at >= 2 * count - 1), 0)
+    if not step_s or not 2 * count <= (used or 2 * count) < len(lines):
+        raise ReadError("its Biopac header is truncated or damaged. Export it again")
+    titles = [line.strip(' \t,;"') for line in lines[: 2 * count : 2]]
+    if used:
+        is_timed = not lines[used - 2].lstrip().startswith("CH")
+        counts = re.split(r"[\s,;]+", lines[used - 1].replace("samples", "").strip(" \t,;"))
+        sizes = [int(n) for n in counts if re.fullmatch(r"[0-9]{1,12}", n)]
+        if len(sizes) != count or len(counts) != count or not min(sizes, default=0):
+            used, sizes = used - 1, []
+    else:
+        used, sizes = 2 * count, []
+        is_timed = len(re.split(r"[\t;]|,(?!.*[\t;])", lines[used].strip(" \t,;"))) > count
+    above = text.head[: header.end()].split("\n") + lines[:used]
+    body = text.without_lines(sum(bool(line.strip()) for line in above))
+    table = delimited.read(body, names=["time"] * is_timed + titles)
+    signals = table.channels[is_timed:]
+    for channel in signals:  # The column of times is rounded too far to give the rate.
+        channel.fs, channel.clocks, channel.stated_role = 1 / step_s, (), title_role(channel.name)
+    slower = {
+        c: max(sizes) / n for c, n in zip(signals, sizes, strict=False) if n < 0.6 * max(sizes)
+    }
+    contents = joined("Biopac text, known by its header", [table])
+    if slower:  # Such a column repeats its values, or else has blank cells.
+        table.prepare(list(slower))
+        for channel, ratio in slower.items():
+            samples = channel.load(None)
+            is_sparse = np.isnan(samples).mean() > 0.3
+            contents.channels[contents.channels.index(channel)] = from_array(
+                channel.name,
+                samples[~np.isnan(samples)] if is_sparse else samples,
+                stated_role=channel.role,
+                fs=1 / step_s / (round(ratio) if is_sparse else 1),
+            )
+    return contents

@@ -1,0 +1,106 @@
+"""Pulse logs of Siemens MRI scanners: the monitoring unit's own, and those of CMRR's sequences."""
+
+import re
+from array import array
+
+import numpy as np
+
+from ppgml.errors import ReadError
+from ppgml.io.contents import Contents, from_array
+from ppgml.io.limits import MAX_SAMPLES, check_limit
+from ppgml.io.text.decoding import Text
+
+_TICK_S = 0.0025
+_RATES_HZ = (50, 100, 200, 400)
+_FIRST_MARK = 5000  # Samples have 12 bits; 5000 and 6000 mark the beats that the scanner found.
+_TEXT_BEGINS, _TEXT_ENDS, _END = "5002", "6002", "5003"
+_SETTINGS = re.compile(r"\s*(?:(?:\d{1,3} ){4,5}(?=5002 )|1 2 40 280 |1 1 2 40 280 |1 \d 20 2 )")
+_TICKED = re.compile(r"(?im)^[ \t]*(?:ACQ_TIME_TICS\s+CHANNEL|Time_tics[ \t]+(\w+))\b")
+_OTHER_LOG = "it is a Siemens log of {}, not of the pulse. Use the {} file of the same scan"
+
+
+def detect(text: Text) -> bool:
+    """Whether the text has the settings of the monitoring unit, or a column of scanner ticks."""
+    top = text.head[:2000]
+    is_stream = _SETTINGS.match(top) and re.search(r" 500[023]\s", text.head)
+    return bool(is_stream or _TICKED.search(top) or "LogDataType" in top)
+
+
+def read(text: Text) -> Contents:
+    """The pulse wave, without the marks and remarks that are mixed in with it."""
+    return _read_stream(text) if _SETTINGS.match(text.head[:2000]) else _read_ticked(text)
+
+
+def _read_ticked(text: Text) -> Contents:
+    header = _TICKED.search(text.head[:2000])
+    named = "" if header and (header[1] or "").upper() == "PULS" else r"PULS[ \t]+"
+    row = re.compile(rf"(?m)^[ \t]*(\d{{1,12}})[ \t]+{named}(\d{{1,9}})(?=\s)")
+    store = array("d")
+    for block in text.blocks():
+        store.frombytes(np.array(row.findall(block), dtype=np.float64).tobytes())
+        check_limit(len(store) / 2, MAX_SAMPLES, "samples")
+    if not store:
+        kind = re.search(r"LogDataType *= *(\w{1,20})", text.head[:2000])
+        if kind and kind[1] == "PULS":
+            raise ReadError("it is a pulse log with no samples. Check that the sensor was on")
+        raise ReadError(_OTHER_LOG.format(kind[1] if kind else "another signal", "_PULS.log"))
+    ticks, samples = np.frombuffer(store).reshape(-1, 2).T
+    clock = from_array("ACQ_TIME_TICS", ticks, stated_role="time", unit_s=_TICK_S)
+    pulse = from_array("PULS", samples, stated_role="ppg", stated_kind="pulse", clocks=[clock])
+    return Contents("A Siemens or CMRR pulse log, known by its scanner ticks", [clock, pulse])
+
+
+def _read_stream(text: Text) -> Contents:
+    settings = _SETTINGS.match(text.head)
+    assert settings
+    samples, remarks, footer = _separate(text, settings.end())
+    kind = re.search(r"(?:LOGVERSION_|Logging )([A-Z]{3,5})", remarks)
+    other = text.suffix[1:].upper() if text.suffix in (".resp", ".ecg", ".ext", ".ext2") else ""
+    if not kind and not text.suffix.startswith(".pul"):
+        other = other or {"1 1 2 40 280": "ECG", "1 2 20 2": "RESP"}.get(settings[0].strip(), "")
+    if other := (kind[1] if kind and not kind[1].startswith("PULS") else other):
+        raise ReadError(_OTHER_LOG.format(other, ".puls"))
+    pulse = from_array("PULS", samples, stated_role="ppg", stated_kind="pulse")
+    contents = Contents("A Siemens pulse log, known by its first values", [pulse])
+    stated = re.search(r"PULS_SAMPLES_PER_SECOND *= *(\d{1,5})", remarks)
+    pulse.fs = float(stated[1]) if stated else None
+    times = [re.search(rf"Log{end}MDHTime: *(\d{{1,9}})\s", footer) for end in ("Start", "Stop")]
+    if not (times[0] and times[1]):
+        contents.warnings.append("The log has no footer, so it may have been cut off.")
+    elif length_s := (int(times[1][1]) - int(times[0][1])) / 1000 % 86400:
+        measured = len(samples) / length_s
+        usual = next((fs for fs in _RATES_HZ if abs(measured / fs - 1) < 0.03), None)
+        if not stated:
+            pulse.fs, pulse.fs_source = usual, "the number of samples and the times in the footer"
+        if not usual or usual != pulse.fs:
+            contents.warnings.append(
+                f"The log has {len(samples):,} samples in {length_s:.6g} s, so some may be lost."
+            )
+    return contents
+
+
+def _separate(text: Text, start: int) -> tuple[np.ndarray, str, str]:
+    """The samples, the first remarks among them, and the footer."""
+    store, remarks, footer, state, rest = array("d"), "", "", _TEXT_ENDS, ""
+    for piece in text.pieces():
+        done, _, rest = (rest + piece[start:]).replace("\n", " ").rpartition(" ")
+        start = max(start - len(piece), 0)
+        check_limit(len(rest), 2**16, "characters in a value")
+        for at, part in enumerate(re.split(r"(?<!\S)(5002|6002|5003)(?!\S)", done)):
+            if state == _END:
+                footer += f" {part}"[: 4000 - len(footer)]
+            elif at % 2:
+                state = state if (state, part) == (_TEXT_BEGINS, _END) else part
+            elif state == _TEXT_BEGINS:
+                if "uiHwRevision" in part and "uiHwRevision" not in remarks and len(store) < 10_000:
+                    del store[:]  # What came before was kept for training the beat detector.
+                remarks += part[: 100_000 - len(remarks)]
+            elif re.search(r"[^0-9\s]", part):
+                raise ReadError(
+                    "it has text among its samples. Use the log as the scanner saved it"
+                )
+            else:
+                values = np.array(part.split(), dtype=np.float64)
+                store.frombytes(values[values < _FIRST_MARK].tobytes())
+                check_limit(len(store), MAX_SAMPLES, "samples")
+    return np.frombuffer(store), remarks, f"{footer} {rest}\n"
