@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import data_folder, manifest, publish
+from scipy.signal import butter, sosfiltfilt
 
 import ppgml
 
@@ -14,7 +15,7 @@ def marked_rate(breath_s: pd.Series, start: float, stop: float) -> float:
     return 60 * (len(inside) - 1) / np.ptp(inside) if len(inside) > 2 else np.nan
 
 
-def breathing(seconds: int) -> dict[str, float]:
+def breathing(seconds: int, *, band_passed: bool = False) -> dict[str, float]:
     """Over the spans in which the annotators agree within two breaths a minute."""
     breaths = pd.read_csv(data_folder("bidmc") / "breaths.csv")
     recordings, truth = [], []
@@ -25,6 +26,9 @@ def breathing(seconds: int) -> dict[str, float]:
             rates = marks.agg(marked_rate, start, start + seconds).to_numpy()
             if np.ptp(rates) < 2:
                 samples = whole.signal[int(start * whole.fs) :][: int(seconds * whole.fs)]
+                if band_passed:
+                    band = butter(2, (0.5, 8), "band", fs=whole.fs, output="sos")
+                    samples = sosfiltfilt(band, samples)
                 recordings.append(ppgml.Recording(samples, whole.fs))
                 truth.append(rates.mean())
     waves = ppgml.load_pipeline("features")[:5].fit_transform(recordings)
@@ -61,6 +65,7 @@ def landmarks() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    spans = pd.DataFrame({f"{seconds} s": breathing(seconds) for seconds in (30, 60, 240)}).T
-    publish("breathing", spans.round(2).rename_axis("span"))
+    spans = {f"{seconds} s": breathing(seconds) for seconds in (30, 60, 240)}
+    spans["60 s, band-passed"] = breathing(60, band_passed=True)
+    publish("breathing", pd.DataFrame(spans).T.round(2).rename_axis("span"))
     publish("landmarks", landmarks())

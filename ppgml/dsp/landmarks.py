@@ -10,7 +10,7 @@ from ppgml.dsp.delineation import delineate
 from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
 
 POINTS = ("onset", "upslope", "peak", "notch", "diastolic", "a", "b", "c", "d", "e")
-_NOISY_TOP_HZ = 9.0
+_NOISY_TOP_HZ = 8.5
 _WAVE_TOP_HZ = 11.0
 
 

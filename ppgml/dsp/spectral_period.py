@@ -42,4 +42,4 @@ def _kernels() -> tuple[Floats, Floats]:
     angle = np.pi * (np.arange(2 * _POINTS) + 0.5) / _POINTS
     waves = np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)
     kernels = np.column_stack([np.convolve(wave, band_pass) for wave in waves])
-    return np.arange(len(kernels)) - (len(kernels) - 1) / 2, kernels
+    return np.arange(len(kernels), dtype=np.float64) - (len(kernels) - 1) / 2, kernels

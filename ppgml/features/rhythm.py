@@ -7,7 +7,7 @@ import numpy as np
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
 from ppgml.dsp import variability
-from ppgml.dsp.arrays import Floats, runs, sample_at, span_means
+from ppgml.dsp.arrays import Floats, median, moments, runs, sample_at, span_means
 from ppgml.dsp.breathing import WINDOW_S, breathing_hz
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.landmarks import half_rise
@@ -60,6 +60,7 @@ _GROUPS = {
     ],
 }
 _TIMING_S = 0.002  # A beat is not flagged for less than the timing can resolve.
+_LEAST_BASELINE_SWING = 0.015  # As a share of the pulse's height.
 
 
 class RhythmFeaturizer(Featurizer):
@@ -166,6 +167,10 @@ def _breathing_hz(beats: Beats, time_s: Floats, intervals: Floats) -> float:
     foot, top = sample_at(recording.standard, places[:2] * STANDARD_FS)
     # Levels are read from the unfiltered signal, since the high-pass takes slow breathing out.
     onset, peak, end = places * recording.fs
-    crest = sample_at(recording.repaired, peak)
     level = span_means(recording.repaired, onset, end)
-    return breathing_hz(time_s, np.stack([intervals, top - foot, level, crest]))
+    series = [intervals, top - foot]
+    # Where the device has filtered the baseline out, what is left of it peaks at too high a rate.
+    swing = moments(level[:-2] + 2 * level[1:-1] + level[2:])[2] / 4
+    if swing > _LEAST_BASELINE_SWING * median(top - foot):
+        series += [level, sample_at(recording.repaired, peak)]
+    return breathing_hz(time_s, np.array(series))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 from ppgml import EnsembleAverager, QualityFeaturizer, Recording, RhythmFeaturizer, find_beats
 from ppgml.datasets import simulate_recording
@@ -29,6 +30,16 @@ def test_variability_is_that_of_the_true_beats(fs):
 def test_breathing_rate(rate):
     recording = simulate_recording(30, 100, breathing_per_min=rate).recording
     assert measure(recording).breathing_per_min == pytest.approx(rate, abs=1)
+
+
+def test_a_baseline_that_the_device_filtered_out_does_not_vote(monkeypatch):
+    monkeypatch.setattr(
+        "ppgml.features.rhythm.breathing_hz", lambda time_s, series: len(series) / 60
+    )
+    raw = simulate_recording(60, 100).recording
+    filtered = sosfiltfilt(butter(4, 0.6, "high", fs=100, output="sos"), raw.signal)
+    assert measure(raw).breathing_per_min == pytest.approx(4)
+    assert measure(Recording(filtered, 100)).breathing_per_min == pytest.approx(2)
 
 
 def test_a_premature_beat_is_flagged_early_and_its_pause_late():
