@@ -85,8 +85,8 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def _bare(name: str) -> str:
-    """The name without a remark in brackets."""
-    return re.sub(r"\(.*?\)|\[.*?\]", " ", name[:200]).strip() or name
+    """The name without a remark in brackets, or a setting such as gain=4."""
+    return re.sub(r"\(.*?\)|\[.*?\]|\b\w+=[\d.]+", " ", name[:200]).strip() or name
 
 
 @lru_cache(maxsize=4096)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ppgml.io.contents import Contents
-from ppgml.io.formats.matlab import as_texts, indexed, joined_texts
-from ppgml.io.formats.variables import Variable, find_channels
+from ppgml.io.formats.matlab import PLAIN_OBJECTS, as_texts, indexed, joined_texts
+from ppgml.io.formats.variables import Variable, as_contents
 from ppgml.io.limits import MAX_DEPTH, MAX_TABLE_BYTES, MAX_VARIABLES, check_limit
 from ppgml.io.names import names_rate
 
@@ -27,9 +27,8 @@ def read(path: Path) -> Contents:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        channels = find_channels(_walk(path, file, (), 0, count()))
         name = "A MATLAB v7.3 file" if file.userblock_size else "An HDF5 file"
-    return Contents(f"{name}, known by its header", channels)
+        return as_contents(f"{name}, known by its header", _walk(path, file, (), 0, count()))
 
 
 def variables(path: Path) -> Iterator[Variable]:
@@ -77,14 +76,19 @@ def _walk(
     elif matlab_class in (b"char", "char"):
         if node.size <= 10_000 and node.ndim == 2:
             yield Variable(path, texts=as_texts(node[()].T))
-    elif node.dtype.kind in "iuf" and not {"MATLAB_empty", "MATLAB_object_decode"} & set(
-        node.attrs
-    ):
+    elif "MATLAB_object_decode" in node.attrs:
+        called = matlab_class.decode("latin-1") if isinstance(matlab_class, bytes) else matlab_class
+        if called not in PLAIN_OBJECTS:
+            yield Variable(path, unread=f"a MATLAB {called}")
+    elif node.dtype.kind in "iuf" and "MATLAB_empty" not in node.attrs:
         yield Variable(path, node.shape, partial(_get, source, node.ref))
+    for name in node.dtype.names or ():  # A table, as h5py and PyTables write one.
+        if node.dtype[name].kind in "iuf" and name not in ("real", "imag"):
+            yield Variable((*path, name), node.shape, partial(_get, source, node.ref, field=name))
 
 
-def _get(source: Path, reference: Any, index: tuple) -> np.ndarray:
+def _get(source: Path, reference: Any, index: tuple, field: str = "") -> np.ndarray:
     import h5py
 
     with h5py.File(source, "r", locking=False) as file:
-        return np.asarray(file[reference][index])
+        return np.asarray((file[reference].fields(field) if field else file[reference])[index])

@@ -1,12 +1,15 @@
-"""MATLAB files of version 5 to 7, with structs and cells at any depth up to the limit.
+"""MATLAB files of version 5 to 7, with tables, and structs and cells at any depth up to the limit.
 
 SciPy's reader takes whatever memory a file asks for, and a damaged file can crash the process.
+The same holds for mat-io, which builds on it to read tables.
 """
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +17,7 @@ import numpy as np
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats import labchart
-from ppgml.io.formats.variables import Variable, find_channels
+from ppgml.io.formats.variables import Variable, as_contents
 from ppgml.io.limits import (
     MAX_DEPTH,
     MAX_UNPACKED_BYTES,
@@ -37,7 +40,9 @@ _TYPES = {
 }
 _TYPES |= {16: "u1", 17: "u2", 18: "u4"}  # Unicode text.
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _CHAR, _NUMERIC, _OPAQUE = 1, 2, 4, range(6, 16), 17
+_CELL, _STRUCT, _OBJECT, _CHAR, _NUMERIC, _OPAQUE = 1, 2, 3, 4, range(6, 16), 17
+_TABLES = ("a MATLAB table", "a MATLAB timetable")
+PLAIN_OBJECTS = ("string", "datetime", "duration", "categorical", "function_handle")
 _COMPLEX = 0x800
 
 
@@ -48,17 +53,9 @@ def detect(head: bytes) -> bool:
 
 def read(path: Path) -> Contents:
     """Every numeric vector and matrix, named by its path."""
-    data = memoryview(np.memmap(path, mode="r"))  # type: ignore[arg-type]
-    parser = _Parser("<" if data[126:128] == b"IM" else ">", len(data))
-    if labchart.detect(found := list(parser.variables(data[128:]))):
+    if labchart.detect(found := list(variables(path))):
         return labchart.read(found)
-    channels = find_channels(found)
-    if not channels and parser.saw_objects:
-        raise ReadError(
-            "it holds a MATLAB table or other object, which only MATLAB can read. Save plain "
-            "arrays or a struct instead (table2struct with 'ToScalar')"
-        )
-    return Contents("A MATLAB v5 file, known by its header", channels)
+    return as_contents("A MATLAB v5 file, known by its header", found)
 
 
 def variables(path: Path) -> Iterator[Variable]:
@@ -71,9 +68,24 @@ class _Parser:
     def __init__(self, order: str, size: int) -> None:
         self._order, self._size = order, size
         self._unpacked = self._visited = 0
-        self.saw_objects = False
+        self._insides = memoryview(b"")  # The nameless variable holds the properties of objects.
 
     def variables(self, data: memoryview) -> Iterator[Variable]:
+        objects = []
+        for variable in self._stream(data):
+            if variable.unread in _TABLES:
+                objects.append(variable)
+            else:
+                yield variable
+        tables = _tables(list(self._stream(self._insides[8:]))) if objects else []
+        if len(tables) < len(objects):
+            yield from objects
+        for at, columns in enumerate(tables, start=1):
+            # Which table is which is written in links that MATLAB does not document.
+            path = objects[0].path if len(tables) == len(objects) == 1 else (f"table{{{at}}}",)
+            yield from (replace(column, path=(*path, *column.path)) for column in columns)
+
+    def _stream(self, data: memoryview) -> Iterator[Variable]:
         for kind, body in self._elements(data):
             if kind == _COMPRESSED:
                 kind, body = next(self._elements(self._inflate(body)), (0, body))
@@ -113,15 +125,25 @@ class _Parser:
         parts = self._elements(body)
         flags = int(self._numbers(*next(parts))[0])
         kind = flags & 0xFF
-        if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC) or flags & _COMPLEX:
-            self.saw_objects |= kind == _OPAQUE
+        if kind == _OPAQUE:
+            name, _, called = (bytes(next(parts)[1]).decode("latin-1") for _ in range(3))
+            if called == "FileWrapper__":
+                yield from self._matrix(next(parts)[1], ("",), 0)
+            elif called not in PLAIN_OBJECTS:
+                yield Variable(path or (name,), unread=f"a MATLAB {called[:40]}")
+            return
+        if kind not in (_CELL, _STRUCT, _OBJECT, _CHAR, *_NUMERIC) or flags & _COMPLEX:
             return
         shape = tuple(self._numbers(*next(parts)).tolist())
         name = bytes(next(parts)[1]).decode("latin-1")
         path, count = path or (name,), math.prod(shape)
-        if not path[0] or not count:
-            return  # The nameless variable holds the insides of objects.
-        if kind == _STRUCT:
+        if not count:
+            return
+        if path == ("",) and kind in _NUMERIC:
+            self._insides = next(parts)[1]
+        elif kind == _OBJECT:
+            yield Variable(path, unread="a MATLAB object")
+        elif kind == _STRUCT:
             width, names = int(self._numbers(*next(parts))[0]), bytes(next(parts)[1])
             fields = [names[at : at + width].split(b"\0")[0] for at in range(0, len(names), width)]
             for at, (_, inner) in enumerate(parts):
@@ -142,6 +164,29 @@ class _Parser:
         else:
             values = self._numbers(*next(parts)).reshape(shape, order="F")
             yield Variable(path, shape, values.__getitem__)
+
+
+def _tables(properties: list[Variable]) -> list[list[Variable]]:
+    """The numeric columns of each table. A cell of columns comes before the cell of their names."""
+    tables, columns, parent = [], dict[int, Variable](), ""
+    for variable in properties:
+        if found := re.fullmatch(r"(\{\d+\}(?:\.data)?)\{(\d+)\}", variable.name):
+            if found[1] != parent:
+                columns, parent = {}, found[1]
+            if variable.shape:
+                columns[int(found[2]) - 1] = variable
+        elif columns and len(variable.texts) > max(columns):
+            rows = max(column.shape[0] for column in columns.values())
+            is_timetable = parent.endswith(".data")
+            if len(variable.texts) == rows or variable.path[1:] != ("varNames",) * is_timetable:
+                continue  # These name the rows or the axes.
+            # A column that is itself an object, such as dates, is only a short link to it.
+            whole = {at: column for at, column in columns.items() if column.shape[0] == rows}
+            tables.append([replace(c, path=(variable.texts[at],)) for at, c in whole.items()])
+            columns = {}
+        elif tables and variable.path[-2:] == ("rowTimes", "sampleRate"):
+            tables[-1].append(replace(variable, path=("sampleRate",)))
+    return tables
 
 
 def indexed(path: tuple[str, ...], index: str) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
-from ppgml.io.formats.variables import Variable, find_channels
+from ppgml.io.formats.variables import Variable, as_contents
 from ppgml.io.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, check_limit, check_unpacked
 
 _PICKLED = (
@@ -34,12 +34,12 @@ def is_archive(head: bytes) -> bool:
 
 def read(path: Path) -> Contents:
     """The array's columns or fields."""
-    return Contents("A NumPy array, known by its header", find_channels(variables(path)))
+    return as_contents("A NumPy array, known by its header", variables(path))
 
 
 def read_archive(path: Path) -> Contents:
     """The arrays of an .npz file."""
-    return Contents("A NumPy archive, known by its members", find_channels(variables(path)))
+    return as_contents("A NumPy archive, known by its members", variables(path))
 
 
 def variables(path: Path) -> list[Variable]:
@@ -66,8 +66,10 @@ def variables(path: Path) -> list[Variable]:
             with archive.open(member) as stream:
                 shape, dtype = _header(stream, member.file_size)
             pickled |= dtype.hasobject
-            if not dtype.hasobject:
-                name = member.filename.removesuffix(".npy")
+            name = member.filename.removesuffix(".npy")
+            if dtype.hasobject:
+                found.append(Variable((name,), unread="a pickled Python object"))
+            else:
                 found += _variables((name,), shape, dtype, partial(load, member.filename))
     if pickled and not any(math.prod(variable.shape) >= 8 for variable in found):
         raise ReadError(_PICKLED)

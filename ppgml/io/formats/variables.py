@@ -5,18 +5,19 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
 
 from ppgml.dsp.arrays import Floats
-from ppgml.io.contents import Channel
+from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from ppgml.io.names import Role, is_vague, names_rate, role_of, words
 from ppgml.io.timing.clocks import link_clocks
 
 _SHORTEST = 8
+_HOW_TO_SAVE = "save it as a plain vector (for a table, table2struct with 'ToScalar')"
 _LABELS = re.compile(r"(?i)(ch(an(nel)?)?|col(umn)?|sig(nal)?)?_?(labels?|names?|channels|columns)")
 
 
@@ -24,18 +25,33 @@ _LABELS = re.compile(r"(?i)(ch(an(nel)?)?|col(umn)?|sig(nal)?)?_?(labels?|names?
 class Variable:
     """An array of numbers at a path such as ``("data", "ppg", "v")``, or a list of texts.
 
-    ``get(index)`` gives the numbers that a tuple of slices and positions selects.
+    ``get(index)`` gives the numbers that a tuple of slices and positions selects. ``unread`` says
+    what the variable is, if it is of a kind that may hold a signal but cannot be read.
     """
 
     path: tuple[str, ...]
     shape: tuple[int, ...] = ()
     get: Callable[[tuple], Any] = lambda index: math.nan
     texts: tuple[str, ...] = ()
+    unread: str = ""
 
     @property
     def name(self) -> str:
         """The path as MATLAB writes it."""
         return ".".join(self.path)
+
+
+def as_contents(format: str, variables: Iterable[Variable]) -> Contents:
+    """The channels among the variables, and word of any variable that had to be passed over."""
+    found = list(islice(variables, MAX_VARIABLES + 1))
+    passed = [
+        f"{variable.name[:80]!r}, {variable.unread or 'an array of three or more dimensions'}"
+        for variable in found
+        if variable.unread
+        or (sum(n > 1 for n in variable.shape) > 2 and max(variable.shape) >= 4 * _SHORTEST)
+    ]
+    unread = f"{'; '.join(passed[:3])}, which cannot be read. If the PPG is there, {_HOW_TO_SAVE}"
+    return Contents(format, find_channels(found), unread=unread if passed else "")
 
 
 def find_channels(variables: Iterable[Variable]) -> list[Channel]:
@@ -48,7 +64,9 @@ def find_channels(variables: Iterable[Variable]) -> list[Channel]:
     rates = [
         (v, float(np.asarray(v.get((0,) * len(v.shape))).item()))
         for v in found
-        if not v.texts and math.prod(v.shape) == 1 and any(map(names_rate, v.path[-2:]))
+        if not (v.texts or v.unread)
+        and math.prod(v.shape) == 1
+        and any(map(names_rate, v.path[-2:]))
     ]
     for variable in found:  # BIOPAC's AcqKnowledge states the interval between samples.
         if variable.path == ("isi",) and texts.get(("isi_units",)) == ("ms",):
@@ -72,11 +90,9 @@ def find_channels(variables: Iterable[Variable]) -> list[Channel]:
 
 def _role(path: tuple[str, ...]) -> Role:
     """The innermost name that says anything decides: ``ppg.v`` is a PPG and ``ppg.t`` a time."""
-    # An outer name such as "subject" or "time_series" says nothing of what lies inside.
-    told = [part for part in path[:-1] if not is_vague(part) and role_of(part) != "time"]
-    roles = map(role_of, reversed([*told, *path[-1:]]))
-    if len(path) > 1 and words(path[-2]) in (("t",), ("time",), ("timestamps",)):
-        return "time"
+    # An outer name such as "subject", "time_series" or a table's "T" says nothing of its insides.
+    outer = [p for p in path[:-1] if p == "time" or not (is_vague(p) or role_of(p) == "time")]
+    roles = map(role_of, reversed([*outer, *path[-1:]]))
     return next((role for role in roles if role != "unknown"), "unknown")
 
 

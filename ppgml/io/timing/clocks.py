@@ -176,7 +176,7 @@ def _with_unit(channel: Channel) -> Clock:
         raise ReadError(f"{name!r} counts ticks, and the file does not say how long one is")
     if is_counter(stamps):
         raise ReadError(f"{name!r} counts by one, which may be samples, milliseconds or seconds")
-    is_nameless = not channel.named or role_of(name) != "time"
+    is_nameless = not channel.named or (role_of(name) != "time" and words(name)[-1:] != ("t",))
     is_whole = not (stamps % 1).any()
     if is_nameless and is_whole and np.mean(np.diff(stamps) == 0) > 0.5:
         raise ReadError(f"{name!r} rises now and then, and may count packets rather than time")

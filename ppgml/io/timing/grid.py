@@ -75,7 +75,7 @@ def find_grid(stamps: Floats, unit_s: float) -> Grid:
     if (grid := _plain_grid(times)) is not None:
         return grid
     warnings = mend(times, unit_s)
-    pace = _pace(times)
+    pace = _without_backlog(times)
     for _ in range(2):
         after, lost_s = _losses(times, pace)
         step, stray = _fit(times, after, lost_s, pace.step)
@@ -150,6 +150,16 @@ def _shorten(times: Floats, after: Ints, lost_s: Floats) -> None:
     cuts = np.maximum(lost_s - _SHORTENED_GAP_S, 0)
     shift(times, [(at + 1, -cut) for at, cut in zip(after, cuts, strict=True) if cut])
     lost_s -= cuts
+
+
+def _without_backlog(times: Floats) -> _Pace:
+    """The pace after any samples that waited in a buffer, whose stamps are set back in line."""
+    pace, first = _pace(times), times[: min(len(times) // 2, 200_000) + 1]
+    count = int(np.argmin(first - pace.step * np.arange(len(first))))
+    if count * pace.step > max(4 * (times[count] - times[0]), 2 * pace.tick, _BRIDGED_S):
+        pace = _pace(times[count:])
+        times[:count] = times[count] - pace.step * np.arange(count, 0, -1)
+    return pace
 
 
 def _pace(times: Floats) -> _Pace:
