@@ -48,7 +48,7 @@ def common_channel(
     for path in files:
         if offer := offers[path] if path in offers else _offer(path):
             groups[offer].append(path)
-    chosen = {}
+    chosen: dict[FilePath, str] = {}
     for group in groups.values():
         good, places = Counter[str](), Counter[str]()
         for path in _spread(group):

@@ -50,7 +50,8 @@ def candidates(contents: Contents) -> list[Channel]:
     signals = _signals(contents)
     left = longest([channel for channel in signals if channel.role in ("unknown", "beat")])
     if len(signals) > 1:
-        left = [c for c in left if (c.role == "beat" or not contents.labelled) and _is_wave(c)]
+        left = [channel for channel in left if channel.role == "beat" or not contents.labelled]
+        left = [channel for channel in left if _is_wave(channel, len(left) <= _MOST_COMPARED)]
     return left
 
 
@@ -130,12 +131,13 @@ class _Chooser:
         note = f"{best.name!r} is the only signal"
         note += "." if len(signals) == 1 else " that could be a pulse wave."
         if len(waves) > 1:
-            fit = sorted(self._holding(waves), key=self._strength, reverse=True)
+            most = max(map(self._strength, waves))
+            fit = sorted(self._holding(waves), key=lambda c: self._strength(c) < 0.9 * most)
             best = fit[0]
-            if self._strength(best) < FAINT or _are_apart(waves):
+            if most < CLEAR or _are_apart(waves):
                 raise self._several(waves)
             doubts = self._check_equals(best, fit[1:])
-            note = f"{best.name!r} holds the clearest pulse."
+            note = f"{best.name!r} is the first with a pulse as clear as any."
         sensors = [c for c in signals if c.role in _NO_PULSE and not is_ramp(c.preview)]
         if best.role == "beat" and self._strength(best) < CLEAR:
             doubts += (f"{best.name!r} was read as a wave, but may be a heart rate.",)
@@ -201,9 +203,9 @@ def _are_apart(channels: list[Channel]) -> bool:
     return len(sites) > 1 or len({tuple(channel.record) for channel in channels}) > 1
 
 
-def _is_wave(channel: Channel) -> bool:
+def _is_wave(channel: Channel, throughout: bool = True) -> bool:
     """Not a flag, a counter, a clock, or a heart rate that is held between beats."""
-    values = channel.excerpt
+    values = channel.excerpt if throughout else channel.preview
     if len(np.unique(values[:: len(values) // 30_000 + 1])) <= 4:
         return False
     if is_counter(channel.preview) or is_ramp(channel.preview):

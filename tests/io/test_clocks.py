@@ -61,7 +61,9 @@ def test_a_packet_counter_is_no_clock(table):
         table({"a": PACKETS}, header=False)
 
 
-@pytest.mark.parametrize("columns", [{"time_ticks": N * 4}, {"timestamp": N * 328}])
+@pytest.mark.parametrize(
+    "columns", [{"time_ticks": N * 4}, {"timestamp": N * 328}, {"time": N // 10}]
+)
 def test_ticks_are_no_milliseconds(table, columns):
     with pytest.raises(ReadError, match=r"ticks.*--fs"):
         table(columns)
@@ -109,6 +111,18 @@ def test_a_counter_shows_lost_samples(period, start, lost):
 )
 def test_a_restart_a_garbled_count_and_a_repeat_are_no_loss(counts):
     assert grid_by_count(counts * 1.0, 100).places is None
+
+
+def test_a_counter_shows_the_lost_packets_that_coarse_stamps_hide(read, wave):
+    kept = np.delete(N, N.reshape(-1, 8)[5::9].ravel())
+    rows = (f"{1.7e9 + (i // 8 + 1) * 0.08:.3f},{i % 256},{wave(i / 100):.4f}" for i in kept)
+    recording = read(["time,seq,ppg", *rows])
+    assert (recording.fs, len(recording.signal)) == (pytest.approx(100, rel=1e-3), 4000)
+
+
+def test_stamps_of_zero_before_the_clock_is_set(table):
+    recording = table({"time": np.where(N < 40, 0, 1.7e12 + 10 * N)})
+    assert (recording.fs, len(recording.signal)) == (100, 4000)
 
 
 def test_a_table_with_a_counter_has_its_gap(table):

@@ -79,6 +79,16 @@ def test_an_event_mark_is_no_sample(read, counts):
     assert "skipped" in recording.warnings[0]
 
 
+def test_a_scanners_marks_are_no_samples(read, counts):
+    recording = read(np.insert(counts, np.arange(20, 600, 42), 5000).tolist(), fs=50)
+    assert_array_equal(recording.signal, counts)
+
+
+def test_a_ppg_column_of_text_is_named(read):
+    with pytest.raises(ReadError, match="'ppg', whose cells are not numbers"):
+        read(["ppg,level", *(f"{i}/{i},{i // 99}" for i in range(600))], fs=50)
+
+
 def test_lost_digits_are_restored(read, counts):
     cut = np.random.default_rng(0).choice([1, 10, 100], 600, p=[0.85, 0.12, 0.03])
     recording = read(["ppg", *(counts // cut)], fs=50)

@@ -8,6 +8,7 @@ import numpy as np
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
+from ppgml.io.names import role_of
 from ppgml.io.text.decoding import BLOCK, Text
 from ppgml.io.text.dialect import SEPARATORS, Layout, find_layout, stated_rate
 from ppgml.io.text.lost_digits import restore_digits
@@ -25,6 +26,12 @@ def read(text: Text, names: list[str] | None = None) -> Contents:
         raise ReadError("it holds no column of numbers. Check that it is the recording")
     contents = _Columns(text, layout).contents
     contents.warnings += layout.doubts
+    for name, kind in zip(layout.names, layout.types, strict=False):
+        if kind == "text" and role_of(name) == "ppg":
+            contents.unread = (
+                f"the column {name[:80]!r}, whose cells are not numbers. If it is the PPG, export "
+                "it with one number in each cell"
+            )
     link_clocks(contents.channels)
     return contents
 

@@ -289,6 +289,7 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
         cells = [cell.strip(" \t'\"") for cell in split(line.replace("\xa0", " "), separator)]
         marked = [cell for cell in cells if re.search("[:=]", cell)]
         is_setting = all(re.search(r"[:=]\s*[-\d]|:$", cell) for cell in marked)
+        is_setting &= not all(cell.endswith(":") for cell in cells)
         fits = max(needed, 2) <= filled_width(cells) <= width and not any(map(is_number, cells))
         is_named = any(role_of(cell) in ("ppg", "time") and cell not in marked for cell in cells)
         return cells if fits and (is_named or not is_setting) else []

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.dsp.arrays import Bools, Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
 from ppgml.io.names import counts_samples, counts_ticks, role_of, unit_of, words
@@ -73,6 +73,11 @@ def link_clocks(channels: Sequence[Channel]) -> None:
     A column with no telling name is a clock if it climbs steadily, and either has the size of a
     date or no other is named as a clock.
     """
+    for channel in channels:  # As in "ppg_ts" or "PPG over time", if it rises and falls.
+        if channel.role == "time" and not channel.stated_role and len(channel.preview) > 50:
+            is_optical = any(role_of(word) == "ppg" for word in words(channel.name))
+            if is_optical and np.mean(channel.preview[25:] < channel.preview[:-25]) > 0.2:
+                channel.stated_role = "ppg"
     timed = any(channel.role == "time" for channel in channels)
     for channel in channels if len(channels) > 1 else ():
         if channel.role == "unknown":
@@ -87,27 +92,32 @@ def link_clocks(channels: Sequence[Channel]) -> None:
     rates = [channel for channel in channels if channel.role == "rate"]
     counters = (c for c in channels if c.named and counts_samples(c.name) and is_counter(c.preview))
     counter = next(counters, None)
-    for at, channel in enumerate(channels):
-        channel.clocks = _own(channel, clocks, channels[:at]) if len(clocks) > 1 else clocks
+    stamped = {clock: _filled(clock) for clock in clocks[:32]} if len(clocks) > 1 else {}
+    left = None
+    for channel in channels:
+        left = channel if channel in stamped else left
+        channel.clocks = _own(channel, stamped, left) if stamped else clocks
         channel.counter = counter
         if len(rates) == 1 and len(stated := np.unique(rates[0].preview)) == 1:
             channel.fs, channel.fs_source = float(stated[0]), f"column {rates[0].name!r}"
 
 
-def _own(channel: Channel, clocks: list[Channel], before: Sequence[Channel]) -> list[Channel]:
+def _filled(channel: Channel) -> Bools:
+    return np.isfinite(channel.load(PREVIEW)[:PREVIEW])
+
+
+def _own(channel: Channel, clocks: dict[Channel, Bools], left: Channel | None) -> list[Channel]:
     """The clocks of one signal, where a table sets several signals side by side.
 
     They are filled in the same rows, or named after it, or the nearest to its left of several
     with one name.
     """
-    clocks = clocks[:32]
-    filled = np.isfinite(channel.load(PREVIEW)[:PREVIEW])
-    left = next((other for other in reversed(before) if other in clocks), None)
+    filled = _filled(channel)
     is_repeated = left and sum(words(c.name) == words(left.name) for c in clocks) > 1
     sensors = {word for word in words(channel.name) if role_of(word) != "unknown"}
 
     def fit(clock: Channel) -> tuple[bool, bool, bool]:
-        stamped = np.isfinite(clock.load(PREVIEW)[:PREVIEW])
+        stamped = clocks[clock]
         same_rows = (
             stamped.shape == filled.shape and np.sum(stamped != filled) <= 0.02 * filled.sum()
         )
@@ -153,7 +163,7 @@ def rough_rate(channel: Channel) -> float:
     with suppress(ReadError):
         clock = choose_clock(channel.clocks) if channel.clocks else None
         if clock and not (clock.is_guess and channel.fs):
-            rows = np.flatnonzero(np.isfinite(channel.load(PREVIEW)[:PREVIEW]))
+            rows = np.flatnonzero(_filled(channel))
             apart = np.diff(rows)
             usual = apart[apart < 100]
             return 1 / (clock.step_s * (usual.mean() if len(usual) else 1))
@@ -184,9 +194,9 @@ def _with_unit(channel: Channel) -> Clock:
         if _RATES_HZ[0] <= 1 / (step * unit) < _RATES_HZ[1]:
             taken = f"taken as {_UNIT_NAMES[unit]}"
             doubt = (
-                f"Nothing says that {name!r} is a clock; it was {taken}. If the rate is not "
+                f"Nothing says what {name!r} counts; it was {taken}. If the rate is not "
                 f"about {1 / (step * unit):.3g} Hz, pass fs= (--fs)."
-            ) * (is_nameless and is_whole)
+            ) * (is_whole and (is_nameless or step < 5))  # Ticks and packets rise in small steps.
             phrase = f"{name!r}, {taken}, the only unit that gives a usual rate"
             return Clock(channel, unit, step * unit, phrase, True, doubt)
     raise ReadError(f"the unit of {name!r} cannot be told")
@@ -194,7 +204,10 @@ def _with_unit(channel: Channel) -> Clock:
 
 def _as_date(channel: Channel, step: float, longest_s: float) -> Clock | None:
     """The clock, if its stamps have the size of a date and its steps that of a sample."""
-    start, said = float(np.median(channel.preview[:5])), f"{channel.name!r}, whose size is that of"
+    start, said = (
+        float(np.median(channel.preview[:500])),
+        f"{channel.name!r}, whose size is that of",
+    )
     for unit, low, high, called in _DATES:
         # Polar counts nanoseconds from 2000, which can have the size of .NET ticks.
         if low < start < high and 5e-5 < step * unit < (0.11 if unit == 1e-7 else longest_s):

@@ -12,9 +12,10 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
 from ppgml.io.timing.clocks import Clock, choose_clock, rough_rate, unsteadiness
 from ppgml.io.timing.counters import grid_by_count
-from ppgml.io.timing.grid import Grid, find_grid
+from ppgml.io.timing.grid import Grid, find_grid, gap_warning
 
 _AGREEMENT = 0.02
+_MARKS = (5000, 5002, 5003, 6000, 6002)
 
 
 class TimeAxis(NamedTuple):
@@ -37,16 +38,47 @@ def agree(one: float, other: float) -> bool:
     return abs(one / other - 1) <= _AGREEMENT
 
 
-def stamped_axis(clock: Clock, samples: Floats) -> TimeAxis:
+def stamped_axis(clock: Clock, samples: Floats, counter: Channel | None = None) -> TimeAxis:
     """The axis that a clock's stamps give to the samples beside them."""
     stamps = clock.channel.load(None)
     rows = _own_rows(samples, stamps)
     stamps = stamps[rows]
     if not len(stamps):
         raise ReadError("it has no time stamps")
+    if abs(stamps[len(stamps) // 2]) > 1e8:
+        stamps[stamps == 0] = np.nan  # The clock was not set yet.
     start_s = float(stamps[np.isfinite(stamps[:PREVIEW]).argmax()]) * clock.unit_s
-    grid = find_grid(stamps, clock.unit_s)
+    grid = counter and _counted(clock, stamps, counter.load(None)[rows])
+    grid = grid or find_grid(stamps, clock.unit_s)
     return TimeAxis(grid, rows, start_s, grid.fs)
+
+
+def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
+    """The grid by a counter, at the stamps' rate, if they bear out the losses that it shows."""
+    grid = grid_by_count(counts, 1 / clock.step_s)
+    if grid.knots is None or grid.places is None:
+        return None
+    after = grid.knots[:-1][np.diff(grid.places) > np.diff(grid.knots)].astype(int)
+    steps = np.diff(stamps[:PREVIEW])
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
+    if not np.median(stamps[after + 1] - stamps[after]) > 1.3 * usual:
+        return None  # It counts other packets too.
+    timed = find_grid(grid.apply(stamps), clock.unit_s)
+    if timed.places is not None:
+        return None
+    grid.fs = timed.fs
+    grid.warnings = timed.warnings + gap_warning(grid, "The sample counter shows")
+    return grid
+
+
+def _without_marks(samples: Floats, fs: float) -> tuple[Bools | slice, Grid]:
+    """Leave out the event marks that Siemens scanners put among counts of 12 bits."""
+    high = samples[:PREVIEW][samples[:PREVIEW] > 4095]
+    if not 0 < len(high) < min(len(samples), PREVIEW) / 8 or not np.isin(high, _MARKS).all():
+        return slice(None), Grid(fs)
+    is_mark = np.isin(samples, _MARKS)
+    told = f"Event marks such as {high[0]:.0f} among the samples, left out: {is_mark.sum()}."
+    return ~is_mark, Grid(fs, warnings=[told])
 
 
 def _own_rows(samples: Floats, stamps: Floats) -> Bools | slice:
@@ -76,10 +108,10 @@ class Timing:
             self._clock = self._checked(choose_clock(channel.clocks)) if channel.clocks else None
         except ReadError as refusal:
             self._trouble = str(refusal)
-        # Stamps show losses themselves, and a counter beside them may count other packets too.
-        self._counter = None if self._clock or channel.counter is channel else channel.counter
-        source = self._clock.channel if self._clock else self._counter
-        self.needs = [source] if source else []
+        # Fine stamps show losses themselves, but those of packets hide the short ones.
+        is_fine = self._clock and unsteadiness(self._clock.channel.preview) < 0.3
+        self._counter = None if is_fine or channel.counter is channel else channel.counter
+        self.needs = [c for c in (self._clock and self._clock.channel, self._counter) if c]
 
     def _checked(self, clock: Clock) -> Clock:
         """A guessed unit must fit the stated rate, or else the pulse."""
@@ -89,13 +121,17 @@ class Timing:
         if self._stated:
             if abs(fs / self._stated - 1) > 0.2:
                 raise ReadError(f"the unit of {name!r} is unknown, and none fits the stated rate")
-        elif clock.unit_s < 1:
+        elif not (clock.channel.preview % 1).any():
             samples, fs = self._channel.preview, rough_rate(self._channel)
-            rates = [fs * factor for factor in (1 / 30, 1 / 10, 10, 30) if 10 < fs * factor < 4500]
+            rates = [
+                fs * factor for factor in (1 / 30, 1 / 10, 3, 10, 30) if 10 < fs * factor < 4500
+            ]
             if pulse_strength(samples, fs) < FAINT and any(
                 pulse_strength(samples, rate) > CLEAR + 0.15 for rate in rates
             ):
-                raise ReadError(f"{name!r} may count ticks, for no usual unit gives a heart's rate")
+                raise ReadError(
+                    f"{name!r} may count ticks or packets, for it gives no heart's rate"
+                )
         return clock
 
     def settle(self, signal: Floats) -> TimeAxis:
@@ -103,7 +139,7 @@ class Timing:
         channel, clock, given, stated = self._channel, self._clock, self._given, self._stated
         axis, trouble = None, self._trouble
         try:
-            axis = stamped_axis(clock, signal) if clock else None
+            axis = stamped_axis(clock, signal, self._counter) if clock else None
         except ReadError as refusal:
             trouble = str(refusal)
         own = axis.own_fs if axis else stated
@@ -132,8 +168,10 @@ class Timing:
             source = f"from {channel.fs_source}"
             doubts = [f"The time stamps were not used: {trouble}."] if trouble else []
         if axis is None:
-            grid = grid_by_count(self._counter.load(None), fs) if self._counter else Grid(fs)
-            axis = TimeAxis(grid, slice(None), channel.start_s, own or fs)
+            rows, grid = _without_marks(signal, fs)
+            if self._counter and not clock and isinstance(rows, slice):
+                grid = grid_by_count(self._counter.load(None), fs)
+            axis = TimeAxis(grid, rows, channel.start_s, own or fs)
         axis.grid.fs = fs
         axis.grid.warnings += doubts
         remark = f"; {axis.grid.remark}" if axis.grid.remark else ""
