@@ -79,6 +79,7 @@ def words(name: str) -> tuple[str, ...]:
     name = unicodedata.normalize("NFKC", name[:200])
     name = re.sub(r"(?i)sp[o0]2", " spo ", name)
     name = re.sub(r"(?i)ppg_?(to_?)?hr(?![a-z])", " bpm ", name)
+    name = re.sub(r"(PPG|BVP|ECG|IR|HR)(?=[a-z]{3})", r"\1 ", name)  # As in PPGvalue.
     name = re.sub(r"(?i)infra[ _-]?red", " infrared ", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name)
     return tuple(re.findall(r"[^\W\d_]+", name.casefold()))

@@ -32,6 +32,11 @@ def test_a_header_that_does_not_fit_is_reported(read, counts):
     assert "does not fit the columns" in recording.warnings[0]
 
 
+def test_a_garbled_first_row_is_reported(read, counts):
+    recording = read(["time,ppg", "0,2O48", *(f"{i / 50},{x}" for i, x in enumerate(counts, 1))])
+    assert "from line 3" in recording.warnings[0]
+
+
 def side_by_side(counts, names, strip):
     rows = [
         f"{i * 4},{i % 7}," + (f"{i * 20},{counts[i]}," if i < 600 else ",,") + f"q{i}" * (i < 30)

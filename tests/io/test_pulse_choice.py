@@ -32,7 +32,7 @@ def test_a_pulse_beats_a_better_name(save, pulse, good, bad):
     assert read_recording(save(**{bad: DRIFT, good: pulse})).channel == good
 
 
-@pytest.mark.parametrize("name", ["PLETHY", "rawir", "ADC count", "hr_ppg", "ppg_ts"])
+@pytest.mark.parametrize("name", ["PLETHY", "rawir", "PPGvalue", "ADC count", "hr_ppg", "ppg_ts"])
 def test_unusual_names(save, pulse, name):
     assert read_recording(save(**{"SpO2": 98, name: pulse})).channel == name
 

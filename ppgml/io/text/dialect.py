@@ -138,7 +138,10 @@ def _passed_over(layout: Layout) -> list[str]:
     lines = [line for line in layout.preamble if line.strip() and line.lstrip()[0] not in "#%"]
     rows = [split(line, layout.separator) for line in lines]
     alike = sum(len(row) == layout.usual_width and any(map(is_number, row)) for row in rows[-500:])
-    if alike > 20 and all(len(row) == layout.usual_width for row in rows[-3:]):
+    last = rows[-1] if rows else []
+    is_cut = len(last) == layout.usual_width > 1 and sum(map(is_number, last)) >= len(last) / 2
+    is_cut = is_cut and len(rows) > 1 and bool(layout.names) and last[0].strip() not in layout.names
+    if is_cut or (alike > 20 and all(len(row) == layout.usual_width for row in rows[-3:])):
         return [f"The table was read from line {len(layout.preamble) + 1}; rows above it differ."]
     said = re.findall(r"[^\W\d]+", lines[-1][:500]) if lines and not layout.names else []
     if len(layout.types) > 1 and any(role_of(word) in ("ppg", "time") for word in said):

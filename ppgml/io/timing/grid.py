@@ -199,7 +199,8 @@ def _is_spread(steps: Floats, median: float) -> bool:
     same = np.abs(np.diff(steps)) < 0.002 * median
     levels = steps[1:-1][same[1:] & same[:-1]] / median
     levels = levels[(levels < 1.5) | (np.abs(levels - np.rint(levels)) > 0.1)]  # No dropped frames.
-    return bool(same.mean() > 0.8 and np.count_nonzero(np.abs(np.diff(levels)) > 0.01) >= 2)
+    runs = np.diff(np.r_[-1, np.flatnonzero(np.abs(np.diff(levels)) > 0.01), len(levels) - 1])
+    return bool(len(runs) > 1 and same.mean() > 0.8 and runs.min() * median < LONGEST_PACKET_S)
 
 
 def _is_rounding(steps: Floats, median: float) -> bool:
