@@ -1,4 +1,8 @@
 from . import datasets as datasets
+from . import plot as plot
+from .core.featurizer import Column as Column
+from .core.featurizer import Featurizer as Featurizer
+from .core.stage import Stage as Stage
 from .core.values import Beats as Beats
 from .core.values import Ensemble as Ensemble
 from .core.values import Recording as Recording
@@ -11,6 +15,7 @@ from .dsp.connectivity import slice_connectivity as slice_connectivity
 from .dsp.orthogonal import orthogonal_transform as orthogonal_transform
 from .dsp.pulse_model import fit_pulse_model as fit_pulse_model
 from .errors import InputError as InputError
+from .errors import NotApplicable as NotApplicable
 from .errors import ReadError as ReadError
 from .extraction.feature_table import extract_features as extract_features
 from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
@@ -36,6 +41,7 @@ from .grading.templates import TemplateClassifier as TemplateClassifier
 from .io.manifest import read_manifest as read_manifest
 from .io.recording import read_recording as read_recording
 from .io.recording import register_reader as register_reader
+from .pipeline.contract import check_contract as check_contract
 from .pipeline.recipes import load_pipeline as load_pipeline
 from .stages.averager import EnsembleAverager as EnsembleAverager
 from .stages.conditioner import SignalConditioner as SignalConditioner
@@ -47,5 +53,6 @@ from .workflows.comparison import compare as compare
 from .workflows.preparation import audit_cohort as audit_cohort
 from .workflows.response import grade_response as grade_response
 from .workflows.training import train as train
+from .workflows.validation import evaluate as evaluate
 
 __version__: str

@@ -1,7 +1,7 @@
 """Errors that a user can cause, and the checks of parameters that raise them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +15,19 @@ class ReadError(InputError):
 
 
 class NotApplicable(ValueError):
-    """A method cannot be applied to one recording. Stages turn this into a reason."""
+    """Raised by a stage or a featurizer that cannot be applied to one recording.
+
+    Its message becomes that recording's reason, and the other recordings go on.
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> class LongEnough(ppgml.Stage):
+    ...     def process(self, recording):
+    ...         raise NotApplicable("shorter than a minute")
+    >>> LongEnough().transform([ppgml.Recording([0, 1], 100)])[0].reason
+    'shorter than a minute'
+    """
 
 
 def check_option(name: str, value: Any, allowed: Collection[Any]) -> None:
@@ -49,3 +61,9 @@ def check_number(
     stated = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
     wanted = ("a whole number" if integer else "a number") + (f", {stated}" if stated else "")
     raise InputError(f"{name} must be {wanted}; got {value!r}.")
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """The first few items, for a message."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,7 +1,6 @@
 """The ``ppgml`` command. Commands import their work when run, so that ``--help`` is quick."""
 
 import importlib
-import importlib.util
 import os
 import sys
 import warnings
@@ -10,10 +9,20 @@ from typing import Annotated, Any
 import typer
 
 import ppgml
-from ppgml.cli.study import plain
+from ppgml.cli.printing import plain
 from ppgml.errors import InputError
 
-_COMMANDS = ("demo", "train", "score", "features", "inspect", "compare", "response", "serve")
+_COMMANDS = (
+    "demo",
+    "train",
+    "evaluate",
+    "compare",
+    "score",
+    "features",
+    "inspect",
+    "response",
+    "serve",
+)
 
 app = typer.Typer(
     help="Diagnostics from the photoplethysmogram. Research software, not a medical device.",
@@ -23,8 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _COMMANDS:
-    if importlib.util.find_spec(f"ppgml.cli.{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"ppgml.cli.{_name}"), _name))
+    app.command(_name)(getattr(importlib.import_module(f"ppgml.cli.{_name}"), _name))
 
 
 def _show_version(asked: bool) -> None:

@@ -2,32 +2,31 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ppgml.cli import options, study
+from ppgml.cli.options import Out, with_options, working
+from ppgml.cli.printing import print_result
 
 
+@with_options("jobs")
 def demo(
-    out: study.Out = Path("ppgml-demo"),
+    out: Out = Path("ppgml-demo"),
     task: Annotated[
         str,
-        typer.Option(metavar="NAME", help="'pathology', or 'response' for before and after."),
+        typer.Option(metavar="NAME", help="Simulate pathology, or response to a treatment."),
     ] = "pathology",
-    jobs: options.Jobs = 1,
+    **options: Any,
 ) -> None:
     """Train, evaluate and score on a simulated cohort, offline."""
     from ppgml.workflows import demo as workflow
 
-    typer.echo("Simulating a cohort. The first run also compiles the methods.", err=True)
-    with options.progress_bar() as progress:
-        result = workflow.demo(out, task=task, n_jobs=jobs, progress=progress)
+    typer.echo("Simulating a cohort, and writing it as ordinary files.", err=True)
+    with working(options) as shared:
+        result = workflow.demo(out, task=task, **shared)
     summary = result.training.summary
-    study.print_training(summary)
-    study.print_files(
-        out, "manifest.csv, recordings/, model.ppgml, metrics.json", result.training.tracking
-    )
+    print_result(result.training, "train", out)
 
     typer.echo("\nNew simulated subjects, graded by that model:")
     table = result.grades.set_index("subject").reset_index()

@@ -1,53 +1,44 @@
 """``ppgml features``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ppgml.cli.options import Cache, Channel, Fs, Jobs, Polarity, Scheduler, progress_bar
+from ppgml.cli.options import READING, Inputs, with_options, working
+from ppgml.cli.printing import plain, print_csv, warn_of_losses
 
 
+@with_options(*READING)
 def features(
-    inputs: Annotated[
-        list[str], typer.Argument(metavar="INPUT...", help="Recordings, folders or manifests.")
-    ],
+    inputs: Inputs,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The CSV file. By default it is printed.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write to this CSV file. By default it is printed."),
     ] = None,
     recipe: Annotated[
-        str, typer.Option(metavar="NAME|PATH", help="The recipe that makes the features.")
+        str,
+        typer.Option(
+            metavar="NAME|PATH",
+            help="Take the features of this recipe: features, oximetry, screen, any that train "
+            "takes, or a YAML file.",
+        ),
     ] = "features",
-    fs: Fs = None,
-    channel: Channel = None,
-    polarity: Polarity = None,
-    jobs: Jobs = 1,
-    cache: Cache = None,
-    scheduler: Scheduler = None,
+    **options: Any,
 ) -> None:
-    """Write the feature table, a row a recording, after the manifest's own columns.
+    """Write a table of features, with a row for each recording.
 
-    The exit status is 1 if no recording was usable.
+    The manifest's own columns come first. The exit status is 1 if no recording was usable.
     """
-    from ppgml.extraction.cluster import use_scheduler
-    from ppgml.io.output import csv_text
     from ppgml.workflows.features import feature_table
 
-    with use_scheduler(scheduler), progress_bar() as progress:
-        table = feature_table(
-            inputs,
-            recipe,
-            out=out,
-            fs=fs,
-            channel=channel,
-            polarity=polarity,
-            n_jobs=jobs,
-            cache=cache,
-            progress=progress,
-        )
+    with working(options) as shared:
+        table = feature_table(inputs, recipe, out=out, **shared)
     if out is None:
-        typer.echo(csv_text(table), nl=False)
+        print_csv(table)
+    warn_of_losses(table)
     usable = int((table["status"] == "ok").sum())
-    typer.echo(f"{usable} of {len(table)} usable." + (f" Wrote {out}" if out else ""), err=True)
+    wrote = f" Wrote {plain(out)}" if out else ""
+    typer.echo(f"{usable} of {len(table)} usable.{wrote}", err=True)
     if not usable:
         raise typer.Exit(1)

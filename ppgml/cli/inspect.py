@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ppgml.cli.options import Channel, Fs, Polarity
-from ppgml.cli.study import plain
+from ppgml.cli.printing import plain
 
 _INDICES = {
     "period_s": ("wave duration", " s"),

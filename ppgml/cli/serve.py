@@ -1,12 +1,13 @@
 """``ppgml serve``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ppgml.cli.score import ModelSource
+from ppgml.cli.options import ModelSource, with_options
 
 
+@with_options("trust")
 def serve(
     model: ModelSource,
     port: Annotated[int, typer.Option(metavar="N", help="0 picks a free one.")] = 8000,
@@ -16,6 +17,7 @@ def serve(
     max_request_mb: Annotated[
         float, typer.Option(metavar="MB", help="Refuse a larger request.")
     ] = 16,
+    **options: Any,
 ) -> None:
     """Answer POST /invocations with a model, on MLflow's scoring server.
 
@@ -34,4 +36,4 @@ def serve(
             )
         typer.echo(f"Serving {model} at {url}/invocations (Ctrl+C stops it)", err=True)
 
-    serve_model(load_model(model), host, port, max_request_mb, announce)
+    serve_model(load_model(model, **options), host, port, max_request_mb, announce)

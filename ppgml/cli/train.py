@@ -1,68 +1,41 @@
 """``ppgml train``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ppgml.cli import options, study
+from ppgml.cli.options import STUDY, Manifest, Out, Target, with_options, working
+from ppgml.cli.printing import print_result
 
 
+@with_options(*STUDY)
 def train(
-    manifest: study.Manifest,
-    target: study.Target,
-    out: study.Out,
-    group: study.Group = None,
-    levels: study.Levels = None,
-    unordered: study.Unordered = False,
-    covariates: study.Covariates = None,
-    recipe: study.Recipe = None,
+    manifest: Manifest,
+    target: Target,
+    out: Out,
     classifier: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="ordinal, logistic, forest or svm, for the recipe's own."
+            metavar="NAME",
+            help="Replace the recipe's last step with ordinal, blend, logistic, forest or svm; "
+            "for a measurement, with ridge, blend, forest or svm.",
         ),
     ] = None,
-    fs: options.Fs = None,
-    channel: options.Channel = None,
-    polarity: options.Polarity = None,
-    folds: study.Folds = 5,
-    repeats: study.Repeats = 5,
-    seed: study.Seed = 0,
     register: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Add the model to MLflow's registry.")
+        str | None,
+        typer.Option(metavar="NAME", help="Add the model to MLflow's registry under this name."),
     ] = None,
-    jobs: options.Jobs = 1,
-    cache: options.Cache = None,
-    scheduler: options.Scheduler = None,
+    **options: Any,
 ) -> None:
     """Cross-validate by subject, then train and save a model.
 
-    Writes model.ppgml, metrics.json and report.html, and logs the run to MLflow.
+    It writes model.ppgml, metrics.json, predictions.csv and report.html, and logs the run to
+    MLflow.
     """
-    from ppgml.extraction.cluster import use_scheduler
-    from ppgml.workflows import training
+    import ppgml
 
-    with use_scheduler(scheduler), options.progress_bar() as progress:
-        result = training.train(
-            manifest,
-            target=target,
-            group=group,
-            out=out,
-            levels=study.names(levels),
-            ordered=False if unordered else "auto",
-            covariates=study.names(covariates) or (),
-            recipe=recipe,
-            classifier=classifier,
-            fs=fs,
-            channel=channel,
-            polarity=polarity,
-            folds=folds,
-            repeats=repeats,
-            seed=seed,
-            register=register,
-            n_jobs=jobs,
-            cache=cache,
-            progress=progress,
+    with working(options) as shared:
+        result = ppgml.train(
+            manifest, target=target, out=out, classifier=classifier, register=register, **shared
         )
-    study.print_training(result.summary)
-    study.print_files(out, "model.ppgml, metrics.json", result.tracking)
+    print_result(result, "train", out)

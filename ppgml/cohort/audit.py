@@ -3,22 +3,33 @@
 import os
 from collections.abc import Iterator, Sized
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from ppgml.cohort.labels import listing
-from ppgml.cohort.selection import people, repeated_signals, usable_rows
+from ppgml.cohort.selection import loss_of_rows, people, repeated_signals, usable_rows
 from ppgml.cohort.study import Study
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.evaluation.folds import assign_folds, splits
+from ppgml.errors import listing
 from ppgml.extraction.extract import Extracted
 
 # A shortcut is reported if it beats chance by this much accuracy and this many standard errors.
 _LEAST_EXCESS = 0.05
 _LEAST_ERRORS = 2.6
+_MOST_NAMES = 20
+# How a recording was made: the check's name, the digest's attribute, the words and the unit.
+_FACTS = (
+    ("sampling_rate", "fs", "sampling rate", " Hz"),
+    ("length", "duration_s", "length of the recordings", " s"),
+    ("file_format", "format", "file format", None),
+    ("channel", "channel", "channel's name", None),
+    ("polarity", "inverted", "polarity of the signal", None),
+    ("unusable_share", "reason", "share of unusable recordings", ""),
+)
+CAUTIONS = ("no_group", "small_class", "left_out", "trained_on", *(fact[0] for fact in _FACTS))
+"""The findings that bear on whether the scores can be believed."""
 
 
 class Finding(NamedTuple):
@@ -39,8 +50,8 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
     if study.group is None:
         yield Finding(
             "no_group",
-            "No column names the subjects, so every row counts as its own person. If anyone has "
-            "several rows, the scores are too good: name the subjects' column with --group.",
+            "No column names the subjects, so every recording counts as its own person. If anyone "
+            "has several rows, the scores are too good: name the subjects' column with --group.",
         )
     if target.order_unknown and len(target.classes) > 2:
         yield Finding(
@@ -49,7 +60,7 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
             "levels, list them lowest first with --levels; if not, say so with --unordered.",
         )
     for check, what, rows in (
-        ("missing_label", "label", study.codes < 0),
+        ("missing_label", "label", np.isnan(study.truth)),
         ("missing_subject", "subject", study.subjects == ""),
     ):
         if rows.any():
@@ -59,16 +70,19 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
             )
 
 
-def audit_recordings(study: Study, extracted: Extracted, n_folds: int) -> Iterator[Finding]:
-    """What shows once the recordings are measured."""
+def audit_recordings(study: Study, extracted: Extracted, n_folds: int | None) -> Iterator[Finding]:
+    """What shows once the recordings are measured. With no folds, nothing is to be trained."""
     groups = people(study, extracted)
+    if message := loss_of_rows(study, extracted):
+        yield Finding("left_out", message)
     yield from _missing_files(study, extracted)
     yield from _copies(study, extracted)
-    yield from _small_classes(study, extracted, groups, n_folds)
+    if n_folds:
+        yield from _small_classes(study, extracted, groups, n_folds)
     yield from _shortcuts(study, extracted, groups)
 
 
-def as_frame(findings: list[Finding]) -> pd.DataFrame:
+def findings_table(findings: list[Finding]) -> pd.DataFrame:
     """A row a finding: ``check``, ``message`` and ``details``."""
     return pd.DataFrame(findings, columns=list(Finding._fields))
 
@@ -130,7 +144,7 @@ def _small_classes(
 ) -> Iterator[Finding]:
     usable = usable_rows(study, extracted)
     sizes = {
-        repr(name): len(np.unique(groups[usable & (study.codes == code)]))
+        repr(name): len(np.unique(groups[usable & (study.truth == code)]))
         for code, name in enumerate(study.target.classes)
     }
     for within, fault, effect in (
@@ -150,54 +164,68 @@ def _small_classes(
 
 
 def _shortcuts(study: Study, extracted: Extracted, groups: Ints) -> Iterator[Finding]:
-    """Try to predict each case's label from one fact of how it was recorded."""
-    digests = extracted.digests
-    facts = pd.DataFrame(
-        {
-            "sampling_rate": digests.map(lambda cell: cell.fs).mean(axis=1),
-            "length": digests.map(lambda cell: cell.duration_s).mean(axis=1),
-            "unusable_share": (extracted.reasons != "").astype(float),
-            "group": groups,
-        }
-    ).assign(subject=study.subjects, code=study.codes)
-    cases = facts[study.labelled].groupby(["subject", "code"], as_index=False).mean()
-    for check, words, unit in (
-        ("sampling_rate", "sampling rate", " Hz"),
-        ("length", "length of the recordings", " s"),
-        ("unusable_share", "share of unusable recordings", ""),
-    ):
-        known = cases.dropna(subset=check)
-        # Two digits, so that the jitter of a rate worked out from time stamps is no clue.
-        values = np.array([float(f"{value:.2g}") for value in known[check]])
-        codes = known.code.to_numpy()
-        accuracy = _shortcut_accuracy(values, codes, known.group.to_numpy(dtype=np.int64))
-        if accuracy is not None:
-            means = known.groupby("code")[check].mean().items()
-            typical = listing(f"{study.target.classes[code]}: {at:.3g}{unit}" for code, at in means)
-            yield Finding(
-                check,
-                f"The {words} alone predicts the label, with a balanced accuracy of "
-                f"{accuracy:.2f} where chance gives {1 / len(set(codes)):.2f} (means by class: "
-                f"{typical}). Scores may reflect how the classes were recorded, and not the pulse.",
-            )
+    """Try to predict the label from each fact of how a recording was made."""
+    strata = np.zeros(len(groups), dtype=np.int64)
+    strata[study.labelled] = study.target.strata(study.truth[study.labelled])
+    names = study.target.classes or ("lowest quarter", "second", "third", "highest quarter")
+    read = extracted.fact("fingerprint").iloc[:, 0].to_numpy() != ""
+    pooled = study.one_label_each
+    for check, attribute, words, unit in _FACTS:
+        known = {"reason": True, "inverted": extracted.reasons == ""}.get(attribute, read)
+        rows = study.labelled & known
+        values = _fact(extracted, attribute, numeric=unit is not None)[rows]
+        if values.nunique() < 2:
+            continue
+        common = values.value_counts().index[:_MOST_NAMES]
+        columns = values.to_frame() if unit is not None else pd.get_dummies(values)[common]
+        table = columns.astype(float).assign(_class=strata[rows], _group=groups[rows])
+        table = table.groupby(study.subjects[rows]).mean() if pooled else table
+        codes, owners = (table.pop(name).to_numpy(np.int64) for name in ("_class", "_group"))
+        accuracy = shortcut_accuracy(table.to_numpy(), codes, owners)
+        if accuracy is None:
+            continue
+        usual = (lambda x: x.mode().iloc[0]) if unit is None else lambda x: f"{x.mean():.4g}{unit}"  # noqa: B023
+        yield Finding(
+            check,
+            f"The {words} alone predicts the label, with a balanced accuracy of {accuracy:.2f} "
+            f"where chance gives {1 / len(set(codes)):.2f}. Scores may reflect how the classes "
+            "were recorded, and not the pulse.",
+            tuple(f"{names[code]}: {usual(own)}" for code, own in values.groupby(strata[rows])),
+        )
 
 
-def _shortcut_accuracy(values: Floats, codes: Ints, groups: Ints) -> float | None:
+def _fact(extracted: Extracted, attribute: str, *, numeric: bool) -> pd.Series:
+    cells = extracted.fact(attribute).reset_index(drop=True)
+    if attribute == "reason":
+        return pd.Series(extracted.reasons != "", dtype=float, name="share")
+    if attribute == "inverted":
+        return cells.iloc[:, 0].map({True: "inverted", False: "upright"})
+    if not numeric:
+        return cells.iloc[:, 0].astype(str)
+    # Three digits, so that the jitter of a rate worked out from time stamps is no clue.
+    return cells.mean(axis=1).map(lambda value: float(f"{value:.3g}")).rename("value")
+
+
+def shortcut_accuracy(X: Floats, codes: Ints, groups: Ints) -> float | None:
     """The cross-validated balanced accuracy of a small tree, if it clearly beats chance."""
-    present, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
-    if len(set(values)) < 2 or len(present) < 2 or len(set(groups)) < 4:
+    present, codes = np.unique(codes, return_inverse=True)
+    groups = np.unique(groups, return_inverse=True)[1]
+    if len(present) < 2 or groups.max() < 3:
         return None
-    tree = DecisionTreeClassifier(
-        max_leaf_nodes=len(present) + 1, class_weight="balanced", random_state=0
-    )
-    X = values[:, np.newaxis]
-    repeats = assign_folds(codes, groups, 5, 3, seed=0)
-    guesses = np.empty_like(repeats)
-    for guess, folds in zip(guesses, repeats, strict=True):
-        for train, test in splits(folds):
-            guess[test] = tree.fit(X[train], codes[train]).predict(X[test])
-    accuracy = float(np.mean(np.bincount(codes, (guesses == codes).mean(axis=0)) / sizes))
+    weights = 1 / np.bincount(groups)[groups]
+
+    def balanced(rows: Any) -> Floats:
+        return weights[rows] / np.bincount(codes[rows], weights[rows])[codes[rows]]
+
+    tree = DecisionTreeClassifier(max_leaf_nodes=len(present) + 1, random_state=0)
+    guesses = np.empty((3, len(codes)), dtype=np.int64)
+    for repeat, guess in enumerate(guesses):
+        folds = np.random.default_rng(repeat).permutation(groups.max() + 1)[groups] % 5
+        for test in (folds == fold for fold in np.unique(folds)):
+            guess[test] = tree.fit(X[~test], codes[~test], balanced(~test)).predict(X[test])
+    accuracy = float(np.average((guesses == codes).mean(axis=0), weights=balanced(slice(None))))
     shares = np.bincount(guesses.ravel(), minlength=len(present)) / guesses.size
+    sizes = [len(set(groups[codes == code])) for code in range(len(present))]
     error = np.sqrt((shares * (1 - shares) / sizes).sum()) / len(present)
     excess = accuracy - 1 / len(present)
     return accuracy if excess > max(_LEAST_EXCESS, _LEAST_ERRORS * error) else None

@@ -1,4 +1,4 @@
-"""What is to be predicted: a column's classes, and whether they have an order."""
+"""What is to be predicted: a column's classes and their order, or a measurement."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ppgml.dsp.arrays import Ints
-from ppgml.errors import InputError, check_option
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.errors import InputError, check_option, listing
+from ppgml.io.text.cells import MISSING
 
 _MOST_NUMBERS = 12
 _MOST_NAMES = 30
@@ -18,16 +19,30 @@ _MOST_NAMES = 30
 
 @dataclass(frozen=True)
 class Target:
-    """A column's name and classes: whole numbers or names, lowest first if they are ordered."""
+    """A column's name and classes, lowest first if they are ordered; none for a measurement.
+
+    A row's *truth* is the place of its class among them, or else its measured value.
+    """
 
     name: str
     classes: tuple[Any, ...]
     ordered: bool
     order_unknown: bool = False
 
-    def labels(self, codes: Ints) -> NDArray[Any]:
-        """The classes at these places."""
-        return np.array(self.classes)[codes]
+    @property
+    def task(self) -> str:
+        """Either "classification" or "regression"."""
+        return "classification" if self.classes else "regression"
+
+    def labels(self, truth: Floats) -> NDArray[Any]:
+        """What a model is fitted on: the classes themselves, or the values."""
+        return np.array(self.classes)[truth.astype(np.int64)] if self.classes else truth
+
+    def strata(self, truth: Floats) -> Ints:
+        """Each row's class, or the quarter of the measured values in which it lies."""
+        if self.classes:
+            return truth.astype(np.int64)
+        return np.searchsorted(np.quantile(truth, [0.25, 0.5, 0.75]), truth)
 
     @property
     def questions(self) -> list[tuple[str, list[int]]]:
@@ -59,35 +74,41 @@ def as_numbers(texts: Iterable[str]) -> pd.Series:
     return numbers.where(np.isfinite(numbers))
 
 
-def listing(items: Iterable[Any], most: int = 8) -> str:
-    """The first few items, for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def known_text(cell: Any) -> str:
+    """A cell as text; empty if it is blank or marks a missing value, as ``NA`` does."""
+    text = cell_text(cell)
+    return "" if text.casefold() in MISSING else text
 
 
 def read_labels(
-    column: pd.Series, levels: Sequence[Any] | None = None, ordered: bool | str = "auto"
-) -> tuple[Target, Ints]:
-    """A column's classes, and each row's place among them; -1 where it has no label.
+    column: pd.Series,
+    levels: Sequence[Any] | None = None,
+    ordered: bool | str = "auto",
+    task: str = "auto",
+) -> tuple[Target, Floats]:
+    """A column's target, and each row's truth; NaN where it has no label.
 
     Spellings that differ only in letter case or spaces are one class.
     """
     check_option("ordered", ordered, ("auto", True, False))
+    check_option("task", task, ("auto", "classification", "regression"))
     name = str(column.name)
-    if levels is None and isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+    if task == "regression" and (levels is not None or ordered != "auto"):
+        raise InputError("A measurement has no classes. Leave out --levels and --unordered.")
+    categories = isinstance(column.dtype, pd.CategoricalDtype)
+    if levels is None and categories and column.dtype.ordered and task != "regression":
         levels = list(column.dtype.categories)
-    texts = [cell_text(cell) for cell in column]
-    keys = _keys(texts)
-    spellings: dict[Any, str] = {}
-    for (key, text), _ in Counter(zip(keys, texts, strict=True)).most_common():
-        if text:
-            spellings.setdefault(key, text)
+    keys, spellings = _spelled(column, levels)
     if len(spellings) < 2:
         found = f"only {listing(spellings.values())}" if spellings else "no labels"
         raise InputError(f"The target {name!r} holds {found}. It needs two classes or more.")
-    numeric = all(isinstance(key, float) for key in spellings)
+    numbers = sum(isinstance(key, float) for key in spellings)
+    classes_meant = levels is not None or ordered != "auto" or task == "classification"
+    if task == "regression" or (numbers > _MOST_NUMBERS and not classes_meant):
+        return Target(name, (), False), _measured(name, keys)
+    numeric = numbers == len(spellings)
     if levels is None:
-        _check_classes(name, spellings, numeric)
+        _check_classes(name, spellings, numeric and task != "classification")
         if ordered is True and not numeric:
             raise InputError(
                 f"The classes of {name!r} are names, which have no order of their own. State it, "
@@ -95,14 +116,53 @@ def read_labels(
             )
         order = sorted(spellings, key=None if numeric else str)
     else:
-        spellings = _stated(name, levels, spellings)
+        spellings = _stated(name, levels, spellings, "--levels does not list")
         order = list(spellings)
     whole = all(isinstance(key, float) and key.is_integer() and abs(key) < 1e15 for key in order)
     classes = tuple(int(key) if whole else spellings[key] for key in order)
-    places = {key: code for code, key in enumerate(order)}
     has_order = numeric or levels is not None
     target = Target(name, classes, has_order and bool(ordered), ordered == "auto" and not has_order)
-    return target, np.array([places.get(key, -1) for key in keys], dtype=np.int64)
+    return target, _places(keys, order)
+
+
+def match_labels(column: pd.Series, target: Target) -> Floats:
+    """Each row's truth, for a target that a model has already fixed."""
+    name = str(column.name)
+    keys, spellings = _spelled(column, target.classes)
+    if not spellings:
+        raise InputError(f"The target {name!r} holds no labels. Name the labels' column.")
+    if not target.classes:
+        return _measured(name, keys)
+    lack = f"is not among the model's classes ({listing(target.classes, 30)})"
+    return _places(keys, list(_stated(name, target.classes, spellings, lack)))
+
+
+def _spelled(column: pd.Series, levels: Any) -> tuple[list[float | str], dict[Any, str]]:
+    """Each row's key, and each key's commonest spelling. A stated level is never missing."""
+    stated = {cell_text(level).casefold() for level in (() if levels is None else levels)}
+    texts = [cell_text(cell) for cell in column]
+    texts = [text if text.casefold() in stated else known_text(text) for text in texts]
+    keys = _keys(texts)
+    spellings: dict[Any, str] = {}
+    for (key, text), _ in Counter(zip(keys, texts, strict=True)).most_common():
+        if text:
+            spellings.setdefault(key, text)
+    return keys, spellings
+
+
+def _places(keys: list[float | str], order: list[Any]) -> Floats:
+    places = {key: code for code, key in enumerate(order)}
+    return np.array([places.get(key, np.nan) for key in keys], dtype=np.float64)
+
+
+def _measured(name: str, keys: list[float | str]) -> Floats:
+    for row, key in enumerate(keys):
+        if isinstance(key, str) and key:
+            raise InputError(
+                f"The target {name!r} is read as a measurement, but row {row + 1} has {key!r}. "
+                "Write a number there, or leave the cell empty."
+            )
+    return np.array([np.nan if key == "" else key for key in keys], dtype=np.float64)
 
 
 def _keys(texts: list[str]) -> list[float | str]:
@@ -116,12 +176,14 @@ def _check_classes(name: str, spellings: dict[Any, str], numeric: bool) -> None:
         raise InputError(
             f"The target {name!r} has {len(spellings)} different values "
             f"({listing(spellings.values(), 4)}), which looks like a measurement or an identifier. "
-            "Cut it into a few classes in a new column; if these are classes, list them with "
+            "For a measurement use --task regression; if these are classes, list them with "
             "--levels."
         )
 
 
-def _stated(name: str, levels: Sequence[Any], spellings: dict[Any, str]) -> dict[Any, str]:
+def _stated(
+    name: str, levels: Sequence[Any], spellings: dict[Any, str], lack: str
+) -> dict[Any, str]:
     if isinstance(levels, str | set | frozenset):
         raise InputError(f"levels must be a list of the classes, lowest first; got {levels!r}.")
     texts = [cell_text(level) for level in levels]
@@ -131,7 +193,7 @@ def _stated(name: str, levels: Sequence[Any], spellings: dict[Any, str]) -> dict
     unknown = [repr(text) for key, text in spellings.items() if key not in stated]
     if unknown:
         raise InputError(
-            f"The target {name!r} holds {listing(unknown)}, which --levels does not list. "
-            "Correct the manifest, or list every class, lowest first."
+            f"The target {name!r} holds {listing(unknown)}, which {lack}. "
+            "Correct the manifest, or leave such cells empty."
         )
     return stated

@@ -12,44 +12,46 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ppgml.cohort.labels import Target, listing
+from ppgml.cohort.labels import Target
 from ppgml.cohort.study import Study
-from ppgml.dsp.arrays import Bools, Ints
-from ppgml.errors import InputError
-from ppgml.extraction.extract import Extracted
+from ppgml.core.stage import objects
+from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.errors import InputError, listing
+from ppgml.extraction.extract import Extracted, shrinkage
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """The rows that are fitted on, sorted by group. Every array has an entry for each.
+    """The rows that are fitted or tested on, sorted by group. Every array has an entry for each.
 
     Attributes
     ----------
-    target : Target
-        With only the classes that have a usable row.
     rows : array
         Places in the study.
     subjects, groups : arrays
         Numbers from 0. A group is a subject, or several subjects who share a signal.
+    by_subject : bool
+        Whether the headline scores pool each subject's recordings.
     """
 
     target: Target
     extracted: Extracted
     rows: Ints
-    codes: Ints
+    truth: Floats
     subjects: Ints
     groups: Ints
+    by_subject: bool
 
     @cached_property
     def labels(self) -> NDArray[Any]:
-        """Each row's class."""
-        return self.target.labels(self.codes)
+        """What a model is fitted on."""
+        return self.target.labels(self.truth)
 
     @cached_property
     def cases(self) -> Ints:
-        """Each row's case: a subject with one label, which is what scores count."""
-        pairs = self.subjects * len(self.target.classes) + self.codes
-        return np.unique(pairs, return_inverse=True)[1]
+        """A number for each subject and label. It may describe the cohort, but no prediction."""
+        pairs = np.column_stack([self.subjects, self.truth])
+        return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
     @cached_property
     def first_rows(self) -> Ints:
@@ -69,18 +71,24 @@ class Cohort:
 
 
 def reasons_left_out(study: Study, extracted: Extracted) -> list[str]:
-    """Why each row is not fitted on; empty for one that is."""
-    return [
-        "no label" if code < 0 else "no subject" if not subject else study.shorten(reason)
-        for code, subject, reason in zip(
-            study.codes, study.subjects, extracted.reasons, strict=True
-        )
-    ]
+    """Why each row is not used; empty for one that is."""
+    causes = {
+        "no label": np.isnan(study.truth),
+        "no subject": study.subjects == "",
+        "the model was trained on this subject": ~study.labelled,
+    }
+    return np.select(list(causes.values()), objects(list(causes)), extracted.reasons).tolist()
+
+
+def loss_of_rows(study: Study, extracted: Extracted) -> str:
+    """The commonest reasons, if many rows are left out."""
+    files = study.frame[list(study.recording_columns)].to_numpy()
+    return shrinkage(reasons_left_out(study, extracted), files)
 
 
 def usable_rows(study: Study, extracted: Extracted) -> Bools:
     """Which rows have a label, a subject and usable recordings."""
-    return study.labelled & (extracted.reasons == "").to_numpy(dtype=bool)
+    return study.labelled & (extracted.reasons == "")
 
 
 def repeated_signals(extracted: Extracted) -> list[list[tuple[int, str]]]:
@@ -110,10 +118,10 @@ def people(study: Study, extracted: Extracted) -> Ints:
     return connected_components(graph, directed=False)[1][subjects]
 
 
-def check_size(target: Target, codes: Ints, groups: Any, n_folds: int, which: str) -> None:
+def check_size(target: Target, truth: Floats, groups: Any, n_folds: int, which: str) -> None:
     """Raise unless these rows can be cross-validated. ``which`` says what subjects they are."""
-    sizes = [len(set(groups[codes == code])) for code in range(len(target.classes))]
-    if sum(size >= 2 for size in sizes) < 2:
+    sizes = [len(set(groups[truth == code])) for code in range(len(target.classes))]
+    if sizes and sum(size >= 2 for size in sizes) < 2:
         counts = listing(f"{name}: {n}" for name, n in zip(target.classes, sizes, strict=True))
         raise InputError(
             f"Cross-validation needs two classes of two subjects or more. The {which} subjects by "
@@ -125,24 +133,31 @@ def check_size(target: Target, codes: Ints, groups: Any, n_folds: int, which: st
         )
 
 
-def select_cohort(study: Study, extracted: Extracted, n_folds: int) -> Cohort:
-    """The usable rows; raises if they are too few to cross-validate."""
+def select_cohort(study: Study, extracted: Extracted) -> Cohort:
+    """The usable rows; raises if there are none."""
     rows = np.flatnonzero(usable_rows(study, extracted))
     if not len(rows):
         first = int(study.labelled.argmax())
-        reason = reasons_left_out(study, extracted)[first]
+        reason = study.shorten(reasons_left_out(study, extracted)[first])
         raise InputError(f"No recording is usable. The first is {study.describe(first)}: {reason}")
     groups = people(study, extracted)
-    check_size(study.target, study.codes[rows], groups[rows], n_folds, "usable, distinct")
     rows = rows[np.argsort(groups[rows], kind="stable")]
-    present, codes = np.unique(study.codes[rows], return_inverse=True)
+    subjects = pd.factorize(study.subjects[rows], sort=True)[0]
     return Cohort(
-        replace(study.target, classes=tuple(study.target.classes[code] for code in present)),
-        replace(
-            extracted, inputs=extracted.inputs.iloc[rows], digests=extracted.digests.iloc[rows]
-        ),
+        study.target,
+        extracted.take(rows),
         rows,
-        codes,
-        pd.factorize(study.subjects[rows], sort=True)[0],
+        study.truth[rows],
+        subjects,
         np.unique(groups[rows], return_inverse=True)[1],
+        study.one_label_each and (study.group is not None or len(set(subjects)) < len(rows)),
     )
+
+
+def without_empty_classes(cohort: Cohort) -> Cohort:
+    """The cohort with only those classes that have a usable row."""
+    if not (classes := cohort.target.classes):
+        return cohort
+    present, places = np.unique(cohort.truth, return_inverse=True)
+    target = replace(cohort.target, classes=tuple(classes[int(code)] for code in present))
+    return replace(cohort, target=target, truth=places.astype(np.float64))

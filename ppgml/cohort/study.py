@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,45 +11,50 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ppgml.cohort.labels import Target, as_numbers, cell_text, listing, read_labels
+from ppgml.cohort.covariates import covariate_values, has_many_names
+from ppgml.cohort.labels import Target, cell_text, known_text, match_labels, read_labels
 from ppgml.core.values import Recording
-from ppgml.dsp.arrays import Bools, Ints
-from ppgml.errors import InputError, check_number
+from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.errors import InputError, listing
+from ppgml.extraction.extract import as_frame
 from ppgml.io import manifest as manifests
 from ppgml.io.names import folded
+from ppgml.pipeline.structure import recording_columns
 
 Manifest: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 SIMULATED = "simulated by ppgml"
 """In a manifest's column ``source``, this makes every report say that the data are simulated."""
 
-_BLANKS = {"", "na", "n/a", "nan", "null", "-", "?", "."}
-
 
 @dataclass(frozen=True)
 class Study:
-    """Every row of a manifest, numbered from 0.
+    """Every row of a manifest, or every window of every row.
 
     Attributes
     ----------
-    codes : array
-        Each row's place in ``target.classes``; -1 where it has no label.
+    frame : DataFrame
+        Its index is each row's place in the manifest, from 0.
+    truth : array
+        As ``Target`` defines it; NaN where a row has no label.
     group : str or None
         The column that names subjects.
     subjects : array of str
-        Empty where a row names none. Without a ``group``, each row has a name of its own.
-    recording_columns : tuple of str
+        Empty where a row names none. Without a ``group``, each recording has a name of its own.
     folder : str
         What the manifest's paths start with, which messages leave out.
+    trained_on : array or False
+        Which rows are of subjects that a model under test has seen, and so are left out.
     """
 
     frame: pd.DataFrame
     target: Target
-    codes: Ints
+    truth: Floats
     group: str | None
     subjects: NDArray[np.object_]
     covariates: tuple[str, ...]
     recording_columns: tuple[str, ...]
     folder: str
+    trained_on: Any = False
 
     @property
     def paired(self) -> bool:
@@ -58,16 +63,24 @@ class Study:
 
     @property
     def labelled(self) -> Bools:
-        """Which rows have both a label and a subject."""
-        return (self.codes >= 0) & (self.subjects != "")
+        """Which rows have a label and a subject, and one that is new to the model under test."""
+        return np.isfinite(self.truth) & (self.subjects != "") & np.logical_not(self.trained_on)
+
+    @property
+    def one_label_each(self) -> bool:
+        """Whether every subject has one label. Only then can its recordings be pooled blindly."""
+        subjects, truth = self.subjects[self.labelled], self.truth[self.labelled]
+        return len(set(zip(subjects, truth, strict=True))) == len(set(subjects))
+
+    def take(self, rows: Ints) -> "Study":
+        """These rows, which may repeat."""
+        chosen = {"truth": self.truth[rows], "subjects": self.subjects[rows]}
+        return replace(self, frame=self.frame.iloc[rows], **chosen)  # type: ignore[arg-type]
 
     @property
     def simulated(self) -> bool:
         """Whether any recording came from the simulator."""
-        cells = self.frame[self.recording_columns[0]]
-        return SIMULATED in map(cell_text, self.frame.get("source", ())) or any(
-            isinstance(cell, Recording) and cell.name.startswith("simulated") for cell in cells
-        )
+        return is_simulated(self.frame, self.recording_columns[0])
 
     def shorten(self, text: str) -> str:
         """The text with its paths as the manifest gives them."""
@@ -82,55 +95,76 @@ class Study:
         """A row, in words that let the user find it."""
         subject = f"subject {self.subjects[row]}" if self.group and self.subjects[row] else ""
         facts = ", ".join(filter(None, [subject, self.file_name(row, column)]))
-        return f"row {row + 1}" + (f" ({facts})" if facts else "")
+        return f"row {self.frame.index[row] + 1}" + (f" ({facts})" if facts else "")
+
+
+def is_simulated(frame: pd.DataFrame, column: str) -> bool:
+    """Whether any recording of a manifest came from the simulator."""
+    return SIMULATED in map(cell_text, frame.get("source", ())) or any(
+        isinstance(cell, Recording) and cell.name.startswith("simulated") for cell in frame[column]
+    )
 
 
 def open_study(
     manifest: Manifest,
     *,
     target: str,
+    known: Target | None = None,
     group: str | None = None,
     levels: Sequence[Any] | None = None,
     ordered: bool | str = "auto",
+    task: str = "auto",
     covariates: Sequence[str] = (),
     fs: float | None = None,
     channel: str | int | None = None,
+    encoding: str | None = None,
 ) -> Study:
     """Read a manifest, and find its recordings, labels, subjects and covariates.
 
-    A given ``fs`` or ``channel`` overrides the manifest's cells.
+    ``known`` is the target of a model that is to be tested. A given ``fs`` or ``channel``
+    overrides the manifest's cells.
     """
-    frame, folder = _read(manifest)
-    recording_columns = _recording_columns(frame)
+    frame, folder = _read(manifest, encoding)
+    columns = tuple(recording_columns(frame))
+    # In the rows and not in the reader, or a saved model would force this rate on every file.
+    frame = as_frame(frame, fs=fs)
+    if channel is not None:
+        frame = frame.drop(columns="channel", errors="ignore")
     target = find_column(frame, target, "--target")
     if group is not None or "subject" in map(folded, map(str, frame.columns)):
         group = find_column(frame, "subject" if group is None else group, "--group")
-    if target == group or target in recording_columns:
+    if target == group or target in columns:
         raise InputError(
             f"{target!r} names subjects or recordings. Give --target the labels' column."
         )
+    subjects = _subjects(frame, group, columns[0])
     names = tuple(dict.fromkeys(find_column(frame, c, "--covariates") for c in as_list(covariates)))
     for name in names:
-        if name in (target, group, "subject", *recording_columns):
+        if name in (target, group, "subject", *columns):
             role = "is the target" if name == target else "names subjects or recordings"
             raise InputError(f"{name!r} {role}, so it cannot be a covariate. Leave it out.")
         frame[name] = covariate_values(frame[name])
-    if fs is not None:
-        check_number("fs", fs, above=0)
-        # In the rows and not in the reader, or the saved model would force this rate on every file.
-        frame["fs"] = float(fs)
-    if channel is not None:
-        frame = frame.drop(columns="channel", errors="ignore")
-    subjects = map(cell_text, frame[group]) if group else (f"{i:09d}" for i in range(len(frame)))
-    return Study(
-        frame,
-        *read_labels(frame[target], levels, ordered),
-        group,
-        np.array(list(subjects), dtype=object),
-        names,
-        recording_columns,
-        folder,
-    )
+        if has_many_names(frame[name], max(10, len(set(subjects)) // 2)):
+            raise InputError(
+                f"The covariate {name!r} has {frame[name].nunique()} different names, which looks "
+                "like an identifier. Leave it out, or reduce it to a few categories."
+            )
+    if known is None:
+        found, truth = read_labels(frame[target], levels, ordered, task)
+    else:
+        found, truth = replace(known, name=target), match_labels(frame[target], known)
+    return Study(frame, found, truth, group, subjects, names, columns, folder)
+
+
+def _subjects(frame: pd.DataFrame, group: str | None, column: str) -> NDArray[np.object_]:
+    """With no column to name them, each row is a person; but the spans of one file are one."""
+    if group:
+        return np.array([known_text(cell) for cell in frame[group]], dtype=object)
+    numbers: Any = range(len(frame))
+    if "start_s" in frame and "row" not in frame:
+        files = [str(c) if isinstance(c, str | os.PathLike) else id(c) for c in frame[column]]
+        numbers = pd.factorize(np.array(files, dtype=object))[0]
+    return np.array([f"{number:09d}" for number in numbers], dtype=object)
 
 
 def as_list(names: Any) -> list[Any]:
@@ -151,29 +185,7 @@ def find_column(frame: pd.DataFrame, name: str, option: str) -> str:
         ) from None
 
 
-def covariate_values(column: pd.Series) -> pd.Series:
-    """A column as numbers, or else as categories; NaN where a value is missing."""
-    texts = pd.Series([cell_text(cell) for cell in column], index=column.index, dtype=object)
-    known = ~texts.str.casefold().isin(_BLANKS)
-    if not known.any():
-        raise InputError(f"The column {column.name!r} is empty. Fill it in, or leave it out.")
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        numbers = as_numbers(texts).set_axis(column.index)
-        odd = known & numbers.isna()
-        if not odd.any():
-            return numbers
-        if odd.sum() < known.sum() / 2 and numbers.nunique() > 5:
-            row = int(odd.argmax())
-            raise InputError(
-                f"The column {column.name!r} holds numbers, but row {row + 1} has "
-                f"{texts.iloc[row]!r}. Write a number there, or leave the cell empty."
-            )
-    folded = texts.str.casefold()
-    commonest = texts.groupby(folded).agg(lambda same: same.mode().iloc[0])
-    return folded.map(commonest).astype(object).where(known, np.nan)
-
-
-def _read(manifest: Manifest) -> tuple[pd.DataFrame, str]:
+def _read(manifest: Manifest, encoding: str | None) -> tuple[pd.DataFrame, str]:
     if isinstance(manifest, pd.DataFrame):
         if manifest.columns.has_duplicates:
             twice = manifest.columns[manifest.columns.duplicated()][0]
@@ -182,18 +194,5 @@ def _read(manifest: Manifest) -> tuple[pd.DataFrame, str]:
     if not isinstance(manifest, str | os.PathLike):
         raise InputError(f"A manifest is a path or a DataFrame; got {type(manifest).__name__}.")
     folder = Path(manifest).expanduser().absolute().parent
-    return manifests.read_manifest(manifest).reset_index(
-        drop=True
-    ), f"{folder}{os.sep}" if folder.name else ""
-
-
-def _recording_columns(frame: pd.DataFrame) -> tuple[str, ...]:
-    if "before" in frame and "after" in frame:
-        return tuple(name for name in manifests.PATH_COLUMNS[1:] if name in frame)
-    for name in ("path", "recording"):
-        if name in frame:
-            return (name,)
-    raise InputError(
-        "A manifest needs a column 'path', or the columns 'before' and 'after'; this one has "
-        f"{listing(frame.columns, 20)}."
-    )
+    frame = manifests.read_manifest(manifest, encoding=encoding).reset_index(drop=True)
+    return frame, f"{folder}{os.sep}" if folder.name else ""

@@ -20,9 +20,15 @@ class Digest:
     reason : str
         Why the recording is unusable or unreadable; empty if it is usable.
     measures : mapping
-        By ``Featurizer._measure_key()``: the vector, or the reason why there is none.
+        By ``measure_key``: the vector, or the reason why there is none.
     fingerprint : str
         A hash of the samples as read; empty if the file could not be read.
+    origin : str
+        The same of the whole recording, if this is a span or a window of it.
+    start_s : float
+        Where a span or a window starts in that recording.
+    format, channel, inverted
+        How it was read, for the audit.
     quality : float
         From 0 to 1, the ``quality`` column of ``QualityFeaturizer``.
     wave : array or None
@@ -32,6 +38,11 @@ class Digest:
     reason: str = ""
     measures: Mapping[str, Floats | str] = field(default_factory=dict)
     fingerprint: str = ""
+    origin: str = ""
+    start_s: float = 0.0
+    format: str = ""
+    channel: str = ""
+    inverted: bool = False
     fs: float = np.nan
     duration_s: float = np.nan
     quality: float = np.nan

@@ -1,7 +1,9 @@
 """The base classes of featurizers, which turn a recording into named numbers."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -15,9 +17,29 @@ from ppgml.core.values import Beats, Ensemble, Recording, Unusable
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import InputError, NotApplicable, check_number
 
+Measured = Floats | str
+"""A recording's vector of measurements, or the reason why there is none."""
+
 
 class Column(NamedTuple):
-    """A feature. Its name ends in its unit, if it has one; ``needs`` says when it is not NaN."""
+    """The description of one feature.
+
+    Parameters
+    ----------
+    name : str
+        By convention it ends in its unit, as in ``rise_s``.
+    unit : str
+        Empty for a ratio or a count.
+    definition : str
+        One sentence, which reports show beside the name.
+    needs : str, optional
+        What a recording must have for the feature not to be NaN.
+
+    Examples
+    --------
+    >>> Column("rise_s", "s", "Time from the foot to the peak.").unit
+    's'
+    """
 
     name: str
     unit: str
@@ -26,83 +48,73 @@ class Column(NamedTuple):
 
 
 class Featurizer(TransformerMixin, BaseEstimator):
-    """Measures each recording alone, then applies whatever was learned in ``fit``.
+    """The base class of steps that turn each recording into a row of named numbers.
 
-    The two halves are apart so that the costly one runs once a recording, not once a fold:
+    A subclass sets ``takes`` and defines ``columns`` and ``measure``. ``measure`` sees one
+    recording and the parameters alone, so ppgml runs it once for each recording, in any process,
+    and can cache the result.
 
-    - ``measure`` gives a vector of ``n_measures()`` numbers from one recording and the
-      parameters alone, or raises ``NotApplicable``.
-    - ``learn`` and ``apply`` work on the matrix of those vectors. A subclass that has them
-      sets ``learns``; otherwise the measurements are the columns.
+    To learn from the training data, also define ``learn`` and ``apply``. They work on the matrix
+    of measurements, and are run again in every fold. If ``measure`` then gives another count of
+    numbers than there are columns, define ``n_measures`` too.
+
+    Attributes
+    ----------
+    takes : type
+        ``Ensemble``, ``Beats`` or ``Recording``. Each value keeps the one it came from, so a
+        featurizer of beats or of the conditioned recording may also follow later stages.
+    learning_params : tuple of str
+        Parameters that ``measure`` does not read. A search over them reuses the measurements.
+
+    Examples
+    --------
+    >>> class RelativePeriod(Featurizer):
+    ...     takes = Ensemble
+    ...     def columns(self):
+    ...         return [Column("relative_period", "", "The period over its training mean.")]
+    ...     def measure(self, ensemble):
+    ...         return [ensemble.period_s]
+    ...     def learn(self, measures, y):
+    ...         self.mean_ = np.nanmean(measures)
+    ...     def apply(self, measures):
+    ...         return measures / self.mean_
+    >>> waves = [Ensemble(np.ones((1, 8)), period_s) for period_s in (0.5, 1.5)]
+    >>> RelativePeriod().fit_transform(waves).tolist()
+    [[0.5], [1.5]]
     """
 
     takes: ClassVar[type] = Ensemble
-    learns: ClassVar[bool] = False
-    # Parameters that `measure` does not read, so that a search over them reuses measurements.
     learning_params: ClassVar[tuple[str, ...]] = ()
 
+    @property
+    def learns(self) -> bool:
+        """Whether it must be fitted before it transforms, as it must if it defines ``learn``."""
+        return type(self).learn is not Featurizer.learn
+
     def check_params(self) -> None:
-        """Raise ``InputError`` for a wrong parameter."""
+        """Raise ``InputError`` for a wrong parameter. It is called before any recording is read."""
 
     def columns(self) -> list[Column]:
-        raise NotImplementedError
+        """Describe each column of the output."""
+        raise NotImplementedError(f"{type(self).__name__} must define columns().")
 
-    def measure(self, item: Any) -> Floats:
-        raise NotImplementedError
+    def measure(self, value: Any) -> Any:
+        """Give one recording's numbers, or raise ``NotApplicable`` with the reason."""
+        raise NotImplementedError(f"{type(self).__name__} must define measure(value).")
 
     def n_measures(self) -> int:
+        """How many numbers ``measure`` gives; by default one for each column."""
         return len(self.columns())
 
     def learn(self, measures: Floats, y: Any) -> None:
-        """Set the fitted attributes. Rows of unusable recordings are NaN."""
+        """Set attributes that end in ``_`` from the training rows. Unusable rows are NaN."""
 
     def apply(self, measures: Floats) -> Floats:
+        """Turn a matrix of measurements into the columns. Unusable rows are NaN."""
         return measures
 
     def _items(self, X: Any, *, reset: bool) -> list[Any]:
         return items_of(X, self)
-
-    def _measure_key(self) -> str:
-        """Names this featurizer's measurements in a ``Digest``."""
-        params = self.get_params(deep=False).items()
-        stated = {name: value for name, value in params if name not in self.learning_params}
-        return f"{type(self).__module__}.{type(self).__qualname__}{stated!r}"
-
-    def _measure_each(self, items: list[Any]) -> list[Floats | str]:
-        """For each item its vector, or the reason why there is none."""
-        key = self._measure_key()
-        return [self._measure_or_reason(item, key) for item in items]
-
-    def _measure_or_reason(self, item: Any, key: str) -> Floats | str:
-        if isinstance(item, Unusable | Digest) and item.reason:
-            return item.reason
-        if isinstance(item, Digest):
-            if key not in item.measures:
-                raise InputError(f"These recordings were not measured for {self!r}.")
-            return item.measures[key]
-        if self.takes is Beats and isinstance(item, Ensemble) and item.beats is not None:
-            item = item.beats
-        if not isinstance(item, self.takes):
-            raise wrong_input(self, self.takes, item)
-        try:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                vector = np.asarray(self.measure(item), dtype=np.float64)
-        except NotApplicable as cause:
-            return str(cause)
-        return np.where(np.isinf(vector), np.nan, vector)
-
-    def _why_nothing(self, found: Floats | str) -> str:
-        """Why a recording's measurements hold no number; empty if they hold one."""
-        if isinstance(found, str):
-            return found
-        return "" if self.learns or np.isfinite(found).any() else _unmet(self.columns()[0])
-
-    def _stack(self, found: list[Floats | str]) -> Floats:
-        matrix = np.full((len(found), self.n_measures()), np.nan)
-        for row, vector in enumerate(found):
-            if not isinstance(vector, str):
-                matrix[row] = vector
-        return matrix
 
     def _check_ready(self) -> None:
         self.check_params()
@@ -110,6 +122,7 @@ class Featurizer(TransformerMixin, BaseEstimator):
             check_is_fitted(self)
 
     def _training_items(self, X: Any, y: Any) -> list[Any]:
+        self.check_params()
         items = self._items(X, reset=True)
         reasons = [item.reason for item in items if isinstance(item, Unusable | Digest)]
         if y is not None and 0 < len(items) == len(reasons) and all(reasons):
@@ -120,25 +133,25 @@ class Featurizer(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and learn from X if this featurizer learns anything."""
-        self.check_params()
         items = self._training_items(X, y)
         if self.learns:
-            self.learn(self._stack(self._measure_each(items)), y)
+            self.learn(stack(self, measure_each(self, items)), y)
         else:
-            self._measure_each(items[:1])
+            measure_each(self, items[:1])
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit and transform, measuring each recording once."""
-        self.check_params()
-        measures = self._stack(self._measure_each(self._training_items(X, y)))
-        self.learn(measures, y)
-        return self.apply(measures)
+        if type(self).fit is not Featurizer.fit:
+            return self.fit(X, y).transform(X)
+        found = measure_each(self, self._training_items(X, y))
+        self.learn(stack(self, found), y)
+        return applied(self, found)
 
     def transform(self, X: Any) -> Any:
         """Give a row of numbers for each recording; a row of NaN for an unusable one."""
         self._check_ready()
-        return self.apply(self._stack(self._measure_each(self._items(X, reset=False))))
+        return applied(self, measure_each(self, self._items(X, reset=False)))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The columns' names."""
@@ -146,14 +159,14 @@ class Featurizer(TransformerMixin, BaseEstimator):
         return objects([column.name for column in self.columns()])
 
     def describe_features(self) -> pd.DataFrame:
-        """A row a column: ``name``, ``unit``, ``definition`` and what it ``needs``."""
+        """A table of the columns: ``name``, ``unit``, ``definition`` and what each ``needs``."""
         self._check_ready()
         return pd.DataFrame(self.columns(), columns=list(Column._fields))
 
     def explain_missing(self, X: Any) -> list[dict[str, str]]:
         """For each recording, the columns that are NaN and the reason for each."""
         self._check_ready()
-        found = self._measure_each(self._items(X, reset=False))
+        found = measure_each(self, self._items(X, reset=False))
         columns = self.columns()
         return [
             {
@@ -161,7 +174,7 @@ class Featurizer(TransformerMixin, BaseEstimator):
                 for column, value in zip(columns, row, strict=True)
                 if np.isnan(value)
             }
-            for vector, row in zip(found, self.apply(self._stack(found)), strict=True)
+            for vector, row in zip(found, applied(self, found), strict=True)
         ]
 
     def __sklearn_tags__(self) -> Any:
@@ -170,6 +183,85 @@ class Featurizer(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.one_d_array = True
         return tags
+
+
+def measure_key(featurizer: Featurizer) -> str:
+    """Names a featurizer's measurements in a ``Digest``, alike in every process."""
+    kind, params = type(featurizer), featurizer.get_params(deep=False).items()
+    stated = {name: _stated(at) for name, at in params if name not in featurizer.learning_params}
+    return f"{kind.__module__}.{kind.__qualname__}{stated!r}"
+
+
+def _stated(value: Any) -> Any:
+    """A parameter's value, as something whose text is whole and holds no address in memory."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_stated(each) for each in value]
+    if isinstance(value, str | int | float | np.generic | None):
+        return value
+    try:
+        return joblib.hash(value)
+    except Exception:  # A lambda, or whatever else cannot be pickled.
+        code = getattr(value, "__code__", None)
+        return type(value).__name__, code and (code.co_firstlineno, code.co_code, code.co_names)
+
+
+def measure_each(featurizer: Featurizer, items: Sequence[Any], key: str = "") -> list[Measured]:
+    """For each item its vector, or the reason why there is none."""
+    key = key or measure_key(featurizer)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return [measure_one(featurizer, item, key) for item in items]
+
+
+def measure_one(featurizer: Featurizer, item: Any, key: str) -> Measured:
+    """One item's vector or reason. A digest has it under ``key``."""
+    if isinstance(item, Unusable | Digest):
+        if isinstance(item, Unusable) or item.reason:
+            return item.reason
+        if key not in item.measures:
+            raise InputError(f"These recordings were not measured for {featurizer!r}.")
+        return item.measures[key]
+    value = as_taken(item, featurizer.takes)
+    if value is None:
+        raise wrong_input(featurizer, featurizer.takes, item)
+    try:
+        return np.asarray(featurizer.measure(value), dtype=np.float64).ravel()
+    except NotApplicable as cause:
+        return str(cause) or f"{type(featurizer).__name__} does not apply"
+
+
+def as_taken(value: Any, takes: type) -> Any:
+    """The value, or the one it came from, that is of this type; None if there is none."""
+    while isinstance(value, Ensemble | Beats) and not isinstance(value, takes):
+        value = value.beats if isinstance(value, Ensemble) else value.recording
+    return value if isinstance(value, takes) else None
+
+
+def why_nothing(featurizer: Featurizer, found: Measured) -> str:
+    """Why a recording's measurements hold no number; empty if they hold one."""
+    if isinstance(found, str):
+        return found
+    return "" if np.isfinite(found).any() else _unmet(featurizer.columns()[0])
+
+
+def stack(featurizer: Featurizer, found: Sequence[Measured]) -> Floats:
+    """The vectors as a matrix, with NaN for a reason and for infinity."""
+    matrix = np.full((len(found), featurizer.n_measures()), np.nan)
+    for row, vector in enumerate(found):
+        if isinstance(vector, str):
+            continue
+        if len(vector) != matrix.shape[1]:
+            raise InputError(
+                f"{type(featurizer).__name__}.measure gave {len(vector)} numbers, and "
+                f"{matrix.shape[1]} were expected. Give one for each column, or define n_measures."
+            )
+        matrix[row] = vector
+    matrix[np.isinf(matrix)] = np.nan
+    return matrix
+
+
+def applied(featurizer: Featurizer, found: Sequence[Measured]) -> Floats:
+    """The featurizer's columns, from its measurements."""
+    return featurizer.apply(stack(featurizer, found))
 
 
 class WaveFeaturizer(Featurizer):

@@ -1,6 +1,6 @@
 """The base class of the stages that turn one value into the next."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -47,64 +47,69 @@ def items_of(X: Any, owner: object) -> list[Any]:
 
 def wrong_input(owner: object, wanted: type, item: object) -> InputError:
     """The error for stages in the wrong order."""
+    maker = _MADE_BY.get(wanted, "an earlier stage")
     return InputError(
-        f"{type(owner).__name__} takes {wanted.__name__} values, which {_MADE_BY[wanted]} makes, "
+        f"{type(owner).__name__} takes {wanted.__name__} values, which {maker} makes, "
         f"and got {type(item).__name__}. Use the stages in this order: {_ORDER}, then featurizers."
     )
 
 
 class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """A stateless transformer of one recording at a time.
+    """The base class of steps that turn each recording's value into another.
 
-    A subclass names what it ``takes`` and ``gives``, and defines ``check_params`` and
-    ``process``. ``NotApplicable`` raised there becomes ``Unusable``.
+    A subclass sets ``takes`` and defines ``process``. It learns nothing from the cohort, so ppgml
+    runs it once for each recording, in any process, and can cache what follows from it. Parameters
+    are stored in ``__init__``, as everywhere in scikit-learn. To learn something, write a
+    ``Featurizer``.
+
+    Attributes
+    ----------
+    takes : type
+        ``Recording``, ``Beats`` or ``Ensemble``.
+    gives : str
+        The name of the one column of output.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> class Centred(Stage):
+    ...     takes = Recording
+    ...     def process(self, recording):
+    ...         return replace(recording, signal=recording.signal - np.nanmean(recording.signal))
+    >>> Centred().transform([Recording([1, 2, 3], 100)])[0].signal.tolist()
+    [-1.0, 0.0, 1.0]
     """
 
-    takes: ClassVar[type]
-    gives: ClassVar[str]
+    takes: ClassVar[type] = Recording
+    gives: ClassVar[str] = "value"
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(auto_wrap_output_keys=None, **options)
 
     def check_params(self) -> None:
-        raise NotImplementedError
+        """Raise ``InputError`` for a wrong parameter. It is called before any recording is read."""
 
-    def process(self, item: Any) -> Any:
-        raise NotImplementedError
-
-    def _items(self, X: Any) -> list[Any]:
-        items = items_of(X, self)
-        for item in items:
-            if not isinstance(item, self.takes | Unusable | Digest):
-                raise wrong_input(self, self.takes, item)
-        return items
-
-    def _step(self, item: Any) -> Any:
-        if isinstance(item, Unusable | Digest):
-            return item
-        try:
-            return self.process(item)
-        except NotApplicable as cause:
-            return Unusable(str(cause))
+    def process(self, value: Any) -> Any:
+        """Give the next value of one recording, or raise ``NotApplicable`` with the reason."""
+        raise NotImplementedError(f"{type(self).__name__} must define process(value).")
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the kind of input. Nothing is learned."""
         self.check_params()
-        self._items(X)
+        for item in items_of(X, self):
+            if not isinstance(item, self.takes | Unusable | Digest):
+                raise wrong_input(self, self.takes, item)
         return self
 
     def transform(self, X: Any) -> Any:
         """Give a value for each row: an object array, or a Series on X's index if X is pandas."""
         self.check_params()
-        values = objects([self._step(item) for item in self._items(X)])
-        if isinstance(X, pd.Series | pd.DataFrame):
-            # A bare array would lose the index, and later be joined to the wrong covariates.
-            return pd.Series(values, index=X.index, name=self.gives, dtype=object)
-        return values
+        return like_input([run_stage(self, item) for item in items_of(X, self)], X, self.gives)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """The same as ``transform``."""
-        return self.transform(X)
+        """Fit, and give what ``transform`` gives."""
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X, y).transform(X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The name of the one column of values."""
@@ -120,3 +125,25 @@ class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # typ
         tags.input_tags.two_d_array = False
         tags.input_tags.one_d_array = True
         return tags
+
+
+def run_stage(stage: Stage, item: Any) -> Any:
+    """What a stage makes of one item. An unusable one, or a digest, passes through."""
+    if isinstance(item, Unusable | Digest):
+        return item
+    if not isinstance(item, stage.takes):
+        raise wrong_input(stage, stage.takes, item)
+    try:
+        return stage.process(item)
+    except NotApplicable as cause:
+        return Unusable(str(cause) or f"{type(stage).__name__} does not apply")
+
+
+def like_input(values: Sequence[Any], X: Any, name: str) -> Any:
+    """The values as an object array, or as a Series if X is pandas.
+
+    A bare array would lose the index, and later be joined to the wrong covariates.
+    """
+    if isinstance(X, pd.Series | pd.DataFrame):
+        return pd.Series(objects(values), index=X.index, name=name, dtype=object)
+    return objects(values)

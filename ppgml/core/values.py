@@ -52,6 +52,8 @@ class Recording:
     kind : {"unknown", "pulse", "light"}
         What the format says the signal is: a pulse wave that rises with blood volume, or raw
         light, which falls. It is weighed when polarity is decided.
+    polarity : {"auto", "upright", "inverted"}
+        Which way up the signal is, if that is known. The windows of one file all get the file's.
     name : str
         Where it came from, for messages.
     notes : mapping of str to str
@@ -72,6 +74,7 @@ class Recording:
     channels: Mapping[str, Floats] = field(default_factory=dict)
     motion: Floats | None = None
     kind: SignalKind = "unknown"
+    polarity: str = "auto"
     name: str = ""
     notes: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -79,6 +82,7 @@ class Recording:
     def __post_init__(self) -> None:
         check_number("fs, the sampling rate in Hz,", self.fs, above=0)
         check_option("kind", self.kind, ("unknown", "pulse", "light"))
+        check_option("polarity", self.polarity, ("auto", "upright", "inverted"))
         try:
             signal = frozen(self.signal)
             channels = {name: frozen(values) for name, values in self.channels.items()}

@@ -6,23 +6,22 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 
 import ppgml
 from ppgml.deployment.storage.safety import row_keepers
 from ppgml.errors import InputError
 from ppgml.io.output import json_text
-from ppgml.pipeline.forward import Layout
-from ppgml.pipeline.structure import flatten
+from ppgml.pipeline.structure import Structure, flatten
 
 Card = dict[str, Any]
 _LIBRARIES = ("scikit-learn", "numpy", "scipy", "pandas", "numba", "skops")
 _IDENTIFYING = ("subject", "path", "recording")
 
 
-def bare_card(pipeline: Any, layout: Layout | None, description: str) -> Card:
+def bare_card(pipeline: Any, structure: Structure | None, description: str) -> Card:
     """What can be told from a fitted pipeline alone."""
-    last = flatten(getattr(pipeline, "best_estimator_", pipeline))[-1]
+    last = flatten(pipeline)[-1]
     known = np.asarray(last.classes_).tolist() if is_classifier(last) else []
     levels = getattr(last, "levels_", None)
     classes = known if levels is None else levels.tolist()
@@ -34,12 +33,13 @@ def bare_card(pipeline: Any, layout: Layout | None, description: str) -> Card:
             "description": description,
             "notice": "Research software, not a medical device. Not for clinical use.",
             "target": None,
+            "task": "regression" if is_regressor(last) else "classification",
             "classes": classes,
             "ordered": levels is not None,
             "class_shares": shares,
-            "recordings": layout.recordings if layout else [],
-            "covariates": [_covariate(layout, name) for name in layout.covariates]
-            if layout
+            "recordings": structure.recordings if structure else [],
+            "covariates": [_covariate(structure, name) for name in structure.covariates]
+            if structure
             else [],
             "training": None,
             "metrics": {},
@@ -50,13 +50,18 @@ def bare_card(pipeline: Any, layout: Layout | None, description: str) -> Card:
     )
 
 
-def _covariate(layout: Layout, name: str) -> dict[str, Any]:
+def is_regression(card: Card) -> bool:
+    """Whether the model estimates a measurement."""
+    return card.get("task") == "regression"
+
+
+def _covariate(structure: Structure, name: str) -> dict[str, Any]:
     if name.strip().lower() in _IDENTIFYING:
         raise InputError(
             f"This pipeline takes the column {name!r} as a covariate, so it would carry "
             "identifiers. Leave that column out, and fit again."
         )
-    return {"name": name, "categories": layout.categories(name) or None, "range": None}
+    return {"name": name, "categories": structure.categories(name) or None, "range": None}
 
 
 def versions() -> dict[str, str]:

@@ -1,77 +1,96 @@
 """Make a model, with its full card, from the outcome of training."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ppgml.cohort.selection import Cohort
+from ppgml.cohort.waves import case_waves
+from ppgml.core.digest import Digest
 from ppgml.deployment.card import Card, bare_card, plain
 from ppgml.deployment.model import Model
 from ppgml.deployment.scoring.conformal import calibrate
 from ppgml.deployment.scoring.drivers import learn_drivers
 from ppgml.deployment.scoring.novelty import learn_ranges
-from ppgml.dsp.arrays import Floats
-from ppgml.errors import InputError
-from ppgml.extraction.batches import in_this_process
-from ppgml.extraction.extract import Extracted
-from ppgml.pipeline.forward import layout_of
+from ppgml.evaluation.fitting import class_shares
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.pipeline.forward import Forward, Row
+from ppgml.pipeline.structure import structure_of
 
 _MOST_ROWS = 2000  # Enough for means and ranges.
+_LEAST_IN_WAVE = 5  # The mean wave of fewer subjects would say too much about each of them.
+_HASH_DIGITS = 12
 
 
-def build_model(
-    pipeline: Any,
-    extracted: Extracted,
-    *,
-    target: str,
-    classes: Sequence[Any],
-    ordered: bool,
-    labels: Any,
-    subjects: Any,
-    held_out_proba: Floats,
-    covariates: Sequence[str] = (),
-    metrics: Mapping[str, Any],
-    fingerprint: str,
-    description: str = "",
-) -> Model:
-    """The model of a pipeline that was fitted on ``extracted``, the usable training rows.
-
-    ``held_out_proba`` has a row for each, and a column for each of ``classes``, in that order.
-    """
-    layout = layout_of(pipeline)
-    if layout is None:
-        raise InputError("This pipeline does not take recordings. Start it with DeviceReader.")
-    classes = plain(list(classes))
-    codes = np.array([classes.index(label) for label in np.asarray(labels).tolist()])
-    digests = extracted.digests.to_numpy().ravel()
-    card: Card = bare_card(pipeline, layout, description) | {
-        "target": target,
-        "classes": classes,
-        "ordered": ordered,
-        "class_shares": np.bincount(codes, minlength=len(classes)) / len(codes),
+def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str, Any]) -> Model:
+    """The model of a pipeline that was fitted on a cohort; ``held`` is of single recordings."""
+    structure, target, extracted = structure_of(pipeline), cohort.target, cohort.extracted
+    description = "Trained on simulated data." if summary["simulated"] else ""
+    shares = class_shares(structure.steps[-1], cohort.truth, target) if target.classes else None
+    card: Card = bare_card(pipeline, structure, description) | {
+        "target": target.name,
+        "classes": target.classes,
+        "ordered": target.ordered,
+        "class_shares": shares,
         "training": {
-            "n_rows": len(codes),
-            "n_subjects": pd.Series(np.asarray(subjects)).nunique(),
-            "fs_hz": _range([each.fs for each in digests]),
-            "duration_s": _range([each.duration_s for each in digests]),
+            "n_rows": len(cohort.rows),
+            "n_subjects": len(set(cohort.groups)),
+            "fs_hz": _range(extracted.fact("fs").to_numpy().ravel()),
+            "duration_s": _range(extracted.fact("duration_s").to_numpy().ravel()),
         },
-        "metrics": metrics,
-        "fingerprint": fingerprint,
+        **{name: summary[name] for name in ("window_s", "unit", "metrics", "fingerprint")},
     }
+    channels = set(extracted.fact("channel").to_numpy().ravel()) - {""}
+    card["usual_channel"] = channels.pop() if len(channels) == 1 else None
+    if not target.classes:
+        card["training"]["mean"] = np.average(cohort.truth, weights=held.weights)
     for each in card["covariates"]:
-        if each["name"] in covariates and not each["categories"]:
+        if each["name"] in summary["covariates"] and not each["categories"]:
             each["range"] = _range(extracted.inputs[each["name"]])
-    sample = extracted.inputs.iloc[:: -(-len(codes) // _MOST_ROWS)]
-    sample = sample.rename(columns=dict(zip(extracted.digests, layout.slots, strict=False)))
-    sample = sample[[*layout.slots, *layout.selected]]
-    with in_this_process():
-        statistics = {
-            "thresholds": calibrate(np.asarray(held_out_proba), codes, subjects),
-            "ranges": learn_ranges(layout, sample),
-            "drivers": learn_drivers(layout, sample),
-        }
+    forward = Forward(structure)
+    table, families = forward(sample_rows(cohort, structure.covariates, len(structure.slots)))
+    first = held.take(slice(None), slice(1))
+    statistics = {
+        "thresholds": {"recording": calibrate(first), "subject": calibrate(first.in_unit(cohort))},
+        "pooled_size": int(np.median(np.bincount(cohort.subjects))),
+        "ranges": learn_ranges(forward.families, families),
+        "drivers": learn_drivers(structure, table),
+        "waves": _class_waves(cohort),
+        "seen": sorted(short_hashes(extracted.digests.to_numpy().ravel())),
+    }
     return Model(pipeline, plain(card), plain(statistics))
+
+
+def sample_rows(cohort: Cohort, covariates: list[str], n_slots: int) -> list[Row]:
+    """Evenly spaced rows of a cohort, as its pipeline takes them."""
+    sample = cohort.extracted.inputs.iloc[:: -(-len(cohort.rows) // _MOST_ROWS)]
+    recordings = sample[list(cohort.extracted.digests)[:n_slots]].to_numpy()
+    cells = sample[covariates].to_numpy(dtype=object)
+    return [
+        Row(own, dict(zip(covariates, values, strict=True)))
+        for own, values in zip(recordings, cells, strict=True)
+    ]
+
+
+def short_hashes(digests: Iterable[Digest]) -> set[str]:
+    """A few digits of the hash of each recording, and of the file that it was cut from.
+
+    They tell whether a recording that is at hand was trained on, and nothing of one that is not.
+    """
+    hashes = (text for each in digests for text in (each.fingerprint, each.origin) if text)
+    return {text[:_HASH_DIGITS] for text in hashes}
+
+
+def _class_waves(cohort: Cohort) -> list[Any] | None:
+    """Each class's mean wave at a height of 1; None for a class of few subjects."""
+    waves = case_waves(cohort)
+    if len(waves) != 1 or not cohort.target.classes:
+        return None
+    truth, (own,) = cohort.truth[cohort.first_rows], waves.values()
+    members = (own[truth == code] for code in range(len(cohort.target.classes)))
+    return [m.mean(axis=0).round(3) if len(m) >= _LEAST_IN_WAVE else None for m in members]
 
 
 def _range(values: Any) -> list[float] | None:

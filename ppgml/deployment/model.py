@@ -1,10 +1,13 @@
 """A fitted pipeline with its card: saved, loaded, checked and scored."""
 
 import json
+import operator
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,15 +15,17 @@ import pandas as pd
 from ppgml.core.digest import Digest
 from ppgml.deployment.card import Card, bare_card, plain, versions
 from ppgml.deployment.scoring.drivers import learn_drivers
-from ppgml.deployment.scoring.scorer import Options, make_grader, score_table
+from ppgml.deployment.scoring.inputs import ScoreOptions, score_inputs, score_table
+from ppgml.deployment.scoring.scorer import Scorer
 from ppgml.deployment.storage import container, probes, serializing
 from ppgml.deployment.storage.fetching import model_bytes
-from ppgml.deployment.storage.serializing import Trusted
 from ppgml.errors import InputError, ReadError
-from ppgml.extraction.batches import Progress, in_this_process
-from ppgml.extraction.feature_table import is_fitted
+from ppgml.extraction.batches import Progress, Work, on_one_core
 from ppgml.io.output import write_bytes
-from ppgml.pipeline.forward import Layout, layout_of
+from ppgml.pipeline.building import with_settings
+from ppgml.pipeline.forward import Forward, Row
+from ppgml.pipeline.recipes import Trusted
+from ppgml.pipeline.structure import Structure, find_structure, is_fitted, state_of
 
 _PIPELINE, _STATISTICS, _PROBES = "pipeline.skops", "statistics.json", "probes.npy"
 
@@ -68,7 +73,8 @@ class Model:
         polarity : {"auto", "upright", "inverted"}, optional
             By default as in training.
         window_s : float, optional
-            Give a row for each window of this length, with ``start_s`` and ``end_s``.
+            Give a row for each window of this length, with ``start_s`` and ``end_s``. By default
+            it is the window that the model was trained on, if it had one.
         group : str, optional
             Give a row for each value of this column, from the mean of its probabilities.
         coverage : float
@@ -82,17 +88,19 @@ class Model:
         -------
         DataFrame
             ``path``, ``grade``, a column ``p_<class>`` for each class, ``quality``, ``status``,
-            ``reason``, ``not_ruled_out`` and ``warning``. An unusable row has no grade.
+            ``reason``, ``not_ruled_out`` and ``warning``. An unusable row has no grade. A model of
+            a measurement gives ``estimate``, ``low`` and ``high`` in place of the classes' columns.
         """
-        options = Options(fs, channel, polarity, window_s, group, coverage, explain)
-        grader = make_grader(self.pipeline, self.card, self._statistics, options, cache)
-        return score_table(grader, X, options, n_jobs=n_jobs, progress=progress)
+        options = ScoreOptions(fs, channel, polarity, window_s, group, coverage, explain)
+        scorer = scorer_of(self, polarity)
+        scored = score_inputs(scorer, X, options, Work(n_jobs, cache, progress))
+        return score_table(scorer, scored, options)
 
     def save(self, path: str | os.PathLike[str], *, trusted: Trusted = ()) -> None:
         """Write the model file, once it has been shown to load and give the same answers."""
         try:
             data = self._to_bytes()
-            if _from_bytes(data, trusted)[1] > probes.TOLERANCE:
+            if _from_bytes(data, trusted)[1] > probes.EXACT:
                 raise InputError(
                     "it gives other answers once stored. Set random_state on whatever is random."
                 )
@@ -114,13 +122,27 @@ class Model:
             _STATISTICS: json.dumps(plain(self._statistics)).encode(),
         }
         asked = None
-        if layout := layout_of(self.pipeline):
+        if structure := find_structure(self.pipeline):
             fs, members[_PROBES] = probes.simulate_probes(self.card)
-            asked = {"fs": fs, "answers": probes.replay(layout, self.card, fs, members[_PROBES])}
+            answers = probes.replay(structure, self.card, fs, members[_PROBES])
+            asked = {"fs": fs, "answers": answers}
         return container.sealed({"card": self.card, "probes": asked}, members)
 
     def __repr__(self) -> str:
         return f"Model(target={self.card['target']!r}, classes={self.card['classes']})"
+
+
+_SCORERS: WeakKeyDictionary[Model, dict[str | None, tuple[list[Any], Scorer]]] = WeakKeyDictionary()
+
+
+def scorer_of(model: Model, polarity: str | None = None) -> Scorer:
+    """The model's scorer, with the polarity overruled if given. It is kept until either changes."""
+    kept, state = _SCORERS.setdefault(model, {}), state_of(model.pipeline)
+    then, scorer = kept.get(polarity, ([], None))
+    if scorer is None or len(then) != len(state) or any(map(operator.is_not, then, state)):
+        pipeline = with_settings(model.pipeline, polarity=polarity)
+        kept[polarity] = state, (scorer := Scorer(pipeline, model.card, model._statistics))
+    return scorer
 
 
 def save_model(
@@ -162,20 +184,23 @@ def save_model(
     elif not is_fitted(pipeline):
         raise InputError("This pipeline is not fitted. Call its fit first.")
     else:
-        layout = layout_of(pipeline)
-        card = bare_card(pipeline, layout, description)
-        model = Model(pipeline, card, plain({"drivers": layout and _imputed_drivers(layout, card)}))
+        structure = find_structure(pipeline)
+        card = bare_card(pipeline, structure, description)
+        model = Model(pipeline, card, plain({"drivers": structure and _imputed_drivers(structure)}))
     model.save(path, trusted=trusted)
     return model
 
 
-def _imputed_drivers(layout: Layout, card: Card) -> dict[str, Any] | None:
+def _imputed_drivers(structure: Structure) -> dict[str, Any] | None:
     """With no training data at hand, a blank row that the pipeline fills in stands for the mean."""
-    blank = [[Digest(reason="blank")] * len(layout.slots)]
-    frame = layout.frame(blank, [{each["name"]: np.nan for each in card["covariates"]}])
-    with in_this_process():
-        learned = learn_drivers(layout, frame) if layout.plan.complete else None
-    return learned if learned and np.isfinite(learned["mean"]).all() else None
+    if not structure.label_free:
+        return None
+    blank = [Digest(reason="blank")] * len(structure.slots)
+    with on_one_core(), suppress(TypeError, ValueError):
+        table = Forward(structure)([Row(blank, dict.fromkeys(structure.covariates, np.nan))])[0]
+        learned = learn_drivers(structure, table)
+        return learned if learned and np.isfinite(learned["mean"]).all() else None
+    return None
 
 
 def load_model(source: str | os.PathLike[str], *, trusted: Trusted = ()) -> Model:
@@ -218,10 +243,10 @@ def _from_bytes(data: bytes, trusted: Trusted) -> tuple[Model, float]:
         card, asked = dict(header["card"]), header["probes"]
         pipeline = serializing.loads(members[_PIPELINE], trusted)
         model = Model(pipeline, card, dict(json.loads(members[_STATISTICS])))
-        layout = layout_of(pipeline)
-        if layout is None or asked is None:
+        structure = find_structure(pipeline)
+        if structure is None or asked is None:
             return model, 0.0
-        found = probes.replay(layout, card, asked["fs"], members[_PROBES])
+        found = probes.replay(structure, card, asked["fs"], members[_PROBES])
         return model, probes.difference(asked["answers"], found)
     except InputError:
         raise

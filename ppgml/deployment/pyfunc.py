@@ -16,16 +16,17 @@ import pandas as pd
 from ppgml.core.digest import Digest
 from ppgml.core.values import Recording, Unusable, seal
 from ppgml.deployment.card import Card
-from ppgml.deployment.model import Model, load_model
-from ppgml.deployment.scoring.columns import probability_columns
-from ppgml.deployment.scoring.grading import Request
-from ppgml.deployment.scoring.scorer import Options, answers, make_grader
+from ppgml.deployment.model import Model, load_model, scorer_of
+from ppgml.deployment.scoring.columns import answer_columns, mean_score, probability_columns
+from ppgml.deployment.scoring.inputs import ScoreOptions, make_digester
+from ppgml.deployment.scoring.scorer import Request
 from ppgml.deployment.storage import container
 from ppgml.deployment.storage.fetching import FILE
 from ppgml.deployment.tracking.wheel import pinned_requirements, write_wheel
 from ppgml.errors import InputError
-from ppgml.extraction.batches import in_this_process, one_thread
+from ppgml.extraction.batches import Work, on_one_core
 from ppgml.extraction.extract import NO_REFERENCE
+from ppgml.grading.paired_inputs import REFERENCES
 
 
 def signal_columns(card: Card) -> list[str]:
@@ -52,7 +53,7 @@ def signature(card: Card) -> Any:
         ColSpec("string", "drivers", required=False),
     ]
     params = [
-        ParamSpec("coverage", "double", Options.coverage),
+        ParamSpec("coverage", "double", ScoreOptions.coverage),
         ParamSpec("explain", "boolean", False),
         ParamSpec("polarity", "string", ""),
     ]
@@ -83,8 +84,9 @@ class Pyfunc:
         model = self.model
         try:
             stated = dict(params or {})
-            options = Options(polarity=stated.pop("polarity", "") or None, **stated)
-            grader = make_grader(model.pipeline, model.card, model._statistics, options)
+            options = ScoreOptions(polarity=stated.pop("polarity", "") or None, **stated)
+            scorer = scorer_of(model, options.polarity)
+            digester = make_digester(scorer, options, Work())
         except InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         signals = signal_columns(model.card)
@@ -93,17 +95,18 @@ class Pyfunc:
             name: rows[name].tolist() if name in rows else [None] * len(rows)
             for name in ("fs", *signals, *covariates)
         }
-        optional = grader.layout.plan.optional
         requests = [
             Request(
                 row,
-                [_recording(name, columns[name][row], fs, name in optional) for name in signals],
+                [_recording(name, columns[name][row], fs, name in REFERENCES) for name in signals],
                 [columns[name][row] for name in covariates],
             )
             for row, fs in enumerate(columns["fs"])
         ]
-        with self.lock, one_thread(), in_this_process():
-            found = answers(grader, grader(requests), options)
+        with self.lock, on_one_core():
+            windows = scorer.score(requests, digester, options.explain)
+            scores = [own[0] if len(own) == 1 else mean_score(scorer, own) for own in windows]
+            found = answer_columns(scorer, scores, options.coverage, options.explain)
         # NaN is not JSON.
         return {
             name: [None if pd.isna(c) else c for c in list(each)] for name, each in found.items()

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ppgml.deployment.model import Model
+from ppgml.deployment.model import Model, scorer_of
 from ppgml.deployment.pyfunc import Pyfunc, signature
-from ppgml.deployment.scoring.scorer import scoring_layout
 from ppgml.deployment.tracking.backend import quiet_mlflow
 from ppgml.errors import InputError, check_number
 
@@ -57,7 +56,7 @@ async def _refuse(send: Any, status: int, message: str) -> None:
 def make_app(model: Model, most_mb: float) -> Any:
     """The ASGI application. Only the model file is served: no code of an MLflow model is run."""
     check_number("--max-request-mb", most_mb, above=0)
-    scoring_layout(model.pipeline)
+    scorer_of(model)
     with quiet_mlflow() as mlflow:
         from mlflow.pyfunc import scoring_server
 

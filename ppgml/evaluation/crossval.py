@@ -1,102 +1,138 @@
 """Cross-validation by subject, of one pipeline or of many that share their features."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.evaluation.fitting import class_proba, fit_by_subject
+from ppgml.evaluation.fitting import class_shares, fit_by_subject, in_target_order, output_of
 from ppgml.evaluation.folds import splits
-from ppgml.evaluation.metrics import HeldOut
-from ppgml.extraction.batches import in_this_process
-from ppgml.extraction.extract import Progress
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.importance import (
+    COVARIATES,
+    RECIPE,
+    Feature,
+    features_of,
+    importance_table,
+    shuffled_errors,
+)
+from ppgml.extraction.batches import Work
+from ppgml.pipeline.structure import feature_names
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A classifier on the joined columns of some named parts; with none, a whole pipeline."""
+    """A predictor on the joined columns of some named parts; with none, a whole pipeline."""
 
+    name: tuple[str, str]  # Its features, and its predictor.
     parts: tuple[str, ...]
-    classifier: Any
+    predictor: Any
 
 
 @dataclass(frozen=True)
-class Trial:
+class Design:
     """Candidates, and the transformers of a manifest's rows that they draw their columns from."""
 
     parts: Mapping[str, Any]
     candidates: Sequence[Candidate]
     seed: int
 
+    def only(self, place: int) -> "Design":
+        """The same with one candidate."""
+        return replace(self, candidates=[self.candidates[place]])
+
+
+@dataclass
+class Fold:
+    """Each candidate's output and class shares; and what explains the first candidate."""
+
+    outputs: list[Floats] = field(default_factory=list)
+    shares: list[Floats] = field(default_factory=list)
+    members: dict[str, Floats] = field(default_factory=dict)
+    errors: dict[Feature, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Each candidate's predictions for single recordings.
+
+    ``members`` and ``importance`` are of the first candidate in the first repeat, if asked for.
+    """
+
+    held_out: list[HeldOut]
+    members: dict[str, HeldOut]
+    importance: pd.DataFrame
+
 
 def cross_validate(
-    trial: Trial, cohort: Cohort, folds: Ints, *, n_jobs: int = 1, progress: Progress | None = None
-) -> Floats:
-    """Held-out probabilities, of shape (n_candidates, n_repeats, n_rows, n_classes)."""
-    tasks = [(repeat, *split) for repeat, each in enumerate(folds) for split in splits(each)]
-    results = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(run_fold)(trial, cohort, train, test) for _, train, test in tasks
+    design: Design,
+    cohort: Cohort,
+    folds: Ints,
+    work: Work,
+    *,
+    explain: bool = False,
+    task: str = "Cross-validating",
+) -> Validation:
+    """Predict every row in every repeat, from models that never saw its subject."""
+    tests = [(repeat, *split) for repeat, each in enumerate(folds) for split in splits(each)]
+    calls = [(design, cohort, *split, explain and not repeat) for repeat, *split in tests]
+    shape = (len(design.candidates), *folds.shape, len(cohort.target.classes) or 1)
+    outputs, shares = np.zeros(shape), np.zeros(shape)
+    members: dict[str, Floats] = {}
+    errors: Any = Counter()
+    for fold, (repeat, _, test) in zip(work.map(run_fold, calls, task), tests, strict=True):
+        outputs[:, repeat, test] = fold.outputs
+        shares[:, repeat, test] = np.array(fold.shares)[:, np.newaxis]
+        for name, output in fold.members.items():
+            members.setdefault(name, outputs[0, :1].copy())[0, test] = output
+        errors.update(fold.errors)
+    return Validation(
+        [HeldOut.of(cohort, *each) for each in zip(outputs, shares, strict=True)],
+        {name: HeldOut.of(cohort, output, shares[0, :1]) for name, output in members.items()},
+        importance_table(errors),
     )
-    proba = np.zeros((len(trial.candidates), *folds.shape, len(cohort.target.classes)))
-    for done, (found, (repeat, _, test)) in enumerate(zip(results, tasks, strict=True), 1):
-        proba[:, repeat, test] = found
-        if progress:
-            progress("Cross-validating", done, len(tasks))
-    return proba
 
 
-def run_fold(trial: Trial, cohort: Cohort, train: Ints, test: Ints) -> Floats:
+def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: bool) -> Fold:
     """Fit each part once on the training rows, then each candidate; predict the test rows."""
-    needed = dict.fromkeys(name for each in trial.candidates for name in each.parts)
-    with in_this_process():
-        tables = {name: fit_part(trial.parts[name], cohort, train, test)[1:] for name in needed}
-        proba = []
-        for each in trial.candidates:
-            if each.parts:
-                seen, unseen = (np.hstack([tables[n][side] for n in each.parts]) for side in (0, 1))
-            else:
-                seen, unseen = (cohort.extracted.inputs.iloc[rows] for rows in (train, test))
-            y, groups = cohort.labels[train], cohort.groups[train]
-            fitted = fit_by_subject(each.classifier, seen, y, groups, trial.seed)
-            proba.append(class_proba(fitted, unseen, cohort.target))
-    return np.array(proba)
+    inputs, target = cohort.extracted.inputs, cohort.target
+    y, groups = cohort.labels[train], cohort.groups[train]
+    needed = dict.fromkeys(name for each in design.candidates for name in each.parts)
+    parts = {name: clone(design.parts[name]) for name in needed}
+    seen = {name: part.fit_transform(inputs.iloc[train], y) for name, part in parts.items()}
+    unseen = {name: part.transform(inputs.iloc[test]) for name, part in parts.items()}
+    names = {name: _column_names(name, parts[name], seen[name]) for name in needed}
+    fold = Fold()
+    for each in design.candidates:
+        X, new = (
+            _joined([tables[name] for name in each.parts] or [inputs.iloc[rows]])
+            for tables, rows in ((seen, train), (unseen, test))
+        )
+        columns = [column for name in each.parts for column in names[name]]
+        fitted = fit_by_subject(each.predictor, X, y, groups, design.seed, columns or None)
+        if explain and not fold.outputs and each.parts:
+            found = fitted.predict_members(new) if hasattr(fitted, "predict_members") else {}
+            fold.members = {name: in_target_order(at, fitted, target) for name, at in found.items()}
+            features = [f for n in each.parts for f in features_of(n, parts[n], unseen[n])]
+            fold.errors = shuffled_errors(fitted, new, features, cohort, test, design.seed)
+        fold.outputs.append(output_of(fitted, new, target))
+        last = fitted if each.parts else fitted[-1]
+        fold.shares.append(class_shares(last, cohort.truth[train], target))
+    return fold
 
 
-def fit_part(part: Any, cohort: Cohort, train: Ints, test: Ints) -> tuple[Any, Floats, Floats]:
-    """A transformer fitted on the training rows, and its tables of those and of the test rows."""
-    part, inputs = clone(part), cohort.extracted.inputs
-    seen = part.fit_transform(inputs.iloc[train], cohort.labels[train])
-    unseen = part.transform(inputs.iloc[test])
-    return part, dense(seen), dense(unseen)
+def _column_names(name: str, part: Any, table: Any) -> list[str]:
+    """As the saved pipeline has them: ``family__column``, and a covariate's with no family."""
+    prefix = "" if name in (RECIPE, COVARIATES) else f"{name}__"
+    return [prefix + column for column in feature_names(part, np.shape(table)[-1])]
 
 
-def by_case(cohort: Cohort, proba: Floats, folds: Ints) -> HeldOut:
-    """Average each case's recordings, and grade it against its training fold's class shares."""
-    cases, first = cohort.cases, cohort.first_rows
-    size = len(cohort.target.classes)
-    pooled = np.zeros((len(folds), len(first), size))
-    np.add.at(pooled.swapaxes(0, 1), cases, proba.swapaxes(0, 1))
-    pooled /= np.bincount(cases)[:, np.newaxis]
-    grades = np.empty(pooled.shape[:2], dtype=np.int64)
-    for repeat, each in enumerate(folds):
-        inside = np.zeros((each.max() + 1, size))
-        np.add.at(inside, (each, cohort.codes), 1)
-        outside = (inside.sum(axis=0) - inside)[each[first]]
-        grades[repeat] = (pooled[repeat] / np.maximum(outside, 1)).argmax(axis=1)
-    truth, groups = cohort.codes[first], cohort.groups[first]
-    return HeldOut(cohort.target, truth, groups, pooled, grades, folds[:, first])
-
-
-def chance(cohort: Cohort, folds: Ints) -> HeldOut:
-    """Knowing nothing of a subject: the class shares as probabilities, and the commonest grade."""
-    first = cohort.first_rows
-    truth, folds = cohort.codes[first], folds[:, first]
-    shares = np.bincount(truth) / len(truth)
-    proba, grades = np.tile(shares, (*folds.shape, 1)), np.full(folds.shape, shares.argmax())
-    return HeldOut(cohort.target, truth, cohort.groups[first], proba, grades, folds)
+def _joined(tables: list[Any]) -> Any:
+    return tables[0] if len(tables) == 1 else np.hstack([dense(each) for each in tables])

@@ -1,10 +1,10 @@
-"""Fit any classifier so that its own tuning and calibration keep each person whole."""
+"""Fit any estimator so that its own tuning and calibration keep each person whole."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
@@ -13,58 +13,90 @@ from ppgml.cohort.labels import Target
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import InputError
 from ppgml.evaluation.folds import assign_folds, splits
+from ppgml.pipeline.structure import feature_names
 
 _INNER_FOLDS = 5
 
 
-def fit_by_subject(estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int) -> Any:
-    """A fitted copy of an estimator, with probabilities.
+def fit_by_subject(
+    estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int, names: Any = None
+) -> Any:
+    """A fitted copy of an estimator, with probabilities if it is a classifier.
 
     The last step gets ``groups`` if its ``fit`` takes them, and folds of whole groups if it has a
     ``cv``. A search gives way to its best estimator. One with no probabilities is calibrated.
+    One that takes ``feature_names`` gets the ``names`` of X's columns, or those of its pipeline.
     """
     estimator = clone(estimator)
     if isinstance(estimator, Pipeline):
         *steps, (name, last) = estimator.steps
         head = Pipeline([*steps, (name, "passthrough")])
-        last = fit_by_subject(last, head.fit_transform(X, y), y, groups, seed)
+        table = head.fit_transform(X, y)
+        names = feature_names(head[:-1], np.shape(table)[-1]) if steps else names
+        last = fit_by_subject(last, table, y, groups, seed, names)
         return Pipeline([*head.steps[:-1], (name, last)])
     try:
         if hasattr(estimator, "refit"):  # A search.
             estimator = _fit(estimator, X, y, groups, seed)
             estimator = getattr(estimator, "best_estimator_", estimator)
-            if hasattr(estimator, "predict_proba"):
+            if not _needs_calibration(estimator):
                 return estimator
-        if not hasattr(estimator, "predict_proba"):
+        if _needs_calibration(estimator):
             estimator = CalibratedClassifierCV(clone(estimator), ensemble=False)
-        return _fit(estimator, X, y, groups, seed)
+        return _fit(estimator, X, y, groups, seed, names)
     except InputError:
         raise
     except ValueError as error:
         cause = str(error).strip().rpartition("\n")[2].removeprefix("ValueError: ").rstrip(".")
         raise InputError(
-            f"The classifier could not be fitted ({cause}). Check its parameters. If a "
+            f"{type(estimator).__name__} could not be fitted ({cause}). Check its parameters. If a "
             "class has few subjects, merge it with another, or use the classifier 'ordinal'."
         ) from error
 
 
-def _fit(estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int) -> Any:
+def _needs_calibration(estimator: Any) -> bool:
+    return is_classifier(estimator) and not hasattr(estimator, "predict_proba")
+
+
+def _fit(
+    estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int, names: Any = None
+) -> Any:
     if has_fit_parameter(estimator, "groups"):
-        return estimator.fit(X, y, groups=groups)
+        named = {"feature_names": names} if has_fit_parameter(estimator, "feature_names") else {}
+        return estimator.fit(X, y, groups=groups, **named)
     stated = estimator.get_params(deep=False).get("cv", "none")
     if isinstance(stated, str):
         return estimator.fit(X, y)
     wanted = stated if isinstance(stated, int) else getattr(stated, "n_splits", _INNER_FOLDS)
-    codes = np.unique(y, return_inverse=True)[1]
+    codes = np.unique(y, return_inverse=True)[1] * is_classifier(estimator)
     rarest = min(len(np.unique(groups[codes == code])) for code in range(codes.max() + 1))
     folds = assign_folds(codes, groups, max(2, min(wanted, rarest)), 1, seed)[0]
-    estimator.set_params(cv=list(splits(folds))).fit(X, y)
+    estimator.set_params(cv=splits(folds)).fit(X, y)
     return estimator.set_params(cv=stated)
 
 
-def class_proba(fitted: Any, X: Any, target: Target) -> Floats:
-    """Probabilities with a column for each of the target's classes, in its order."""
-    found = fitted.predict_proba(X)
-    proba = np.zeros((len(found), len(target.classes)))
-    proba[:, [target.classes.index(name) for name in fitted.classes_.tolist()]] = found
-    return proba
+def output_of(fitted: Any, X: Any, target: Target) -> Floats:
+    """Probabilities with a column for each of the target's classes, or a column of estimates."""
+    found = fitted.predict_proba(X) if target.classes else fitted.predict(X)
+    return in_target_order(found, fitted, target)
+
+
+def in_target_order(found: Any, fitted: Any, target: Target) -> Floats:
+    """Columns in the order of ``classes_``, put in that of the target. An unseen class gets 0."""
+    found = np.asarray(found, dtype=np.float64).reshape(len(found), -1)
+    if not target.classes:
+        return found
+    ordered = np.zeros((len(found), len(target.classes)))
+    ordered[:, [target.classes.index(name) for name in fitted.classes_.tolist()]] = found
+    return ordered
+
+
+def class_shares(fitted: Any, truth: Floats, target: Target) -> Floats:
+    """How common each class was in training, as the classifier itself counts them if it does."""
+    if not target.classes:
+        return np.ones(1)
+    if (own := getattr(fitted, "class_shares_", None)) is not None:
+        shares = in_target_order([own], fitted, target)[0]
+    else:
+        shares = np.bincount(truth.astype(np.int64), minlength=len(target.classes)) / len(truth)
+    return shares

@@ -1,13 +1,11 @@
 """Folds that keep each person whole and spread every class evenly."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ppgml.dsp.arrays import Ints
 
 
-def strata(codes: Ints, groups: Ints) -> Ints:
+def _rarest(codes: Ints, groups: Ints) -> Ints:
     """For each group, numbered from 0 with no gaps, the rarest of the classes that it holds."""
     holds = np.zeros((groups.max() + 1, codes.max() + 1), dtype=bool)
     holds[groups, codes] = True
@@ -20,7 +18,7 @@ def assign_folds(codes: Ints, groups: Ints, n_folds: int, n_repeats: int, seed: 
     Groups are shuffled within their class, and dealt to the folds in turn.
     """
     groups = np.unique(groups, return_inverse=True)[1]
-    classes = strata(codes, groups)
+    classes = _rarest(codes, groups)
     rng = np.random.default_rng(seed)
     folds = np.empty((n_repeats, len(classes)), dtype=np.int64)
     for repeat in folds:
@@ -28,7 +26,6 @@ def assign_folds(codes: Ints, groups: Ints, n_folds: int, n_repeats: int, seed: 
     return folds[:, groups]
 
 
-def splits(folds: Ints) -> Iterator[tuple[Ints, Ints]]:
+def splits(folds: Ints) -> list[tuple[Ints, Ints]]:
     """The training and test rows of each fold of one repeat."""
-    for fold in np.unique(folds):
-        yield np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+    return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]

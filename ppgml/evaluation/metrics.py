@@ -1,72 +1,38 @@
-"""Scores of held-out predictions, with intervals from resampling subjects.
+"""Scores of held-out predictions. Each is computed for many resamples at once."""
 
-A case is one subject with one label. Every score takes a weight for each case, so that a
-thousand resamples are a few matrix products.
-"""
-
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ppgml.cohort.labels import Target
 from ppgml.dsp.arrays import Bools, Floats, Ints
-from ppgml.evaluation.folds import strata
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.resampling import (
+    Estimate,
+    Resamples,
+    as_observed,
+    interval,
+    resamples,
+    weighted_share,
+)
 
-N_RESAMPLES = 1000
-_BATCH = 200
+TITLES = {
+    "balanced_accuracy": "balanced accuracy",
+    "quadratic_kappa": "quadratic kappa",
+    "kappa": "kappa",
+    "auroc": "AUROC",
+    "calibration_error": "calibration error",
+    "mae": "mean absolute error",
+    "rmse": "RMSE",
+    "r2": "R\N{SUPERSCRIPT TWO}",
+    "bias": "bias",
+    "lower_limit": "lower limit of agreement",
+    "upper_limit": "upper limit of agreement",
+}
+"""The overall scores, in the order in which they are shown."""
+
+PER_CLASS = ("sensitivity", "specificity", "predictive_value")
 _BINS = 5
-
-
-class Estimate(NamedTuple):
-    """A score and its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """What each case was predicted to be by models that never saw its subject.
-
-    Attributes
-    ----------
-    truth, groups : arrays of shape (n_cases,)
-    proba : array of shape (n_repeats, n_cases, n_classes)
-    grades, folds : arrays of shape (n_repeats, n_cases)
-    """
-
-    target: Target
-    truth: Ints
-    groups: Ints
-    proba: Floats
-    grades: Ints
-    folds: Ints
-
-    def subset(self, cases: Bools, repeats: slice = slice(None)) -> "HeldOut":
-        """Some of the cases, in some of the repeats."""
-        return replace(
-            self,
-            truth=self.truth[cases],
-            groups=self.groups[cases],
-            proba=self.proba[repeats, cases],
-            grades=self.grades[repeats, cases],
-            folds=self.folds[repeats, cases],
-        )
-
-    def answers(self) -> list[tuple[str, Bools, Floats]]:
-        """For each question of the target: its name, the truth, and each repeat's probabilities."""
-        # Rounded, so that the last bits of a sum do not rank equal probabilities.
-        return [
-            (name, np.isin(self.truth, yes), self.proba[..., yes].sum(axis=-1).round(12))
-            for name, yes in self.target.questions
-        ]
-
-    def confusion(self) -> Floats:
-        """Cases by true class (rows) and grade (columns), averaged over the repeats."""
-        ones = np.ones((1, len(self.truth)))
-        return np.mean([_confusion(self, grades, ones)[0] for grades in self.grades], axis=0)
 
 
 def kappa_name(target: Target) -> str:
@@ -74,144 +40,111 @@ def kappa_name(target: Target) -> str:
     return "quadratic_kappa" if target.ordered else "kappa"
 
 
+def merit(name: str, values: Any) -> Any:
+    """The values of a score, with their sign set so that higher is better."""
+    return -values if name in ("mae", "rmse") else values
+
+
 def scores(held: HeldOut) -> dict[str, float]:
     """Each score, as the mean over the repeats; NaN where too few classes are present."""
-    ones = np.ones((1, len(held.truth)))
-    return {name: float(value[0]) for name, value in _weighted(held, ones).items()}
+    return {name: float(value[0]) for name, value in _scores(as_observed(held)).items()}
 
 
-def fold_scores(held: HeldOut, name: str) -> Floats:
-    """One score in each test fold of each repeat."""
-    return np.array(
-        [
-            scores(held.subset(folds == fold, slice(repeat, repeat + 1)))[name]
-            for repeat, folds in enumerate(held.folds)
-            for fold in np.unique(folds)
-        ]
-    )
+def resampled_scores(held: HeldOut, seed: int) -> dict[str, Floats]:
+    """Each score in each resample of the subjects."""
+    batches = [_scores(each) for each in resamples(held, seed)]
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def estimates(held: HeldOut, seed: int) -> dict[str, Estimate]:
-    """Each score, with a percentile interval from resampling subjects within their classes.
+def estimates(held: HeldOut, draws: dict[str, Floats] | int) -> dict[str, Estimate]:
+    """Each score with its interval, from ``resampled_scores`` or from a seed for them.
 
-    Beside the overall scores is an ``auroc/QUESTION`` for each question.
+    Beside the overall scores are an ``auroc/QUESTION`` for each question, and ``NAME/CLASS`` for
+    each of ``PER_CLASS``.
     """
-    rng = np.random.default_rng(seed)
-    batches = [_weighted(held, _resample(held, rng)) for _ in range(N_RESAMPLES // _BATCH)]
+    draws = draws if isinstance(draws, dict) else resampled_scores(held, draws)
     found = {}
     for name, value in scores(held).items():
-        draws = np.concatenate([batch[name] for batch in batches])
-        if np.isnan(value):
-            found[name] = Estimate(np.nan, np.nan, np.nan)
-            continue
+        each = draws[name]
         if name == "calibration_error":  # Resampling adds noise, and noise only ever raises it.
-            draws = np.maximum(draws - draws.mean() + value, 0)
-        low, high = np.nanpercentile(draws, [2.5, 97.5])
-        found[name] = Estimate(value, min(float(low), value), max(float(high), value))
+            each = np.maximum(each - each.mean() + value, 0)
+        found[name] = interval(value, each, len(set(held.groups)))
     return found
 
 
-def class_estimates(held: HeldOut) -> dict[str, Estimate]:
-    """Each class's sensitivity, specificity and positive predictive value, as ``NAME/CLASS``."""
-    counts, found = held.confusion(), {}
-    for code, name in enumerate(held.target.classes):
-        hits, members, graded = counts[code, code], counts[code].sum(), counts[:, code].sum()
-        others = counts.sum() - members
-        found[f"sensitivity/{name}"] = share_of(hits, members)
-        found[f"specificity/{name}"] = share_of(others - (graded - hits), others)
-        found[f"predictive_value/{name}"] = share_of(hits, graded)
+def calibration(held: HeldOut) -> dict[str, list[dict[str, float]]]:
+    """For each question and bin of probability: its weight, mean probability and observed share.
+
+    The repeats are pooled, and the interval counts each subject once.
+    """
+    found: dict[str, list[dict[str, float]]] = {}
+    for name, yes, proba in held.answers():
+        bins = _bins(proba.ravel(), proba.ravel(), len(yes)).reshape(proba.shape)
+        found[name] = []
+        for inside in (bins == number for number in np.unique(bins)):
+            weights = held.weights * inside.mean(axis=0)
+            observed, low, high = weighted_share(yes, weights, held.groups)
+            cases = float(weights.sum())
+            predicted = float((proba * inside).mean(axis=0) @ held.weights / cases)
+            shown = {"predicted": predicted, "observed": observed, "low": low, "high": high}
+            found[name].append({"cases": cases, **shown})
     return found
 
 
-def flat(found: dict[str, Estimate]) -> dict[str, float]:
-    """Each score under its name, and its interval under ``NAME_low`` and ``NAME_high``."""
+def _scores(sample: Resamples) -> dict[str, Floats]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _of_classes(sample) if sample.held.target.classes else _of_estimates(sample)
+
+
+def _of_estimates(sample: Resamples) -> dict[str, Floats]:
+    truth = sample.held.truth - sample.held.truth.mean()
+    errors = sample.held.output[..., 0] - sample.held.truth
+    bias, squares = (np.array([sample.mean(each**power) for each in errors]) for power in (1, 2))
+    reach = 1.96 * np.sqrt(np.maximum(squares - bias**2, 0))
+    variance = sample.mean(truth**2) - sample.mean(truth) ** 2
     return {
-        name + end: value
-        for name, estimate in found.items()
-        for end, value in zip(("", "_low", "_high"), estimate, strict=True)
+        "mae": sample.mean(np.abs(errors).mean(axis=0)),
+        "rmse": np.sqrt(squares).mean(axis=0),
+        "r2": np.where(variance > 0, 1 - squares.mean(axis=0) / variance, np.nan),
+        "bias": bias.mean(axis=0),
+        "lower_limit": (bias - reach).mean(axis=0),
+        "upper_limit": (bias + reach).mean(axis=0),
     }
 
 
-def share_of(hits: float, count: float) -> Estimate:
-    """A share with Wilson's interval, which stays wide when all of a few are hits."""
-    if not count:
-        return Estimate(np.nan, np.nan, np.nan)
-    share, pull = float(hits / count), 1.96**2 / float(count)
-    centre = (share + pull / 2) / (1 + pull)
-    reach = float(np.sqrt(max(pull * share * (1 - share), 0) + pull**2 / 4)) / (1 + pull)
-    return Estimate(share, min(max(centre - reach, 0), share), max(min(centre + reach, 1), share))
+def _of_classes(sample: Resamples) -> dict[str, Floats]:
+    held, target = sample.held, sample.held.target
+    size, answers = len(target.classes), held.answers()
+    cells = held.truth.astype(np.int64) * size + held.grades
+    tables = np.stack([sample.totals(each, size * size).T for each in cells])
+    tables = tables.reshape(len(cells), -1, size, size)
+    areas = {
+        f"auroc/{name}": np.mean([_auroc(sample, yes, each) for each in proba], axis=0)
+        for name, yes, proba in answers
+    }
+    squares = np.mean([(proba - yes) ** 2 for _, yes, proba in answers], axis=(0, 1))
+    gaps = [_gap(sample, yes, each) for _, yes, proba in answers for each in proba]
+    table = tables.mean(axis=0)
+    hits, members, graded = np.einsum("bkk->kb", table), table.sum(axis=2).T, table.sum(axis=1).T
+    total = members.sum(axis=0)
+    shares = hits / members, 1 - (graded - hits) / (total - members), hits / graded
+    return {
+        "balanced_accuracy": _mean_of_known(shares[0]),
+        kappa_name(target): _kappa(tables, target.ordered).mean(axis=0),
+        "auroc": _mean_of_known(np.array(list(areas.values()))),
+        "brier": sample.mean(squares),
+        "calibration_error": np.mean(gaps, axis=0) / total,
+        **areas,
+        **{
+            f"{score}/{name}": share[code]
+            for code, name in enumerate(target.classes)
+            for score, share in zip(PER_CLASS, shares, strict=True)
+        },
+    }
 
 
-def calibration(yes: Bools, proba: Floats) -> list[dict[str, float]]:
-    """For each bin of probability: its cases, their mean probability, and the share observed.
-
-    The repeats are pooled, and the interval counts each case once.
-    """
-    bins = _bins(proba.ravel(), len(yes)).reshape(proba.shape)
-    found = []
-    for inside in (bins == number for number in range(bins.max() + 1)):
-        count = inside.sum() / len(proba)
-        observed, low, high = share_of((inside & yes).sum() / len(proba), count)
-        predicted = float(proba[inside].mean())
-        found.append(
-            {"cases": count, "predicted": predicted, "observed": observed, "low": low, "high": high}
-        )
-    return found
-
-
-def _bins(proba: Floats, n_cases: int) -> Ints:
-    """Cut cases into a few groups of rising probability and like size. Ties stay together."""
-    count = int(np.clip(n_cases // 10, 2, _BINS))
-    edges = np.quantile(proba, np.arange(1, count) / count)
-    return np.unique(np.searchsorted(edges, proba), return_inverse=True)[1]
-
-
-def _resample(held: HeldOut, rng: np.random.Generator) -> Floats:
-    groups = np.unique(held.groups, return_inverse=True)[1]
-    classes = strata(held.truth, groups)
-    counts = np.zeros((_BATCH, len(classes)))
-    for code in np.unique(classes):
-        size = int((classes == code).sum())
-        counts[:, classes == code] = rng.multinomial(size, np.full(size, 1 / size), _BATCH)
-    return counts[:, groups]
-
-
-def _weighted(held: HeldOut, weights: Floats) -> dict[str, Floats]:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        tables = np.stack([_confusion(held, grades, weights) for grades in held.grades])
-        answers = held.answers()
-        areas = {
-            f"auroc/{name}": np.mean([_auroc(yes, each, weights) for each in proba], axis=0)
-            for name, yes, proba in answers
-        }
-        total = weights.sum(axis=1)
-        squares = np.mean([(proba - yes) ** 2 for _, yes, proba in answers], axis=(0, 1))
-        gaps = [_gap(yes, each, weights) for _, yes, proba in answers for each in proba]
-        recalls = np.einsum("rbkk->rbk", tables) / tables.sum(axis=-1)
-        return {
-            "balanced_accuracy": _mean_of_known(recalls, axis=-1).mean(axis=0),
-            kappa_name(held.target): _kappa(tables, held.target.ordered).mean(axis=0),
-            "auroc": _mean_of_known(np.array(list(areas.values())), axis=0),
-            "brier": weights @ squares / total,
-            "calibration_error": np.mean(gaps, axis=0) / total,
-            **areas,
-        }
-
-
-def _mean_of_known(values: Floats, axis: int) -> Any:
-    return np.nansum(values, axis=axis) / np.isfinite(values).sum(axis=axis)
-
-
-def _confusion(held: HeldOut, grades: Ints, weights: Floats) -> Floats:
-    size = len(held.target.classes)
-    return _totals(held.truth * size + grades, weights, size * size).reshape(-1, size, size)
-
-
-def _totals(bins: Ints, weights: Floats, size: int) -> Floats:
-    """Each row of weights, summed by bin."""
-    places = np.arange(len(weights))[:, np.newaxis] * size + bins
-    sums: Any = np.bincount(places.ravel(), weights.ravel(), len(weights) * size)
-    return sums.reshape(-1, size)
+def _mean_of_known(values: Floats) -> Any:
+    return np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0)
 
 
 def _kappa(tables: Floats, ordered: bool) -> Floats:
@@ -222,13 +155,20 @@ def _kappa(tables: Floats, ordered: bool) -> Floats:
     return 1 - (observed * cost).sum(axis=(-1, -2)) / (expected * cost).sum(axis=(-1, -2))
 
 
-def _auroc(yes: Bools, proba: Floats, weights: Floats) -> Floats:
+def _auroc(sample: Resamples, yes: Bools, proba: Floats) -> Floats:
     values, ranks = np.unique(proba, return_inverse=True)
-    ayes, noes = (_totals(ranks, weights * side, len(values)) for side in (yes, ~yes))
-    below = noes.cumsum(axis=1) - noes / 2
-    return (ayes * below).sum(axis=1) / (ayes.sum(axis=1) * noes.sum(axis=1))
+    positives, negatives = (sample.totals(ranks, len(values), side) for side in (yes, ~yes))
+    below = negatives.cumsum(axis=0) - negatives / 2
+    return (positives * below).sum(axis=0) / (positives.sum(axis=0) * negatives.sum(axis=0))
 
 
-def _gap(yes: Bools, proba: Floats, weights: Floats) -> Floats:
+def _gap(sample: Resamples, yes: Bools, proba: Floats) -> Floats:
     """The summed gap between predicted and observed cases, over the bins of probability."""
-    return np.abs(_totals(_bins(proba, len(yes)), weights * (proba - yes), _BINS)).sum(axis=1)
+    bins = _bins(proba, proba[: sample.n_real], sample.n_real)
+    return np.abs(sample.totals(bins, _BINS, proba - yes)).sum(axis=0)
+
+
+def _bins(proba: Floats, real: Floats, n_rows: int) -> Ints:
+    """Cut rows into a few groups of rising probability and like size. Ties stay together."""
+    count = int(np.clip(n_rows // 10, 2, _BINS))
+    return np.searchsorted(np.quantile(real, np.arange(1, count) / count), proba)

@@ -1,52 +1,71 @@
 """The table of a comparison: scores, and tested differences between its rows."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from ppgml.dsp.arrays import Floats
-from ppgml.evaluation.families import COVARIATES
-from ppgml.evaluation.metrics import HeldOut, estimates, flat, fold_scores
-from ppgml.evaluation.significance import corrected_t_test, holm
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.importance import COVARIATES
+from ppgml.evaluation.metrics import PER_CLASS, estimates, merit, resampled_scores
+from ppgml.evaluation.resampling import Estimate, flat
+from ppgml.evaluation.significance import difference_test, holm
 
 CHANCE = "chance"
+_Pair = tuple[int, int]
 
 
 def rank(
     names: Sequence[tuple[str, str]], helds: Sequence[HeldOut], metric: str, seed: int
 ) -> pd.DataFrame:
-    """A row for each of ``names``, indexed by its place there, best first and chance last."""
-    table = pd.concat(
-        [
-            pd.DataFrame(names, columns=["features", "classifier"]),
-            pd.DataFrame([flat(estimates(held, seed)) for held in helds]),
-        ],
-        axis=1,
+    """A row for each of ``names``, indexed by its place there, best first and chance last.
+
+    The best row is picked afterwards, so any pair of rows could have been the one that is shown.
+    The differences from it are therefore corrected for the number of pairs, not of rows.
+    """
+    draws = [resampled_scores(held, seed) for held in helds]
+    table = pd.DataFrame(names, columns=["features", "classifier"]).join(
+        pd.DataFrame([overall(estimates(*each)) for each in zip(helds, draws, strict=True)])
     )
-    order = np.lexsort((-table[metric].to_numpy(), table.features == CHANCE))
-    by_fold = np.array([fold_scores(held, metric) for held in helds])
-    sizes = int(helds[0].folds.max()) + 1, len(helds[0].truth)
-    against_best = dict.fromkeys(order[1:], order[0])
-    table = table.join(_differences("difference", against_best, by_fold, *sizes))
+    values, n_groups = table[metric].to_numpy(), len(set(helds[0].groups))
+    order = np.lexsort((-merit(metric, values), table.features == CHANCE)).tolist()
+
+    def tested(pairs: list[_Pair]) -> dict[_Pair, tuple[Estimate, float]]:
+        return {
+            (a, b): difference_test(
+                (values[a], values[b]), (draws[a][metric], draws[b][metric]), n_groups
+            )
+            for a, b in pairs
+        }
+
+    every_pair = _corrected("difference", tested([(b, a) for a, b in combinations(order, 2)]))
+    table = table.join(every_pair.xs(order[0], level=1))
     table.loc[order[0], "difference"] = 0.0
-    against_covariates = {
-        row: names.index((COVARIATES, classifier))
-        for row, (features, classifier) in enumerate(names)
-        if features.endswith(f" + {COVARIATES}") and (COVARIATES, classifier) in names
-    }
-    if against_covariates:
-        table = table.join(_differences("gain", against_covariates, by_fold, *sizes))
+    alone = {name[1]: row for row, name in enumerate(names) if name[0] == COVARIATES}
+    gains = [
+        (row, alone.get(predictor, next(iter(alone.values()))))
+        for row, (features, predictor) in enumerate(names)
+        if features.endswith(f" + {COVARIATES}") and alone
+    ]
+    if gains:
+        table = table.join(_corrected("gain", tested(gains)).droplevel(1))
     return table.iloc[order]
 
 
-def _differences(
-    name: str, pairs: dict[int, int], by_fold: Floats, n_folds: int, n_cases: int
-) -> pd.DataFrame:
-    tests = [
-        corrected_t_test(by_fold[row] - by_fold[other], n_folds, n_cases)
-        for row, other in pairs.items()
-    ]
-    p_values = np.array([p_value for _, p_value in tests])
-    table = pd.DataFrame([flat({name: estimate}) for estimate, _ in tests], index=list(pairs))
+def overall(found: dict[str, Estimate], prefix: str = "") -> dict[str, float]:
+    """The scores with their intervals, but for those of single classes."""
+    return flat({k: v for k, v in found.items() if k.partition("/")[0] not in PER_CLASS}, prefix)
+
+
+def _corrected(name: str, tests: dict[_Pair, tuple[Estimate, float]]) -> pd.DataFrame:
+    p_values = np.array([p_value for _, p_value in tests.values()])
+    rows = [flat({name: estimate}) for estimate, _ in tests.values()]
+    table = pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(tests))
     return table.assign(**{f"{name}_p": p_values, f"{name}_p_holm": holm(p_values)})
+
+
+def row_names(table: pd.DataFrame) -> pd.Series:
+    """Each row's features, and its classifier too where the features do not tell the rows apart."""
+    named = table.features + (" / " + table.classifier).where(table.features != CHANCE, "")
+    return table.features if table.features.is_unique else named

@@ -4,32 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import stats
-from sklearn.utils.parallel import Parallel, delayed
 
 from ppgml.cohort.selection import Cohort
-from ppgml.dsp.arrays import Floats, Ints
-from ppgml.evaluation.crossval import Trial, by_case, run_fold
-from ppgml.evaluation.folds import assign_folds, splits
-from ppgml.evaluation.metrics import Estimate, scores
-from ppgml.extraction.extract import Progress
+from ppgml.dsp.arrays import Floats
+from ppgml.evaluation.crossval import Design, cross_validate
+from ppgml.evaluation.folds import assign_folds
+from ppgml.evaluation.metrics import merit, scores
+from ppgml.evaluation.resampling import Estimate
+from ppgml.extraction.batches import Work
+
+# Resampling the predictions shows the luck of who was tested. But each subject also trains the
+# models that grade the others, which for a model that learns only noise doubles the variance.
+_VARIANCE_FACTOR = 2
 
 
-def corrected_t_test(by_fold: Floats, n_folds: int, n_cases: int) -> tuple[Estimate, float]:
-    """The mean of the test folds' differences, with its interval and two-sided p-value.
+def difference_test(
+    values: tuple[float, float], draws: tuple[Floats, Floats], n_groups: int
+) -> tuple[Estimate, float]:
+    """One score less another, with its interval and two-sided p-value.
 
-    Folds share most of their training subjects, so they are no independent samples. The
-    correction of Nadeau and Bengio adds the ratio of test to training size to 1 / n. The error is
-    at least one case's worth, since folds that happen to agree give no certainty.
+    ``draws`` has both scores in the same resamples of the subjects. The error is at least one
+    subject's worth, since two models that happen to agree give no certainty.
     """
-    by_fold = by_fold[np.isfinite(by_fold)]
-    count = len(by_fold)
-    if count < 2:
-        return Estimate(np.nan, np.nan, np.nan), np.nan
-    mean = float(by_fold.mean())
-    error = max(np.sqrt((1 / count + 1 / (n_folds - 1)) * by_fold.var(ddof=1)), 1 / n_cases)
-    reach = float(error * stats.t.ppf(0.975, count - 1))
-    p_value = 2 * float(stats.t.sf(abs(mean) / error, count - 1))
-    return Estimate(mean, mean - reach, mean + reach), p_value
+    difference = values[0] - values[1]
+    least = max(*np.abs(values), 1e-12) / n_groups
+    error = max(float(np.sqrt(_VARIANCE_FACTOR * np.var(draws[0] - draws[1]))), least)
+    reach = float(error * stats.t.ppf(0.975, n_groups - 1))
+    p_value = 2 * float(stats.t.sf(abs(difference) / error, n_groups - 1))
+    return Estimate(difference, difference - reach, difference + reach), p_value
 
 
 def holm(p_values: Floats) -> Floats:
@@ -40,53 +42,44 @@ def holm(p_values: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def shuffled_labels(cohort: Cohort, rng: np.random.Generator) -> Ints:
+def shuffled_labels(cohort: Cohort, rng: np.random.Generator) -> Floats:
     """Deal the labels out anew: between people with as many cases, and among a person's cases."""
     first = cohort.first_rows
-    groups, codes = cohort.groups[first], cohort.codes[first]
+    groups, truth = cohort.groups[first], cohort.truth[first]
     sizes = np.bincount(groups)
     takers = np.lexsort((groups, sizes[groups]))
     givers = np.lexsort(
         (rng.random(len(first)), rng.permutation(len(sizes))[groups], sizes[groups])
     )
-    dealt = np.empty_like(codes)
-    dealt[takers] = codes[givers]
+    dealt = np.empty_like(truth)
+    dealt[takers] = truth[givers]
     return dealt[cohort.cases]
 
 
 def permutation_test(
-    trial: Trial,
+    design: Design,
     cohort: Cohort,
     observed: Floats,
-    *,
     metric: str,
     n_folds: int,
     n_permutations: int,
-    n_jobs: int,
-    progress: Progress | None,
+    work: Work,
 ) -> Floats:
     """For each candidate, how often the best of all does as well on shuffled labels.
 
     ``observed`` holds the scores of one repeat, since each shuffle is cross-validated once.
     Taking the best of all candidates corrects for their number.
     """
-    results = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_best_by_luck)(trial, cohort, metric, n_folds, turn)
-        for turn in range(n_permutations)
-    )
-    beaten = np.ones(len(observed))
-    for done, best in enumerate(results, 1):
-        beaten += best >= observed - 1e-12
-        if progress:
-            progress("Shuffling labels", done, n_permutations)
-    return beaten / (n_permutations + 1)
+    calls = [(design, cohort, metric, n_folds, turn) for turn in range(n_permutations)]
+    best = np.array(list(work.map(_best_by_luck, calls, "Shuffling labels")))
+    beaten = (best[:, np.newaxis] >= merit(metric, observed) - 1e-12).sum(axis=0)
+    return (beaten + 1) / (n_permutations + 1)
 
 
-def _best_by_luck(trial: Trial, cohort: Cohort, metric: str, n_folds: int, turn: int) -> float:
-    rng = np.random.default_rng([trial.seed, turn])
-    cohort = replace(cohort, codes=shuffled_labels(cohort, rng))
-    folds = assign_folds(cohort.codes, cohort.groups, n_folds, 1, int(rng.integers(2**31)))
-    proba = np.zeros((len(trial.candidates), *folds.shape, len(cohort.target.classes)))
-    for train, test in splits(folds[0]):
-        proba[:, 0, test] = run_fold(trial, cohort, train, test)
-    return max(scores(by_case(cohort, each, folds))[metric] for each in proba)
+def _best_by_luck(design: Design, cohort: Cohort, metric: str, n_folds: int, turn: int) -> float:
+    rng = np.random.default_rng([design.seed, turn])
+    cohort = replace(cohort, truth=shuffled_labels(cohort, rng))
+    strata = cohort.target.strata(cohort.truth)
+    folds = assign_folds(strata, cohort.groups, n_folds, 1, int(rng.integers(2**31)))
+    found = cross_validate(design, cohort, folds, Work()).held_out
+    return max(merit(metric, scores(each.in_unit(cohort))[metric]) for each in found)

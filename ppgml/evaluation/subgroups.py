@@ -5,14 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ppgml.cohort.covariates import covariate_values, has_many_names
 from ppgml.cohort.selection import Cohort
-from ppgml.cohort.study import Study, as_list, covariate_values, find_column
+from ppgml.cohort.study import Study, as_list, find_column
 from ppgml.errors import InputError
-from ppgml.evaluation.metrics import HeldOut, estimates, flat
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.metrics import estimates
+from ppgml.evaluation.resampling import Estimate, flat
 
 LEAST_SUBJECTS = 10
 _MOST_SUBGROUPS = 12
-_SCORES = ("auroc", "balanced_accuracy")
+_NO_SCORE = Estimate(np.nan, np.nan, np.nan)
 
 
 def subgroup_columns(study: Study, names: Sequence[str] | None) -> pd.DataFrame:
@@ -21,9 +24,12 @@ def subgroup_columns(study: Study, names: Sequence[str] | None) -> pd.DataFrame:
         found = [find_column(study.frame, name, "--subgroups") for name in as_list(names)]
         values = {name: covariate_values(study.frame[name]) for name in found}
         for name, column in values.items():
-            if name in (study.target.name, study.group, "subject", *study.recording_columns) or (
-                _too_many(column)
-            ):
+            if name in (
+                study.target.name,
+                study.group,
+                "subject",
+                *study.recording_columns,
+            ) or has_many_names(column, _MOST_SUBGROUPS):
                 raise InputError(
                     f"{name!r} cannot define subgroups. Name a column other than the target, of "
                     f"numbers or of up to {_MOST_SUBGROUPS} categories."
@@ -41,36 +47,45 @@ def subgroup_columns(study: Study, names: Sequence[str] | None) -> pd.DataFrame:
 
 
 def by_subgroup(held: HeldOut, cohort: Cohort, columns: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """A row for each subgroup, those by signal quality included. Small ones get no scores."""
-    quality = (
-        cohort.extracted.digests.map(lambda cell: cell.quality).mean(axis=1).round(3).to_numpy()
-    )
-    rows = []
-    for name, column in columns.iloc[cohort.rows].assign(**{"signal quality": quality}).items():
-        for subgroup, members in _divide(column.groupby(cohort.cases)):
-            part = held.subset(members)
-            count, classes = len(set(part.groups)), len(set(part.truth))
-            found = estimates(part, seed) if count >= LEAST_SUBJECTS and classes > 1 else {}
-            scores = flat({score: found[score] for score in _SCORES if found})
-            sizes = {"subjects": len(part.truth), "classes": classes}
-            rows.append({"by": name, "subgroup": subgroup, **sizes, **scores})
-    ends = [score + end for score in _SCORES for end in ("", "_low", "_high")]
-    return pd.DataFrame(rows, columns=["by", "subgroup", "subjects", "classes", *ends])
+    """A row for each subgroup, those by signal quality included. Small ones get no scores.
+
+    ``held`` is of single recordings, and ``columns`` has a row for each of the manifest's.
+    """
+    quality = cohort.extracted.fact("quality").mean(axis=1).round(3).to_numpy()
+    columns = columns.iloc[cohort.extracted.rows].assign(**{"signal quality": quality})
+    units = cohort.subjects if cohort.by_subject else np.arange(len(quality))
+    held, rows = held.in_unit(cohort), []
+    for name, column in columns.items():
+        for subgroup, members in _divide(column.groupby(units)):
+            part = held.take(members)
+            rows.append({"by": name, "subgroup": subgroup, **part_scores(part, seed)})
+    return pd.DataFrame(rows)
 
 
-def _too_many(column: pd.Series) -> bool:
-    return not pd.api.types.is_numeric_dtype(column) and column.nunique() > _MOST_SUBGROUPS
+def main_scores(held: HeldOut) -> tuple[str, str]:
+    """The two scores that are given for a part of a cohort."""
+    return ("auroc", "balanced_accuracy") if held.target.classes else ("mae", "bias")
 
 
-def _divide(by_case: "pd.api.typing.SeriesGroupBy") -> list[tuple[str, np.ndarray]]:
+def part_scores(part: HeldOut, seed: int, least: int = LEAST_SUBJECTS) -> dict[str, float]:
+    """The size of a part of a cohort, and its main scores if it is large enough."""
+    sizes = {"subjects": len(set(part.subjects))}
+    if part.target.classes:
+        sizes["classes"] = len(set(part.truth))
+    enough = len(set(part.groups)) >= least and sizes.get("classes") != 1
+    found = estimates(part, seed) if enough else {}
+    return sizes | flat({name: found.get(name, _NO_SCORE) for name in main_scores(part)})
+
+
+def _divide(by_unit: "pd.api.typing.SeriesGroupBy") -> list[tuple[str, np.ndarray]]:
     """Categories as they are, and numbers in up to three ranges of like size."""
-    values = by_case.first()
+    values = by_unit.first()
     if not pd.api.types.is_numeric_dtype(values):
         parts = [(str(name), values == name) for name in sorted(values.dropna().unique())]
     elif values.nunique() <= 5:
         parts = [(f"{value:.4g}", values == value) for value in sorted(values.dropna().unique())]
     else:
-        values = by_case.mean()
+        values = by_unit.mean()
         count = 3 if values.count() >= 6 * LEAST_SUBJECTS else 2
         bins = pd.qcut(values, count, labels=False, duplicates="drop")
         parts = [

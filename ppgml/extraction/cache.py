@@ -6,8 +6,9 @@ import hashlib
 import inspect
 import json
 import os
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -22,7 +23,7 @@ from ppgml.core.values import Recording, seal
 from ppgml.errors import InputError
 from ppgml.io import recording as reading
 from ppgml.io.output import write_bytes
-from ppgml.pipeline.structure import Plan
+from ppgml.pipeline.structure import Structure
 from ppgml.stages.reader import Source
 
 _MEASURING = ("core", "dsp", "extraction", "features", "grading", "io", "stages")
@@ -50,15 +51,23 @@ class FeatureCache:
     settings: str
     measure_keys: frozenset[str]
 
-    def entry(self, item: Source | Recording) -> Path | None:
-        """The file for this recording; None if its content cannot be hashed."""
-        total = hashlib.sha256(f"{code_version()} {self.settings}".encode())
+    def entries(self, items: Sequence[Any]) -> list[Path | None]:
+        """The file for each recording; None where its content cannot be hashed."""
+        hashed: dict[Any, bytes] = {}  # A file is hashed once, however many rows name it.
+        return [self._entry(item, hashed) for item in items]
+
+    def _entry(self, item: Any, hashed: dict[Any, bytes]) -> Path | None:
+        if not isinstance(item, Source | Recording):
+            return None
+        content, how = (item.content, item[1:]) if isinstance(item, Source) else (item, ())
+        name = content if isinstance(content, str) else id(content)
         try:
-            for part in _content(item):
-                total.update(hashlib.sha256(part).digest())
+            if name not in hashed:
+                hashed[name] = b"".join(hashlib.sha256(part).digest() for part in _content(content))
         except (OSError, ValueError, TypeError, OverflowError):
             return None  # The reader will say what is wrong with it.
-        key = total.hexdigest()
+        asked = f"{code_version()} {self.settings} {how!r}".encode()
+        key = hashlib.sha256(asked + hashed[name]).hexdigest()
         return self.folder / key[:2] / f"{key[2:]}.jsonl"
 
     def get(self, entry: Path) -> list[Digest] | None:
@@ -88,9 +97,9 @@ class FeatureCache:
 
 
 def open_cache(
-    folder: str | os.PathLike[str] | None, plan: Plan, window_s: float | None = None
+    folder: str | os.PathLike[str] | None, structure: Structure, window_s: float | None = None
 ) -> FeatureCache | None:
-    """The cache of a plan's digests; None if there is no folder, or the plan cannot be hashed."""
+    """The cache of a pipeline's digests; None if there is no folder, or it cannot be hashed."""
     if folder is None:
         return None
     place = Path(folder).absolute()
@@ -102,8 +111,8 @@ def open_cache(
         ) from error
     try:
         # Our own featurizers are told apart within an entry, by their keys.
-        foreign = [each for each in plan.featurizers if not _is_ours(type(each))]
-        for featurizer in plan.featurizers:
+        foreign = [each for each in structure.featurizers if not _is_ours(type(each))]
+        for featurizer in structure.featurizers:
             _describe(
                 [
                     value
@@ -111,7 +120,8 @@ def open_cache(
                     if name not in featurizer.learning_params
                 ]
             )
-        settings = _describe([plan.stages, foreign, reading.READERS, window_s and float(window_s)])
+        stages = [structure.reader, *structure.stages]
+        settings = _describe([stages, foreign, reading.READERS, window_s and float(window_s)])
     except (OSError, TypeError) as error:
         warnings.warn(
             f"The cache is not used: it could not tell if this pipeline changed ({error}). "
@@ -119,12 +129,16 @@ def open_cache(
             stacklevel=3,
         )
         return None
-    keys = frozenset(featurizer._measure_key() for featurizer in plan.featurizers)
+    keys = frozenset(structure.by_key)
     return FeatureCache(place, hashlib.sha256(settings.encode()).hexdigest(), keys)
 
 
 def _is_ours(code: Any) -> bool:
     return code.__module__.partition(".")[0] == "ppgml"
+
+
+def _is_users(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] not in ("ppgml", "sklearn", *sys.stdlib_module_names)
 
 
 def _describe(value: Any) -> str:
@@ -141,23 +155,25 @@ def _describe(value: Any) -> str:
             return name
         cells = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
         file = Path(inspect.getfile(value)).read_text(errors="replace")
-        return _describe([name, inspect.getsource(value), file, cells])
+        bases = [base for base in getattr(value, "__bases__", ()) if _is_users(base)]
+        return _describe([name, inspect.getsource(value), file, cells, bases])
     if hasattr(value, "get_params"):
         return _describe([type(value), value.get_params(deep=False)])
     raise TypeError(f"it holds a {type(value).__name__}")
 
 
-def _content(item: Source | Recording) -> Iterator[Any]:
-    if isinstance(item, Recording):
-        yield repr((item.fs, item.kind, item.channel, list(item.channels), item.warnings)).encode()
-        yield from (item.signal, *item.channels.values())
+def _content(content: Any) -> Iterator[Any]:
+    if isinstance(content, Recording):
+        facts = content.fs, content.kind, content.polarity, content.channel, content.warnings
+        yield repr((facts, list(content.channels), content.notes.get("format"))).encode()
+        yield from (content.signal, *content.channels.values())
+        yield b"" if content.motion is None else content.motion
         return
-    yield repr(item[1:]).encode()
-    if not isinstance(item.content, str | os.PathLike):
-        samples = np.ma.filled(np.ma.asarray(item.content, dtype=np.float64), np.nan)
+    if not isinstance(content, str | os.PathLike):
+        samples = np.ma.filled(np.ma.asarray(content, dtype=np.float64), np.nan)
         yield from (repr(samples.shape).encode(), np.ascontiguousarray(samples))
         return
-    for file in reading.recording_files(item.content):
+    for file in reading.recording_files(content):
         if not file.is_file():  # Hashing a pipe would use it up.
             raise FileNotFoundError(file)
         with file.open("rb") as stream:

@@ -1,28 +1,44 @@
-"""Run a plan on one recording, and keep only its digest."""
+"""Do a pipeline's label-free work on each recording, and keep only its digest."""
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ppgml.core.digest import Digest
-from ppgml.core.values import Beats, Ensemble, Recording, Unusable
-from ppgml.errors import InputError
+from ppgml.core.featurizer import as_taken, measure_one, why_nothing
+from ppgml.core.stage import run_stage
+from ppgml.core.values import Beats, Conditioned, Ensemble, Recording, Unusable, cut
+from ppgml.errors import InputError, check_number
+from ppgml.extraction.batches import path_of
 from ppgml.extraction.cache import FeatureCache
 from ppgml.features.quality import QualityFeaturizer
-from ppgml.pipeline.structure import Plan
-from ppgml.stages.reader import Source
+from ppgml.pipeline.structure import Structure
+from ppgml.stages.conditioner import SignalConditioner
+from ppgml.stages.reader import Source, read_sources
+from ppgml.stages.shortcuts import find_beats
 
 _FAILURE = "unexpected failure"
 _ANY_FILE = "\0"  # Stands for the file's name in the cache, where its copies share one entry.
+_SHORTEST_WINDOW_S = 2
+_QUALITY = QualityFeaturizer()
+
+
+class Piece(NamedTuple):
+    """A recording or a window: its digest, and what the pipeline is to be given for it."""
+
+    digest: Digest
+    given: Any
 
 
 @dataclass(frozen=True)
 class Digester:
-    """Digests the items that ``plan.stages[0]._items`` gives, in any process.
+    """Reads and measures the items that ``sources`` gives, in any process.
 
     Attributes
     ----------
@@ -32,51 +48,109 @@ class Digester:
         The caller's working folder, which a worker does not share.
     """
 
-    plan: Plan
+    structure: Structure
     cache: FeatureCache | None = None
     window_s: float | None = None
     folder: Path = field(default_factory=Path.cwd)
 
-    def __call__(self, items: Sequence[Any]) -> list[Digest]:
-        """The digests of each item in turn."""
-        return [each for item in items for each in self.digests(item)]
+    def __call__(self, rows: Sequence[Sequence[Any]]) -> list[list[tuple[Piece, ...]]]:
+        """What ``windows_of`` gives, as a list."""
+        return list(self.windows_of(rows))
 
-    def digests(self, item: Any) -> list[Digest]:
-        """One digest, or one a window."""
-        if isinstance(item, Digest):
-            return [item]
-        return [require_features(self.plan, each) for each in self._stored_or_measured(item)]
+    def windows_of(self, rows: Sequence[Sequence[Any]]) -> Iterator[list[tuple[Piece, ...]]]:
+        """For each row its windows, each with a piece for every recording in the row."""
+        columns = [self._pieces(items) for items in zip(*rows, strict=True)]
+        for pieces in zip(*columns, strict=True):
+            yield list(zip(*pieces, strict=True))
 
-    def _stored_or_measured(self, item: Any) -> list[Digest]:
-        item, path, typed = self._locate(item)
-        cache = None if isinstance(item, Unusable) else self.cache
-        entry = cache and cache.entry(item)
-        if cache and entry and (stored := cache.get(entry)):
-            return _renamed(stored, _ANY_FILE, typed)
-        found = [digest(self.plan, piece) for piece in self.pieces(item)]
-        # A file that could not be read, or a failure, may go better next time.
-        lasting = all(each.fingerprint and not each.reason.startswith(_FAILURE) for each in found)
-        if cache and entry and lasting:
-            cache.put(entry, _renamed(found, path, _ANY_FILE))
-        return _renamed(found, path, typed)
+    def _pieces(self, items: Sequence[Any]) -> Iterator[list[Piece]]:
+        located = [self._locate(item) for item in items]
+        entries = self.cache.entries(located) if self.cache else [None] * len(items)
+        stored = [
+            [item] if isinstance(item, Digest) else entry and self.cache and self.cache.get(entry)
+            for item, entry in zip(located, entries, strict=True)
+        ]
+        label_free = self.structure.label_free
+        unread = [
+            not isinstance(item, Digest) and not (label_free and digests)
+            for item, digests in zip(located, stored, strict=True)
+        ]
+        read = self._read([item for item, wanted in zip(located, unread, strict=True) if wanted])
+        for place, (item, entry) in enumerate(zip(located, entries, strict=True)):
+            parts = next(read) if unread[place] else []
+            digests = _renamed(stored[place] or [], _ANY_FILE, path_of(item))
+            if not digests:
+                digests = [digest(self.structure, *part) for part in parts]
+                # A file that could not be read, or a failure, may go better next time.
+                lasting = all(d.fingerprint and not d.reason.startswith(_FAILURE) for d in digests)
+                if self.cache and entry and lasting:
+                    self.cache.put(entry, _renamed(digests, path_of(item), _ANY_FILE))
+            digests = _renamed(digests, path_of(item), path_of(items[place]))
+            digests = [_with_features(self.structure, each) for each in digests]
+            given = digests if label_free or not parts else [part[0] for part in parts]
+            yield list(map(Piece, digests, given))
 
-    def pieces(self, item: Any) -> list[Any]:
-        """The recording, or its windows, or else why it cannot be read."""
+    def _read(self, items: list[Any]) -> Iterator[list[tuple[Any, float, str]]]:
+        """Each item's recording or its windows, each with its start and its origin."""
+        last, polarity, origin = None, "auto", ""
+        for item, (read, whole) in zip(items, _guarded(items), strict=True):
+            if not isinstance(read, Recording):
+                yield [(read, 0.0, "")]
+                continue
+            parts = [read] if self.window_s is None else windows(read, self.window_s)
+            if whole is None and len(parts) == 1:
+                yield [(read, 0.0, "")]
+                continue
+            if (whole := whole or read) is not last:
+                last, polarity, origin = whole, self._polarity(whole), _fingerprint(whole)
+            start_s = float(item.start_s or 0) if isinstance(item, Source) else 0.0
+            starts_s = start_s + np.cumsum([0, *(part.duration_s for part in parts[:-1])])
+            yield [
+                (replace(part, polarity=polarity), float(at), origin)
+                for part, at in zip(parts, starts_s, strict=True)
+            ]
+
+    def _polarity(self, whole: Recording) -> str:
+        """Which way up the conditioner finds a whole file, so that no window of it differs."""
+        value: Any = whole
+        for stage in self.structure.stages:
+            if isinstance(stage, SignalConditioner) and stage.polarity != "auto":
+                break
+            try:
+                value = run_stage(stage, value)
+            except Exception:  # The windows will each say what is wrong.
+                break
+            if isinstance(value, Conditioned):
+                return "inverted" if value.inverted else "upright"
+        return whole.polarity
+
+    def _locate(self, item: Any) -> Any:
+        """The item with an absolute path."""
+        if not (typed := path_of(item)):
+            return item
+        return item._replace(content=str(self.folder / os.path.expanduser(typed)))  # noqa: PTH111
+
+
+def _guarded(items: list[Any]) -> Iterator[tuple[Any, Recording | None]]:
+    """``read_sources``, going on after a failure that should not have happened."""
+    done = 0
+    while done < len(items):
         try:
-            read = self.plan.stages[0]._step(self._locate(item)[0])
+            for found in read_sources(items[done:]):
+                done += 1
+                yield found
         except Exception as error:
-            return [Unusable(failure(error))]
-        if self.window_s is None or not isinstance(read, Recording):
-            return [read]
-        return windows(read, self.window_s)
+            done += 1
+            yield Unusable(failure(error)), None
 
-    def _locate(self, item: Any) -> tuple[Any, str, str]:
-        """The item with an absolute path; that path; and the path as it was given."""
-        if not isinstance(item, Source) or not isinstance(item.content, str | os.PathLike):
-            return item, "", ""
-        typed = os.fspath(item.content)
-        path = str(self.folder / os.path.expanduser(typed))  # noqa: PTH111
-        return item._replace(content=path), path, typed
+
+def check_window(window_s: float | None, structure: Structure) -> None:
+    """Raise unless this pipeline's recordings can be cut into such windows."""
+    if window_s is None:
+        return
+    check_number("The window, in seconds,", window_s, least=_SHORTEST_WINDOW_S)
+    if structure.pairing:
+        raise InputError("Before-and-after pairs have no timeline. Leave the window out.")
 
 
 def windows(recording: Recording, window_s: float) -> list[Recording]:
@@ -84,43 +158,33 @@ def windows(recording: Recording, window_s: float) -> list[Recording]:
     size = max(window_s * recording.fs, 1)
     count = max(int(len(recording.signal) / size + 0.5), 1)
     edges = [0, *(round(number * size) for number in range(1, count)), len(recording.signal)]
-    return [
-        replace(
-            recording,
-            signal=recording.signal[start:stop],
-            channels={name: values[start:stop] for name, values in recording.channels.items()},
-        )
-        for start, stop in pairwise(edges)
-    ]
+    return [cut(recording, start, stop) for start, stop in pairwise(edges)]
 
 
-def digest(plan: Plan, item: Recording | Unusable | Digest) -> Digest:
+def digest(
+    structure: Structure, item: Recording | Unusable, start_s: float = 0.0, origin: str = ""
+) -> Digest:
     """Measure a recording that has been read. Only a fault of the pipeline itself raises."""
     if not isinstance(item, Recording):
-        return item if isinstance(item, Digest) else Digest(reason=item.reason)
-    found = Digest(
-        fingerprint=hashlib.sha256(item.signal.data).hexdigest(),
-        fs=item.fs,
-        duration_s=item.duration_s,
-        warnings=item.warnings,
-    )
+        return Digest(reason=item.reason)
+    facts: dict[str, Any] = {"warnings": item.warnings}
     try:
-        return _measure(plan, item, found)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reason = _measure(structure, item, facts)
     except InputError:
         raise
     except Exception as error:
-        return replace(found, reason=failure(error))
-
-
-def require_features(plan: Plan, found: Digest) -> Digest:
-    """A recording of which nothing could be measured is unusable: its grade would be a guess."""
-    if found.reason or not plan.featurizers:
-        return found
-    causes = [each._why_nothing(found.measures[each._measure_key()]) for each in plan.featurizers]
-    return (
-        replace(found, reason=f"no feature could be measured: {causes[0]}")
-        if all(causes)
-        else found
+        reason = failure(error)
+    return Digest(
+        reason=reason,
+        fingerprint=_fingerprint(item),
+        origin=origin,
+        start_s=start_s,
+        format=item.notes.get("format", ""),
+        channel=item.channel,
+        fs=item.fs,
+        duration_s=item.duration_s,
+        **facts,
     )
 
 
@@ -129,21 +193,49 @@ def failure(error: Exception) -> str:
     return f"{_FAILURE} ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
 
 
-def _measure(plan: Plan, item: Any, found: Digest) -> Digest:
-    for stage in plan.stages[1:]:
-        item = stage._step(*stage._items([item]))
-        if isinstance(item, Unusable):
-            return replace(found, reason=item.reason)
-        if isinstance(item, Recording | Beats):
-            found = replace(found, warnings=item.warnings)
-    if isinstance(item, Beats) and item.problem:
-        return replace(found, reason=item.problem)
-    if isinstance(item, Ensemble):
-        quality = float(QualityFeaturizer().measure(item)[0])
-        found = replace(found, quality=quality, period_s=item.period_s, wave=item.mean)
-    by_key = {featurizer._measure_key(): featurizer for featurizer in plan.featurizers}
-    measures = {key: each._measure_or_reason(item, key) for key, each in by_key.items()}
-    return replace(found, measures=measures)
+def _fingerprint(recording: Recording) -> str:
+    return hashlib.sha256(recording.signal.data).hexdigest()
+
+
+def _measure(structure: Structure, value: Any, facts: dict[str, Any]) -> str:
+    """Fill in the facts of a digest, and give the reason if the recording is unusable.
+
+    Where other transformers stand among the stages, the stages judge the recording without them,
+    so that none can make an unusable recording gradable. Stages that never look for beats are
+    followed by the default search, for the same reason.
+    """
+    for stage in structure.stages:
+        if structure.label_free or isinstance(value, stage.takes):
+            value = run_stage(stage, value)
+        if isinstance(value, Unusable):
+            return value.reason
+        if isinstance(value, Conditioned):
+            facts["inverted"] = bool(value.inverted)
+        if isinstance(value, Recording | Beats):
+            facts["warnings"] = value.warnings
+    beats = find_beats(value) if isinstance(value, Recording) else value
+    if isinstance(beats, Beats) and beats.problem:
+        return beats.problem
+    if isinstance(value, Ensemble):
+        facts |= {"period_s": value.period_s, "wave": value.mean}
+        if value.beats is not None:
+            facts["quality"] = float(_QUALITY.measure(value)[0])
+    facts["measures"] = {
+        key: measure_one(each, value, key)
+        for key, each in structure.by_key.items()
+        if structure.label_free or as_taken(value, each.takes) is not None
+    }
+    return ""
+
+
+def _with_features(structure: Structure, found: Digest) -> Digest:
+    """A recording of which nothing could be measured is unusable: its grade would be a guess."""
+    cause = ""
+    for key, featurizer in structure.by_key.items():
+        if key not in found.measures or not (why := why_nothing(featurizer, found.measures[key])):
+            return found
+        cause = cause or why
+    return replace(found, reason=f"no feature could be measured: {cause}") if cause else found
 
 
 def _renamed(digests: list[Digest], old: str, new: str) -> list[Digest]:
@@ -156,5 +248,7 @@ def _renamed(digests: list[Digest], old: str, new: str) -> list[Digest]:
             reason=each.reason.replace(old, new),
             warnings=tuple(text.replace(old, new) for text in each.warnings),
         )
+        if each.reason or each.warnings
+        else each
         for each in digests
     ]

@@ -5,24 +5,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_classifier
-from sklearn.exceptions import NotFittedError
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from ppgml.core.stage import Stage, dense
 from ppgml.errors import InputError
-from ppgml.extraction.batches import Progress, in_this_process
+from ppgml.extraction.batches import Progress, Work, on_one_core
 from ppgml.extraction.extract import as_frame, extract
+from ppgml.pipeline.building import as_pipeline, ends_in_predictor, with_reader
 from ppgml.pipeline.recipes import load_pipeline
-from ppgml.pipeline.structure import flatten, plan_of
-from ppgml.stages.reader import DeviceReader
+from ppgml.pipeline.structure import feature_names, flatten, is_fitted, structure_of
 
 
 def extract_features(
     X: Any,
     pipeline: str | os.PathLike[str] | Pipeline = "features",
     *,
+    window_s: float | None = None,
     n_jobs: int = 1,
     cache: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
@@ -36,6 +35,9 @@ def extract_features(
     pipeline : str, path or Pipeline
         A recipe or a pipeline. A classifier at its end is left out. If it is not fitted, a copy is
         fitted on X, with no labels.
+    window_s : float, optional
+        Cut each recording into windows of this length, and give a row for each window, with
+        ``start_s`` and ``end_s``.
     n_jobs : int
         Processes to work in; -1 for one a core.
     cache : path, optional
@@ -57,36 +59,31 @@ def extract_features(
     >>> extract_features([simulate_recording(10, 100).recording, flat]).status.tolist()
     ['ok', 'unusable']
     """
-    steps = _feature_steps(pipeline)
-    frame = as_frame(X)
+    steps, frame = _feature_steps(pipeline), as_frame(X)
     if frame.empty:
         raise InputError("There is no recording to measure. Give at least one.")
-    extracted = extract(steps, frame, n_jobs=n_jobs, cache=cache, progress=progress)
-    with in_this_process():
+    structure = structure_of(steps)
+    extracted = extract(structure, frame, Work(n_jobs, cache, progress), window_s)
+    usable = extracted.reasons == ""
+    # Another transformer may not know what to do with an unusable recording.
+    rows = usable if usable.any() and not structure.label_free else np.ones_like(usable)
+    with on_one_core():
         if is_fitted(steps):
-            values = steps.transform(extracted.inputs)
+            found = dense(steps.transform(extracted.inputs[rows]))
         else:
-            steps = clone(steps)
-            values = steps.fit_transform(extracted.inputs)
-    values = dense(values).copy()
-    reasons = extracted.reasons.to_numpy()
-    values[reasons != ""] = np.nan
-    paths = {
-        name: frame[name].to_numpy()
+            found = dense((steps := clone(steps)).fit_transform(extracted.inputs[rows]))
+    values = np.full((len(rows), found.shape[1]), np.nan)
+    values[usable] = found[usable[rows]]
+    columns = {
+        name: frame[name].to_numpy()[extracted.rows]
         for name in extracted.digests
         if any(isinstance(cell, str | os.PathLike) for cell in frame[name])
     }
-    state = {"status": np.where(reasons == "", "ok", "unusable"), "reason": reasons}
+    columns |= {} if window_s is None else extracted.spans()
+    columns |= {"status": np.where(usable, "ok", "unusable"), "reason": extracted.reasons}
     features = pd.DataFrame(values, columns=feature_names(steps, values.shape[1]))
-    return pd.concat([pd.DataFrame(paths | state), features], axis=1).set_axis(frame.index)
-
-
-def feature_names(steps: Any, count: int) -> list[str]:
-    """The names of a fitted transformer's columns, or numbers if it does not name them."""
-    try:
-        return [str(name) for name in steps.get_feature_names_out()]
-    except (AttributeError, ValueError):
-        return [f"feature_{number}" for number in range(count)]
+    table = pd.concat([pd.DataFrame(columns).infer_objects(), features], axis=1)
+    return table.set_axis(extracted.inputs.index)
 
 
 def _feature_steps(pipeline: Any) -> Pipeline:
@@ -96,25 +93,9 @@ def _feature_steps(pipeline: Any) -> Pipeline:
         raise InputError(
             f"pipeline must be a name, a path or a Pipeline; got {type(pipeline).__name__}."
         )
-    plan_of(pipeline)
-    steps = flatten(getattr(pipeline, "best_estimator_", pipeline))
-    if is_classifier(steps[-1]) and not isinstance(steps[-2], Stage):
+    steps = flatten(pipeline)
+    if len(steps) > 1 and ends_in_predictor(steps[-1]) and not isinstance(steps[-2], Stage):
         steps = steps[:-1]
     if isinstance(steps[-1], Stage) or not hasattr(steps[-1], "transform"):
         raise InputError("This pipeline gives no table of features. End it with a featurizer.")
-    if isinstance(steps[0], Stage) and not isinstance(steps[0], DeviceReader):
-        steps = [DeviceReader(), *steps]
-    return Pipeline([(f"step_{number}", step) for number, step in enumerate(steps)])
-
-
-def is_fitted(estimator: Any) -> bool:
-    """Whether every part is. A pipeline itself asks only its last step."""
-    try:
-        for step in flatten(estimator):
-            check_is_fitted(step)
-    except NotFittedError:
-        return False
-    parts = [
-        part for step in flatten(estimator) for _, part in getattr(step, "transformer_list", ())
-    ]
-    return all(is_fitted(part) for part in parts if not isinstance(part, str))
+    return with_reader(as_pipeline(steps))

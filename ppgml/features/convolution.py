@@ -40,7 +40,6 @@ class ConvolutionFeaturizer(WaveFeaturizer):
         The rate of waves given as rows of numbers.
     """
 
-    learns = True
     learning_params = ("n_kernels", "lowpass_hz", "random_state")
 
     def __init__(

@@ -67,7 +67,7 @@ class OximetryFeaturizer(Featurizer):
         self.calibration = calibration
 
     @property
-    def learns(self) -> bool:  # type: ignore[override]
+    def learns(self) -> bool:
         return isinstance(self.calibration, str)
 
     def check_params(self) -> None:

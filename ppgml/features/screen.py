@@ -49,7 +49,6 @@ class FourierScreen(WaveFeaturizer):
     array([0., 1.])
     """
 
-    learns = True
     learning_params = ("healthy", "probability")
 
     def __init__(

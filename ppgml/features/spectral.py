@@ -65,7 +65,6 @@ class SpectralFeaturizer(WaveFeaturizer):
     ['walsh_energy_1', 'walsh_coefficient_1', 'walsh_count']
     """
 
-    learns = True
     learning_params = ("energy_share", "n_coefficients")
 
     def __init__(

@@ -41,7 +41,6 @@ class TemplateMatcher(WaveFeaturizer):
     array([[1. , 0.6]])
     """
 
-    learns = True
     learning_params = ("n_levels",)
 
     def __init__(self, *, n_samples: int = 64, n_levels: int = 3, fs: float | None = None) -> None:

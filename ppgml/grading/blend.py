@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import InputError, check_number, check_option
 from ppgml.grading import links
+from ppgml.grading.decision import balanced_grade
 from ppgml.grading.folds import inner_folds, row_weights
 from ppgml.grading.levels import class_ranks, stated_levels
 from ppgml.grading.members import family_columns, fit_members, member_scores
@@ -220,9 +221,8 @@ class BlendClassifier(ClassifierMixin, _Blend):
     def predict(self, X: Any) -> NDArray[Any]:
         """The class that ``decision`` picks."""
         proba = self.predict_proba(X)
-        if self.decision == "balanced":
-            proba = proba / self.class_shares_
-        return self.classes_[proba.argmax(axis=1)]
+        shares = self.class_shares_ if self.decision == "balanced" else 1
+        return self.classes_[balanced_grade(proba, shares)]
 
 
 class BlendRegressor(RegressorMixin, _Blend):

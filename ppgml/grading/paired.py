@@ -106,6 +106,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return super().set_params(**params)
 
     def check_params(self) -> None:
+        """Raise ``InputError`` for a wrong parameter."""
         check_number("noise_floor", self.noise_floor, least=0, most=2)
         for stage in chain_of(self.stages):
             stage.check_params()
@@ -123,25 +124,6 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
                 "connectivity must be None, 'drop' or a ConnectivityFeaturizer; "
                 f"got {self.connectivity!r}."
             )
-
-    def _featurizer(self) -> Any:
-        return default_featurizer() if self.featurizer is None else self.featurizer
-
-    def _connectivity(self) -> ConnectivityFeaturizer | None:
-        if isinstance(self.connectivity, str):
-            return None
-        return default_connectivity() if self.connectivity is None else self.connectivity
-
-    def _recording_columns(self) -> tuple[str, ...]:
-        wanted = getattr(self, "references_", self._connectivity() is not None)
-        return VISITS + REFERENCES if wanted else VISITS
-
-    def _signal_work(self) -> tuple[Pipeline, tuple[str, ...]]:
-        """The plain pipeline that measures each recording, and the columns that hold them."""
-        self.check_params()
-        stages = [(f"stage_{n}", stage) for n, stage in enumerate(chain_of(self.stages))]
-        parts = [("changes", self._featurizer()), ("psi", self._connectivity() or "drop")]
-        return Pipeline([*stages, ("features", FeatureUnion(parts))]), self._recording_columns()
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Note whether there is a reference site, and fit the featurizer on the usable pairs."""
@@ -164,7 +146,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
                     "trained with a reference site. They are measured without Psi.",
                     stacklevel=3,
                 )
-        return self._table(pairs, self.measure(pairs))
+        return self._table(pairs, self._measure(pairs))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The columns' names."""
@@ -174,7 +156,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
     def explain_missing(self, X: Any) -> list[dict[str, str]]:
         """For each pair, the columns that are NaN and the reason for each."""
         pairs = self._read(X)
-        table = self._table(pairs, self.measure(pairs))
+        table = self._table(pairs, self._measure(pairs))
         rows = zip(table, pairs.reasons, with_references(X), strict=True)
         return [
             {
@@ -192,12 +174,12 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
             raise InputError("There is no pair to fit on: the frame has no rows.")
         if y is not None and len(y) != len(X):
             raise InputError(f"y has {len(y)} labels for {len(X)} pairs. Give one a pair.")
-        references = self._connectivity() is not None and bool(with_references(X).any())
+        references = _connectivity(self) is not None and bool(with_references(X).any())
         pairs = read_pairs(X, chain_of(self.stages), VISITS + REFERENCES if references else VISITS)
         rows = np.flatnonzero(pairs.usable) if pairs.usable.any() else np.arange(len(X))
         if y is not None:
             y = y.iloc[rows.repeat(2)] if hasattr(y, "iloc") else np.asarray(y)[rows.repeat(2)]
-        featurizer = clone(self._featurizer())
+        featurizer = clone(_featurizer(self))
         with config_context(transform_output="default"):
             measured = np.asarray(featurizer.fit_transform(_visits(pairs, rows), y), np.float64)
         self.featurizer_, self.references_ = featurizer, references
@@ -214,7 +196,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
             return [*(f"change_{name}" for name in names), *psi]
         names = [f"change_{measure.column}" for measure in MEASURES]
         names[_RMSSD] = "log_change_rmssd"
-        if self._connectivity() is not None:
+        if _connectivity(self) is not None:
             names += ["change_connectivity", "log_visit_distance"]
         return [*names, *psi, _SITE_DISTANCE] if psi else names
 
@@ -227,9 +209,9 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
                 "This model was trained with a reference site, and needs the columns "
                 "'before_reference' and 'after_reference'. Add them, or train a model without."
             )
-        return read_pairs(X, chain_of(self.stages), self._recording_columns())
+        return read_pairs(X, chain_of(self.stages), paired_columns(self))
 
-    def measure(self, pairs: Pairs) -> Floats | None:
+    def _measure(self, pairs: Pairs) -> Floats | None:
         """The featurizer's table of the usable pairs, before and after by turns."""
         if not pairs.usable.any():
             return None
@@ -248,7 +230,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return table
 
     def _connectivity_columns(self, pairs: Pairs) -> list[Floats]:
-        connectivity, default = self._connectivity(), self.featurizer is None
+        connectivity, default = _connectivity(self), self.featurizer is None
         if connectivity is None or not (default or self.references_):
             return []
         found = {
@@ -277,6 +259,28 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.string = True
         return tags
+
+
+def paired_columns(pairing: ResponseFeaturizer) -> tuple[str, ...]:
+    """The columns whose recordings it takes."""
+    wanted = getattr(pairing, "references_", _connectivity(pairing) is not None)
+    return VISITS + REFERENCES if wanted else VISITS
+
+
+def single_steps(pairing: ResponseFeaturizer) -> list[Any]:
+    """The steps of the plain pipeline that measures each recording of a pair."""
+    parts = [("changes", _featurizer(pairing)), ("psi", _connectivity(pairing) or "drop")]
+    return [*chain_of(pairing.stages), FeatureUnion(parts)]
+
+
+def _featurizer(pairing: ResponseFeaturizer) -> Any:
+    return default_featurizer() if pairing.featurizer is None else pairing.featurizer
+
+
+def _connectivity(pairing: ResponseFeaturizer) -> ConnectivityFeaturizer | None:
+    if isinstance(pairing.connectivity, str):
+        return None
+    return default_connectivity() if pairing.connectivity is None else pairing.connectivity
 
 
 def _visits(pairs: Pairs, rows: Any) -> NDArray[np.object_]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import FeatureUnion
 
+from ppgml.core.featurizer import applied, measure_each
 from ppgml.core.stage import objects
 from ppgml.dsp.arrays import Floats
 from ppgml.dsp.response import FUNCTIONS
@@ -60,7 +61,7 @@ def functions_of(connectivity: ConnectivityFeaturizer, values: Any) -> dict[str,
     known = np.array([value is not None for value in values], dtype=bool)
     names = list(connectivity.get_feature_names_out())
     table = np.full((len(known), len(names)), np.nan)
-    table[known] = connectivity._stack(connectivity._measure_each(list(objects(values)[known])))
+    table[known] = applied(connectivity, measure_each(connectivity, list(objects(values)[known])))
     counts = connectivity.n_levels, connectivity.n_levels - 1
     return {
         kind: table[:, [names.index(f"{kind}_connectivity_{level}") for level in range(count)]]

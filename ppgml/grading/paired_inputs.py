@@ -15,7 +15,7 @@ from ppgml.dsp.arrays import Bools
 from ppgml.errors import InputError
 from ppgml.stages.averager import EnsembleAverager
 from ppgml.stages.conditioner import SignalConditioner
-from ppgml.stages.reader import DeviceReader, is_blank
+from ppgml.stages.reader import SETTINGS, DeviceReader, is_blank
 from ppgml.stages.remover import ArtifactRemover
 from ppgml.stages.segmenter import BeatSegmenter
 
@@ -98,7 +98,7 @@ def with_references(X: pd.DataFrame) -> Bools:
 
 def read_pairs(X: pd.DataFrame, chain: list[Stage], columns: tuple[str, ...]) -> Pairs:
     """Run the stages on these columns. A blank reference does not make its pair unusable."""
-    settings = X[[name for name in ("fs", "channel") if name in X]]
+    settings = X[[name for name in SETTINGS if name in X]]
     values = {}
     for name in columns:
         rows = _named(X[name]) if name in REFERENCES else np.ones(len(X), dtype=bool)

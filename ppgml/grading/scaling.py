@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ppgml.dsp.arrays import Floats
 from ppgml.errors import check_number
 
 _LIMIT = 4.0
@@ -52,12 +53,17 @@ class FamilyScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Scale X; the result has no missing values."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        varies = self.scale_ > 0
-        scores = np.clip((X - self.mean_) / np.where(varies, self.scale_, np.inf), -_LIMIT, _LIMIT)
-        scores[np.isnan(scores)] = 0
-        return scores * (self.weight / np.sqrt(max(varies.sum(), 1)))
+        return scaled(self, X)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def scaled(scaler: FamilyScaler, X: Floats) -> Floats:
+    """What a fitted scaler makes of a matrix that needs no checking."""
+    varies = scaler.scale_ > 0
+    scores = np.clip((X - scaler.mean_) / np.where(varies, scaler.scale_, np.inf), -_LIMIT, _LIMIT)
+    scores[np.isnan(scores)] = 0
+    return scores * (scaler.weight / np.sqrt(max(varies.sum(), 1)))

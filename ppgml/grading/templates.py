@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin
 
+from ppgml.core.featurizer import measure_each, stack
 from ppgml.dsp.arrays import Floats
 from ppgml.dsp.templates import match_template
 from ppgml.features.targets import class_labels
@@ -72,7 +73,7 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
     def _evidence(self, X: Any) -> Floats:
         """Log likelihood of each class, up to a constant; minus infinity without a template."""
         self._check_ready()
-        waves = self._stack(self._measure_each(self._items(X, reset=False)))
+        waves = stack(self, measure_each(self, self._items(X, reset=False)))
         evidence = self.sharpness_ * np.nan_to_num(self._closeness(waves))
         return np.where(self.class_shares_ > 0, evidence, -np.inf)
 

@@ -18,7 +18,9 @@ _VOTERS = 16
 
 
 def common_channel(
-    paths: Iterable[FilePath], fs: float | Mapping[FilePath, float | None] | None = None
+    paths: Iterable[FilePath],
+    fs: float | Mapping[FilePath, float | None] | None = None,
+    prefer: str | None = None,
 ) -> dict[FilePath, str]:
     """The channel to read from each file, the same for all files that offer the same ones.
 
@@ -33,6 +35,8 @@ def common_channel(
         The files for which no channel is named.
     fs : float or mapping of path to float, optional
         The sampling rate in Hz, for files that state none.
+    prefer : str, optional
+        A channel to take wherever it holds a pulse, such as the one that a model was trained on.
 
     Returns
     -------
@@ -56,7 +60,9 @@ def common_channel(
             good.update(names)
             places.update({name: at for at, name in enumerate(names)})
         if good:
-            chosen |= dict.fromkeys(group, min(good, key=lambda n: (-good[n], places[n], n)))
+            chosen |= dict.fromkeys(
+                group, min(good, key=lambda n: (n != prefer, -good[n], places[n], n))
+            )
     return chosen
 
 

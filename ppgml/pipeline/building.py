@@ -1,120 +1,108 @@
-"""Turn a recipe into the pipeline for one study: its settings, classifier and covariates."""
+"""Build on a recipe: its reader and settings, its last step, and a study's covariates."""
 
+import copy
 import os
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from ppgml.cohort.labels import listing
-from ppgml.cohort.study import Study
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
 from ppgml.grading.scaling import FamilyScaler
-from ppgml.pipeline.estimators import make_classifier, parts_of
-from ppgml.pipeline.recipes import load_pipeline
-from ppgml.pipeline.structure import plan_of
+from ppgml.pipeline.recipes import Trusted, load_pipeline
+from ppgml.pipeline.structure import Structure, flatten, parts_of, structure_of
 from ppgml.stages.conditioner import SignalConditioner
-from ppgml.stages.reader import DeviceReader
+from ppgml.stages.reader import SETTINGS, DeviceReader
 
-Recipe: TypeAlias = str | os.PathLike[str] | Pipeline | None
-
-
-def recipe_name(recipe: Recipe, study: Study) -> str:
-    """A name for reports, without the folders of a path."""
-    if recipe is None:
-        return "response" if study.paired else "pathology"
-    return "custom" if isinstance(recipe, Pipeline) else Path(recipe).name
+Recipe: TypeAlias = str | os.PathLike[str] | Pipeline
 
 
-def open_recipe(
-    recipe: Recipe, study: Study, *, channel: str | int | None, polarity: str | None
-) -> Pipeline:
-    """A copy of the recipe that suits the manifest, with the channel and polarity set."""
-    if not isinstance(recipe, str | os.PathLike | Pipeline | None):
+def open_recipe(recipe: Recipe, trusted: Trusted = ()) -> Pipeline:
+    """An unfitted pipeline that starts with a reader."""
+    if not isinstance(recipe, str | os.PathLike | Pipeline):
         raise InputError(
             f"recipe must be a name, a path or a Pipeline; got {type(recipe).__name__}."
         )
-    name = recipe_name(recipe, study)
-    pipeline = clone(recipe) if isinstance(recipe, Pipeline) else load_pipeline(recipe or name)
-    plan = plan_of(pipeline)
-    if isinstance(pipeline[0], Stage) and not isinstance(pipeline[0], DeviceReader):
-        pipeline.steps.insert(0, ("reader", DeviceReader()))
-    if not set(plan.columns) & set(study.recording_columns):
-        raise InputError(
-            f"The recipe {name!r} takes the columns {listing(plan.columns)}, and this manifest has "
-            f"{listing(study.recording_columns)}. Leave --recipe out, or name one that suits."
-        )
-    for kind, parameter, value in (
-        (DeviceReader, "channel", channel),
-        (SignalConditioner, "polarity", polarity),
-    ):
-        stages = [part for part in parts_of(pipeline) if isinstance(part, kind)]
-        if value is not None and not stages:
-            raise InputError(f"--{parameter} needs a {kind.__name__} in the recipe. Add one.")
-        for stage in stages if value is not None else ():
+    own = isinstance(recipe, Pipeline)
+    return with_reader(clone(recipe) if own else load_pipeline(recipe, trusted=trusted))
+
+
+def with_reader(pipeline: Pipeline) -> Pipeline:
+    """The pipeline, with a ``DeviceReader`` in front if it has stages and none."""
+    stages = [step for step in flatten(pipeline) if isinstance(step, Stage)]
+    if not stages or any(isinstance(step, DeviceReader) for step in stages):
+        return pipeline
+    return Pipeline([("reader", DeviceReader()), *pipeline.steps])
+
+
+def with_settings(pipeline: Any, *, channel: Any = None, polarity: str | None = None) -> Any:
+    """A copy that reads this channel and takes this polarity; with neither, the pipeline."""
+    settings = {"channel": (DeviceReader, channel), "polarity": (SignalConditioner, polarity)}
+    for parameter, (kind, value) in settings.items():
+        if value is None:
+            continue
+        pipeline = copy.deepcopy(pipeline)
+        structure = structure_of(pipeline)
+        if structure.pairing and structure.pairing.stages is None:
+            structure.pairing.set_params(stages=as_pipeline([structure.reader, *structure.chain]))
+        # A column transformer keeps fitted copies beside the steps that are its parameters.
+        parts = [*parts_of(pipeline), structure.reader, *structure.chain]
+        stages: list[Any] = [part for part in parts if isinstance(part, kind)]
+        if not stages:
+            raise InputError(f"--{parameter} needs a {kind.__name__}, which this pipeline lacks.")
+        for stage in stages:
             stage.set_params(**{parameter: value}).check_params()
     return pipeline
 
 
+def as_pipeline(steps: Sequence[Any]) -> Pipeline:
+    """These steps, numbered."""
+    return Pipeline([(f"step_{number}", step) for number, step in enumerate(steps)])
+
+
+def ends_in_predictor(pipeline: Any) -> bool:
+    """Whether its last step is a classifier or a regressor."""
+    return bool(is_classifier(pipeline) or is_regressor(pipeline))
+
+
 def feature_steps(recipe: Pipeline) -> Pipeline | None:
-    """The steps that make a table of features; None if the classifier takes the waves itself."""
-    steps = recipe[:-1] if is_classifier(recipe) else recipe
-    return None if not len(steps) or isinstance(steps[-1], Stage) else steps
+    """The steps that make a scaled table; None if the last step takes the waves itself."""
+    if not ends_in_predictor(recipe):  # A bare table, with missing values and mixed units.
+        bare = not isinstance(recipe[-1], Stage)
+        return Pipeline([*recipe.steps, ("scaler", FamilyScaler())]) if bare else None
+    steps = recipe[:-1]
+    return steps if len(steps) and not isinstance(flatten(steps)[-1], Stage) else None
 
 
-def assemble(recipe: Pipeline, study: Study, classifier: Any, seed: int) -> Pipeline:
-    """The recipe with this classifier, or else its own, and with the study's covariates."""
-    if classifier is None and not is_classifier(recipe):
-        raise InputError(
-            "This recipe does not end in a classifier. Use one that does, such as 'pathology'."
-        )
-    last = make_classifier(recipe[-1] if classifier is None else classifier, study.target, seed)
-    features = feature_steps(recipe)
-    if features is None:
-        if study.covariates or classifier is not None:
-            raise InputError(
-                "This recipe grades the waves directly, with no table of features, so it takes "
-                "neither --covariates nor --classifier. Use a recipe such as 'pathology'."
-            )
-        return Pipeline([*recipe.steps[:-1], ("classifier", last)])
-    steps = list(features.steps)
-    if not is_classifier(recipe):  # A bare table, with missing values and mixed units.
-        steps.append(("scaler", FamilyScaler()))
-    if study.covariates:
-        settings = [name for name in ("fs", "channel") if name in study.frame]
-        signal = ("signal", Pipeline(steps), [*study.recording_columns, *settings])
-        steps = [("features", _columns([signal, *_covariate_branches(study)]))]
-    return Pipeline([*steps, ("classifier", last)])
+def with_covariates(
+    features: Pipeline, frame: pd.DataFrame, recordings: Sequence[str], covariates: Sequence[str]
+) -> Pipeline:
+    """The steps that give the features, and after them the covariates."""
+    if not covariates:
+        return features
+    signal = ("signal", features, [*recordings, *(name for name in SETTINGS if name in frame)])
+    joined = covariate_steps(frame, covariates)
+    return Pipeline([("features", joined.set_params(transformers=[signal, *joined.transformers]))])
 
 
-def covariate_steps(study: Study) -> ColumnTransformer:
-    """The covariates alone, as numbers."""
-    return _columns(_covariate_branches(study))
-
-
-def _covariate_branches(study: Study) -> list[tuple[str, Any, list[str]]]:
-    """Together the covariates weigh as much as one family of features, and each as much as any."""
-    weight = float(1 / np.sqrt(len(study.covariates)))
+def covariate_steps(frame: pd.DataFrame, covariates: Sequence[str]) -> ColumnTransformer:
+    """The covariates as numbers. Together they weigh as one family, and each as much as any."""
+    weight = float(1 / np.sqrt(len(covariates)))
     branches = []
-    for number, name in enumerate(study.covariates):
+    for number, name in enumerate(covariates):
         steps = [("scale", FamilyScaler(weight=weight))]
-        if not pd.api.types.is_numeric_dtype(study.frame[name]):
-            values = study.frame[name].dropna()
-            if values.nunique() > max(10, len(set(study.subjects)) // 2):
-                raise InputError(
-                    f"The covariate {name!r} has {values.nunique()} different names, which looks "
-                    "like an identifier. Leave it out, or reduce it to a few categories."
-                )
+        if not pd.api.types.is_numeric_dtype(frame[name]):
             steps.insert(0, ("encode", OneHotEncoder(handle_unknown="ignore", sparse_output=False)))
         branches.append((f"covariate_{number}", Pipeline(steps), [name]))
-    return branches
-
-
-def _columns(branches: list[tuple[str, Any, list[str]]]) -> ColumnTransformer:
     return ColumnTransformer(branches, sparse_threshold=0, verbose_feature_names_out=False)
+
+
+def chain_pipeline(structure: Structure) -> Pipeline:
+    """A fresh copy of the reader and the chain, for other featurizers to follow."""
+    return clone(as_pipeline([structure.reader, *structure.chain]))

@@ -1,18 +1,20 @@
-"""The classifiers that can be chosen by name."""
+"""The classifiers and regressors that can be chosen by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import LogisticRegression
+from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
-from sklearn.svm import SVC
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
 
-from ppgml.cohort.labels import Target
+import ppgml
 from ppgml.errors import InputError, check_option
-from ppgml.grading.ordinal import OrdinalClassifier
+from ppgml.pipeline.structure import parts_of
 
 
 def _log_loss(estimator: Any, X: Any, y: Any) -> float:
@@ -26,45 +28,50 @@ def _mean_recall(estimator: Any, X: Any, y: Any) -> float:
     return float(np.mean([right[y == name].mean() for name in np.unique(y)]))
 
 
-# The grids suit features from FamilyScaler, whose total variance is about 1 a family.
+def _tuned(estimator: Any, scoring: Any = "neg_mean_squared_error", **grid: Any) -> GridSearchCV:
+    return GridSearchCV(estimator, grid, scoring=scoring, cv=3)
+
+
+# The grids suit features from FamilyScaler, whose total variance is about 1 for each family.
 CLASSIFIERS: dict[str, Callable[[], Any]] = {
-    "ordinal": lambda: OrdinalClassifier(decision="balanced"),
-    "logistic": lambda: GridSearchCV(
-        LogisticRegression(max_iter=1000), {"C": [0.01, 0.1, 1, 10, 100]}, scoring=_log_loss, cv=3
+    "ordinal": lambda: ppgml.OrdinalClassifier(decision="balanced"),
+    "blend": lambda: ppgml.BlendClassifier(decision="balanced"),
+    "logistic": lambda: _tuned(
+        LogisticRegression(max_iter=1000), _log_loss, C=[0.01, 0.1, 1, 10, 100]
     ),
     "forest": lambda: RandomForestClassifier(200, min_samples_leaf=3),
-    "svm": lambda: GridSearchCV(
-        SVC(class_weight="balanced"), {"C": [0.1, 1, 10]}, scoring=_mean_recall, cv=3
+    "svm": lambda: _tuned(SVC(class_weight="balanced"), _mean_recall, C=[0.1, 1, 10]),
+}
+REGRESSORS: dict[str, Callable[[], Any]] = {
+    "ridge": lambda: _tuned(Ridge(), alpha=[0.1, 1, 10, 100, 1000, 10_000]),
+    "blend": lambda: ppgml.BlendRegressor(),
+    "forest": lambda: RandomForestRegressor(200, min_samples_leaf=3, max_features=0.3),
+    "svm": lambda: _tuned(
+        TransformedTargetRegressor(SVR(), transformer=StandardScaler()), regressor__C=[0.1, 1, 10]
     ),
 }
 
 
-def make_classifier(choice: Any, target: Target, seed: int) -> Any:
-    """A named or given classifier, told the classes' order and seeded if it was not."""
+def make_predictor(choice: Any, classes: Sequence[Any], ordered: bool, seed: int) -> Any:
+    """A named or given last step, told the classes' order and seeded if it was not.
+
+    With no classes the target is a measurement, and the step a regressor.
+    """
+    named, suits = (CLASSIFIERS, is_classifier) if classes else (REGRESSORS, is_regressor)
     if isinstance(choice, str):
-        check_option("classifier", choice, tuple(CLASSIFIERS))
-        choice = CLASSIFIERS[choice]()
-    if isinstance(choice, type) or not (
-        hasattr(choice, "__sklearn_tags__") and is_classifier(choice)
-    ):
+        check_option("classifier", choice, tuple(named))
+        choice = named[choice]()
+    if isinstance(choice, type) or not (hasattr(choice, "__sklearn_tags__") and suits(choice)):
+        kind = "classifier" if classes else "regressor"
         raise InputError(
-            f"A classifier is one of {', '.join(CLASSIFIERS)}, or a scikit-learn classifier such "
-            f"as LogisticRegression(); got {type(choice).__name__}."
+            f"This target needs a {kind}: one of {', '.join(named)}, or any scikit-learn {kind}; "
+            f"got {type(choice).__name__}. --task says how the target is to be read."
         )
-    classifier = clone(choice)
-    for part in parts_of(classifier):
-        if isinstance(part, OrdinalClassifier):
-            levels = list(target.classes) if target.ordered else None
-            part.set_params(levels=levels, ordered=target.ordered)
-        if part.get_params(deep=False).get("random_state", seed) is None:
+    predictor = clone(choice)
+    for part in parts_of(predictor):
+        params = part.get_params(deep=False)
+        if {"levels", "ordered"} <= params.keys():
+            part.set_params(levels=list(classes) if ordered else None, ordered=ordered)
+        if params.get("random_state", seed) is None:
             part.set_params(random_state=seed)
-    return classifier
-
-
-def parts_of(estimator: Any) -> list[Any]:
-    """An estimator and every estimator within it."""
-    inner = estimator.get_params(deep=True).values()
-    return [
-        estimator,
-        *(part for part in inner if hasattr(part, "get_params") and not isinstance(part, type)),
-    ]
+    return predictor

@@ -1,104 +1,162 @@
-"""How recordings and covariates are put to a fitted pipeline."""
+"""Apply a fitted pipeline's steps to measured recordings, up to its last one.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import dropwhile
-from typing import Any
+scikit-learn's unions and column transformers spend milliseconds on each call, in checks and
+dispatch, which is more than a recording costs. So the pipeline is walked once and turned into
+plain functions. Whatever is not known here goes through its own ``transform``.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import FeatureUnion
+from sklearn.preprocessing import OneHotEncoder
 
-from ppgml.core.stage import Stage, objects
-from ppgml.errors import InputError
-from ppgml.io.manifest import PATH_COLUMNS
-from ppgml.pipeline.structure import SETTINGS, Plan, branches, flatten, plan_of, wrapped
+from ppgml.core.featurizer import Featurizer, applied, measure_each, measure_key
+from ppgml.core.stage import Stage, dense, objects
+from ppgml.dsp.arrays import Floats
+from ppgml.grading.scaling import FamilyScaler, scaled
+from ppgml.pipeline.structure import Structure, branches, flatten
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A fitted pipeline, seen from its input.
+class Row(NamedTuple):
+    """A digest or a recording for each slot of a pipeline, and the covariates by name."""
 
-    Attributes
-    ----------
-    steps : tuple of estimators
-    slots : tuple of str
-        The columns in which the pipeline takes recordings.
-    selected : dict
-        Every other column that it names, with the transformer that takes it.
-    """
+    recordings: Sequence[Any]
+    covariates: Mapping[str, Any]
 
-    plan: Plan
-    steps: tuple[Any, ...]
-    slots: tuple[str, ...]
-    selected: dict[str, Any]
+
+class _Batch(NamedTuple):
+    rows: Sequence[Row]
+    families: dict[int, Floats]  # By the identity of the featurizer.
+
+
+class _NoShortcut(Exception):
+    pass
+
+
+class Forward:
+    """``Forward(structure)(rows)`` gives the last step's input, and each family's own columns."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.keys = [measure_key(each) for each in structure.featurizers]
+        self.shortcut: Callable[[_Batch], Any] | None = None
+        if structure.label_free and not structure.pairing:
+            try:
+                self.shortcut = self._sequence(structure.steps[:-1])
+            except _NoShortcut:
+                self.shortcut = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Forward, (self.structure,)
 
     @property
-    def recordings(self) -> tuple[str, ...]:
-        """The columns of a manifest that fill the slots."""
-        return self.slots if self.plan.pairing else ("path",)
+    def families(self) -> Sequence[Any]:
+        """The transformers whose columns are given as measured, before a scaler can clip them."""
+        structure = self.structure
+        if not structure.label_free:
+            return []
+        return [structure.pairing] if structure.pairing else structure.featurizers
 
-    @property
-    def covariates(self) -> list[str]:
-        """The columns that are neither recordings nor their settings."""
-        # A pair's manifest may have had reference columns that were blank throughout.
-        others = (*SETTINGS, *PATH_COLUMNS) if self.plan.pairing else SETTINGS
-        return [name for name in self.selected if name not in others]
+    def __call__(self, rows: Sequence[Row]) -> tuple[Any, list[Floats]]:
+        """The table, and a matrix for each of ``families``."""
+        structure, tables = self.structure, self.family_tables(rows)
+        if self.shortcut:
+            found = dict(zip(map(id, self.families), tables, strict=True))
+            return named_for(structure.steps[-1], self.shortcut(_Batch(rows, found))), tables
+        table = self.frame(rows)
+        for step in structure.steps[:-1]:
+            table = step.transform(table)
+        return table, tables
 
-    def frame(self, recordings: Sequence[Sequence[Any]], covariates: Sequence[Any]) -> pd.DataFrame:
-        """The input, from each row's digests or recordings, and its mapping of covariates."""
+    def family_tables(self, rows: Sequence[Row]) -> list[Floats]:
+        """A matrix for each of ``families``."""
+        if self.structure.pairing:
+            cells = [row.recordings for row in rows]
+            pairs = pd.DataFrame(cells, columns=list(self.structure.slots), dtype=object)
+            return [dense(each.transform(pairs)) for each in self.families]
+        digests = [row.recordings[0] for row in rows]
+        keyed = zip(self.families, self.keys, strict=False)
+        return [applied(each, measure_each(each, digests, key)) for each, key in keyed]
+
+    def frame(self, rows: Sequence[Row]) -> pd.DataFrame:
+        """The rows as the manifest that the pipeline takes."""
+        structure = self.structure
         columns: dict[str, Any] = {
-            slot: objects([row[place] for row in recordings])
-            for place, slot in enumerate(self.slots)
+            slot: objects([row.recordings[place] for row in rows])
+            for place, slot in enumerate(structure.slots)
         }
-        for name in self.selected:
-            if name not in self.covariates:
-                columns[name] = [row[0].fs if name == "fs" else None for row in recordings]
-            else:
-                values = [row[name] for row in covariates]
-                numbers = all(isinstance(value, float) for value in values)
-                columns[name] = pd.Series(
-                    values, dtype=float if numbers and not self.categories(name) else object
-                )
+        for name in structure.selected:
+            if name not in structure.covariates:
+                columns[name] = [row.recordings[0].fs if name == "fs" else None for row in rows]
+                continue
+            values = [row.covariates[name] for row in rows]
+            numbers = all(isinstance(value, float) for value in values)
+            plain = numbers and not structure.categories(name)
+            columns[name] = pd.Series(values, dtype=float if plain else object)
         return pd.DataFrame(columns)
 
-    def table(self, frame: pd.DataFrame) -> Any:
-        """What the last step is given."""
-        table, steps = frame, list(self.steps[:-1])
-        if self.plan.complete and isinstance(self.steps[0], Stage):
-            # The stages would only pass the digests on.
-            table = frame[self.slots[0]].to_numpy()
-            steps = list(dropwhile(lambda step: isinstance(step, Stage), steps))
-        for step in steps:
-            table = step.transform(table)
-        return table
+    def _sequence(self, steps: Sequence[Any]) -> Callable[[_Batch], Any]:
+        steps = [step for step in steps if not isinstance(step, Stage)]
+        if not steps:
+            raise _NoShortcut
+        head = self._head(steps[0])
 
-    def categories(self, covariate: str) -> list[Any]:
-        """The values that the pipeline's encoder knows for a covariate; none for a number."""
-        transformer, place = self.selected[covariate]
-        for step in flatten(transformer):
-            if place < len(known := getattr(step, "categories_", ())):
-                return [each for each in np.asarray(known[place]).tolist() if not pd.isna(each)]
-        return []
+        def run(batch: _Batch) -> Any:
+            table = head(batch)
+            for step in steps[1:]:
+                plain = type(step) is FamilyScaler
+                table = (
+                    scaled(step, dense(table)) if plain else step.transform(named_for(step, table))
+                )
+            return table
+
+        return run
+
+    def _head(self, step: Any) -> Callable[[_Batch], Any]:
+        if isinstance(step, Featurizer) and type(step).transform is Featurizer.transform:
+            return lambda batch: batch.families[id(step)].copy()
+        if type(step) not in (FeatureUnion, ColumnTransformer) or step.transformer_weights:
+            raise _NoShortcut
+        parts = [
+            self._covariate(flatten(part), names)
+            if names and self.structure.slots[0] not in names
+            else self._sequence(flatten(part))
+            for part, names in branches(step)
+        ]
+        return lambda batch: np.hstack([dense(part(batch)) for part in parts])
+
+    def _covariate(self, steps: list[Any], names: list[str]) -> Callable[[_Batch], Floats]:
+        kinds, name = [type(step) for step in steps], names[0]
+        if len(names) > 1 or name not in self.structure.covariates:
+            raise _NoShortcut
+        if kinds == [FamilyScaler]:
+            return lambda batch: scaled(
+                steps[0], np.array([[row.covariates[name]] for row in batch.rows], dtype=float)
+            )
+        if kinds != [OneHotEncoder, FamilyScaler]:
+            raise _NoShortcut
+        encode = partial(_encoded, steps, name)
+        known = {value: encode(value) for value in self.structure.categories(name)}
+        return lambda batch: np.array(
+            [
+                known[value] if (value := row.covariates[name]) in known else encode(value)
+                for row in batch.rows
+            ]
+        )
 
 
-def layout_of(pipeline: Any) -> Layout | None:
-    """None if the pipeline takes no recordings."""
-    try:
-        plan = plan_of(pipeline)
-    except InputError:
-        return None
-    selected = dict(_selected(pipeline))
-    named = [name for name in plan.columns if name in selected]
-    slots = plan.columns if plan.pairing else named[:1] or plan.columns[:1]
-    steps = flatten(getattr(pipeline, "best_estimator_", pipeline))
-    others = {name: taker for name, taker in selected.items() if name not in slots}
-    return Layout(plan, tuple(steps), tuple(slots), others)
+def _encoded(steps: list[Any], name: str, value: Any) -> Floats:
+    frame = pd.DataFrame({name: pd.Series([value], dtype=object)})
+    return scaled(steps[1], dense(steps[0].transform(frame)))[0]
 
 
-def _selected(estimator: Any) -> Iterator[tuple[str, tuple[Any, int]]]:
-    """Each column of the input that is chosen by name, its transformer, and its place there."""
-    for head in flatten(getattr(estimator, "best_estimator_", estimator))[:1]:
-        for part, names in branches(head) or wrapped(head):
-            yield from ((name, (part, place)) for place, name in enumerate(names))
-            if not names:
-                yield from _selected(part)
+def named_for(step: Any, table: Any) -> Any:
+    """The table as a frame, if the step was fitted on one."""
+    names = getattr(step, "feature_names_in_", None)
+    plain = names is None or isinstance(table, pd.DataFrame)
+    return table if plain else pd.DataFrame(table, columns=names)

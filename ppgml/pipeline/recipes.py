@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ import ppgml
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
+
+Trusted = Sequence[Any]
+"""Classes and functions of the user's own, or their dotted names."""
 
 _FORMAT = 1
 _MOST_VALUES = 10_000  # YAML aliases can make a small file expand without end.
@@ -33,10 +37,28 @@ def recipe_names() -> list[str]:
     return sorted(path.stem for path in recipe_folder().glob("*.yaml"))
 
 
-def load_pipeline(name_or_path: str | os.PathLike[str]) -> Pipeline:
+def trusted_names(trusted: Trusted) -> set[str]:
+    """The dotted names of what the user trusts."""
+    listed = isinstance(trusted, Sequence) and not isinstance(trusted, str)
+    if not listed or not all(isinstance(t, str) or hasattr(t, "__name__") for t in trusted):
+        raise InputError(f"trusted must be a list of types or their names; got {trusted!r}.")
+    return {t if isinstance(t, str) else f"{t.__module__}.{t.__name__}" for t in trusted}
+
+
+def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()) -> Pipeline:
     """Build an unfitted scikit-learn ``Pipeline`` from a shipped recipe or a YAML file.
 
-    A recipe can name only ppgml and scikit-learn estimators, so loading one runs no other code.
+    Parameters
+    ----------
+    name_or_path : str or path
+        A shipped recipe, such as "general", "regression", "pathology" or "features", or a file.
+    trusted : list of classes or their dotted names, optional
+        Your own estimators that the recipe may name. Otherwise it can name only those of ppgml
+        and scikit-learn, so that loading one runs no other code.
+
+    Returns
+    -------
+    Pipeline
 
     Examples
     --------
@@ -53,7 +75,7 @@ def load_pipeline(name_or_path: str | os.PathLike[str]) -> Pipeline:
     try:
         recipe = yaml.safe_load(path.read_bytes())
         _check_layout(recipe)
-        return Pipeline(_Builder().named(recipe["steps"]))
+        return Pipeline(_Builder(trusted_names(trusted)).named(recipe["steps"]))
     except RecursionError as error:
         raise InputError(
             f"{path}: it nests without end. Remove the alias that holds itself."
@@ -81,8 +103,8 @@ def _check_layout(recipe: Any) -> None:
 class _Builder:
     """Turns parsed YAML into estimators, counting the values as it goes."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, trusted: set[str]) -> None:
+        self.trusted, self.count = trusted, 0
 
     def named(self, steps: dict[Any, Any]) -> list[tuple[str, Any]]:
         return [(str(name), self.step(step)) for name, step in steps.items()]
@@ -106,7 +128,7 @@ class _Builder:
             return _exponent_as_number(value)
         if "class" not in value:
             return {key: self.value(item) for key, item in value.items()}
-        kind = _estimator_class(str(value["class"]))
+        kind = _estimator_class(str(value["class"]), self.trusted)
         params = {
             str(key): self.named(item)
             if key in _NAMED_LISTS and isinstance(item, dict)
@@ -132,12 +154,17 @@ def _exponent_as_number(value: Any) -> Any:
         return value
 
 
-def _estimator_class(name: str) -> type:
+def _estimator_class(name: str, trusted: set[str]) -> type:
     module, _, short = name.rpartition(".")
     parts = module.split(".")
     found = None
     if module in ("", "ppgml"):
         found = getattr(ppgml, short, None)
+    elif name in trusted:
+        try:
+            found = getattr(importlib.import_module(module), short)
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"{name!r} cannot be imported ({error}). Check the name.") from error
     elif len(parts) == 2 and parts[0] == "sklearn" and not parts[1].startswith("_"):
         import sklearn
 
@@ -149,6 +176,7 @@ def _estimator_class(name: str) -> type:
     if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
         raise InputError(
             f"{name!r} is not a ppgml or scikit-learn estimator. Write names such as "
-            "'BeatSegmenter' or 'sklearn.linear_model.LogisticRegression'."
+            "'BeatSegmenter' or 'sklearn.linear_model.LogisticRegression', or allow a class of "
+            "your own with --trust (in Python, trusted=)."
         )
     return found

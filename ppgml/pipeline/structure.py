@@ -1,108 +1,199 @@
-"""Find the label-free part of an estimator: its chain of stages and its featurizers."""
+"""Take a pipeline apart: what it reads, what it does to each recording, and what it learns."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils.validation import check_is_fitted
 
-from ppgml.core.featurizer import Featurizer
+from ppgml.core.featurizer import Featurizer, measure_key
 from ppgml.core.stage import Stage
-from ppgml.errors import InputError
-from ppgml.stages.reader import SETTINGS as SETTINGS
-from ppgml.stages.reader import DeviceReader
+from ppgml.errors import InputError, listing
+from ppgml.grading.paired import ResponseFeaturizer, paired_columns, single_steps
+from ppgml.grading.paired_inputs import REFERENCES, VISITS
+from ppgml.stages.reader import SETTINGS, DeviceReader
 
-"""The columns of a manifest that say how its recordings are read."""
+SINGLE = ("path", "recording")
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What to do to each recording once.
+class Structure:
+    """What a pipeline that takes recordings is made of.
 
     Attributes
     ----------
-    stages : tuple of Stage
-        The chain, which starts with a ``DeviceReader``.
+    reader : DeviceReader
+    chain : tuple of transformers
+        The steps between the reader and the featurizers.
     featurizers : tuple of Featurizer
-    columns : tuple of str
-        The columns of a manifest that may hold recordings.
-    complete : bool
-        Whether digests can stand in for recordings. They cannot where some other transformer
-        takes the stages' values.
-    pairing : estimator or None
-        The transformer that takes several recordings a row, if there is one.
+        Empty if anything else takes the chain's values.
+    label_free : bool
+        Whether all of these work on each recording alone, so that digests can stand in for
+        recordings. Any other transformer may learn from them, and must be run in every fold.
+    slots : tuple of str
+        The columns in which the pipeline takes recordings.
+    pairing : ResponseFeaturizer or None
+        The transformer that takes several recordings in a row, if there is one.
+    steps : tuple of estimators
+        The whole pipeline, with nested pipelines laid flat.
+    selected : dict
+        Every other column that it names, with the transformer that takes it and its place there.
     """
 
-    stages: tuple[Stage, ...]
+    reader: DeviceReader
+    chain: tuple[Any, ...]
     featurizers: tuple[Featurizer, ...]
-    columns: tuple[str, ...] = ("path", "recording")
-    complete: bool = True
-    pairing: Any = None
+    label_free: bool
+    slots: tuple[str, ...] = SINGLE[:1]
+    pairing: ResponseFeaturizer | None = None
+    steps: tuple[Any, ...] = ()
+    selected: dict[str, tuple[Any, int]] = field(default_factory=dict)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """The chain without the transformers that may learn."""
+        return [step for step in self.chain if _works_alone(step, Stage)]
+
+    @cached_property
+    def by_key(self) -> dict[str, Featurizer]:
+        """The featurizers, under the names of their measurements."""
+        return {measure_key(each): each for each in self.featurizers}
 
     @property
-    def optional(self) -> tuple[str, ...]:
-        """The columns whose cells may be blank: a pair's reference site."""
-        return self.columns[2:] if self.pairing else ()
+    def recordings(self) -> tuple[str, ...]:
+        """What a manifest calls the columns that fill the slots."""
+        return self.slots if self.pairing else SINGLE[:1]
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        """The named columns that are neither recordings nor their settings."""
+        # A pair's manifest may have had reference columns that were blank throughout.
+        others = (*SETTINGS, *REFERENCES) if self.pairing else SETTINGS
+        return [name for name in self.selected if name not in others]
+
+    def categories(self, covariate: str) -> list[Any]:
+        """The values that the pipeline's encoder knows for a covariate; none for a number."""
+        transformer, place = self.selected[covariate]
+        for step in flatten(transformer):
+            if place < len(known := getattr(step, "categories_", ())):
+                return [each for each in np.asarray(known[place]).tolist() if not pd.isna(each)]
+        return []
+
+    def check_params(self) -> None:
+        """Raise for a wrong parameter of a stage or a featurizer."""
+        parts: list[Any] = [self.pairing, self.reader, *self.stages, *self.featurizers]
+        for part in parts[self.pairing is None :]:
+            part.check_params()
 
 
-def plan_of(estimator: Any) -> Plan:
-    """The plan of a pipeline, which may sit in a ``ColumnTransformer`` or a search.
-
-    A transformer of several recordings a row has a method ``_signal_work`` that gives the plain
-    pipeline that it applies to each, and the names of their columns.
-    """
-    steps = flatten(getattr(estimator, "best_estimator_", estimator))
-    head = steps[0] if steps else None
-    if isinstance(head, Stage):
-        return _plan_of_chain(steps)
-    if head is not None and hasattr(head, "_signal_work"):
-        inner, columns = head._signal_work()
-        return replace(plan_of(inner), columns=tuple(columns), pairing=head)
-    parts = branches(head) or wrapped(head)
-    plans = []
-    for part, selected in parts:
-        try:
-            plan = plan_of(part) if hasattr(part, "fit") else None
-        except InputError:
-            continue
-        if plan is not None:
-            named = [name for name in selected if name not in SETTINGS]
-            own_name = len(named) == 1 and named[0] not in plan.columns
-            plans.append(replace(plan, columns=tuple(named)) if own_name else plan)
-    if not plans:
+def structure_of(estimator: Any) -> Structure:
+    """The structure of a pipeline, which may sit in a ``ColumnTransformer`` or a search."""
+    found = find_structure(estimator)
+    if found is None:
         raise InputError(
             "This pipeline does not take recordings. Start it with DeviceReader and the other "
             "stages, as the shipped recipes do."
         )
-    alone = len(plans) == 1 and bool(branches(head))
-    first = plans[0]
-    return first if alone else replace(first, featurizers=(), complete=False)
+    return found
 
 
-def _plan_of_chain(steps: list[Any]) -> Plan:
-    count = next((i for i, step in enumerate(steps) if not isinstance(step, Stage)), len(steps))
-    stages = (
-        steps[:count] if isinstance(steps[0], DeviceReader) else [DeviceReader(), *steps[:count]]
-    )
-    featurizers = _featurizers(steps[count]) if count < len(steps) else None
-    return Plan(tuple(stages), tuple(featurizers or ()), complete=featurizers is not None)
-
-
-def _featurizers(step: Any) -> list[Featurizer] | None:
-    """The featurizers that take the chain's values; None if anything else does."""
-    head = flatten(step)[0]
-    if isinstance(head, Featurizer):
-        return [head]
-    if not isinstance(head, FeatureUnion):
+def find_structure(estimator: Any) -> Structure | None:
+    """The same, or None if it takes no recordings."""
+    steps = flatten(estimator)
+    found = _signal_part(steps)
+    if found is None:
         return None
-    found = [_featurizers(branch) for branch, _ in branches(head)]
-    return None if None in found else [each for part in found for each in part or ()]
+    selected = {name: taker for name, taker in _selected(steps) if name not in found.slots}
+    return replace(found, steps=tuple(steps), selected=selected)
+
+
+def measuring_all(structures: Sequence[Structure]) -> Structure:
+    """The first structure with the featurizers of all, which share its chain."""
+    return replace(
+        max(structures, key=lambda each: len(each.slots)),
+        featurizers=tuple(part for each in structures for part in each.featurizers),
+        label_free=all(each.label_free for each in structures),
+    )
+
+
+def recording_columns(frame: pd.DataFrame, structure: Structure | None = None) -> list[str]:
+    """The columns of a manifest that hold recordings: those that a pipeline takes, if given."""
+    has_pairs = all(name in frame for name in VISITS)
+    paired = has_pairs if structure is None else structure.pairing is not None
+    slots = structure.slots if structure else ()
+    if paired and has_pairs:
+        return [name for name in slots or (*VISITS, *REFERENCES) if name in frame]
+    single = [name for name in (*slots, *SINGLE) if name in frame]
+    if single and not paired:
+        return single[:1]
+    wanted = "a column 'path' for single recordings"
+    pairs = "the columns 'before' and 'after' for before-and-after pairs"
+    wanted = f"{wanted}, or {pairs}" if structure is None else pairs if paired else wanted
+    who = "A study" if structure is None else "This recipe or model"
+    raise InputError(f"{who} needs {wanted}; the manifest has {listing(frame.columns, 20)}.")
+
+
+def _signal_part(steps: list[Any]) -> Structure | None:
+    for place, step in enumerate(steps):
+        if isinstance(step, Stage):
+            return _of_chain(steps)
+        if isinstance(step, ResponseFeaturizer):
+            found = replace(_of_chain(single_steps(step)), slots=paired_columns(step), pairing=step)
+        elif inner := _of_branches(step):
+            found = inner
+        else:
+            continue
+        return replace(found, label_free=found.label_free and place == 0)
+    return None
+
+
+def _of_branches(step: Any) -> Structure | None:
+    found = []
+    for part, names in branches(step) or _wrapped(step):
+        if inner := _signal_part(flatten(part)):
+            own = [name for name in names if name not in SETTINGS]
+            found.append(replace(inner, slots=tuple(own)) if len(own) == 1 else inner)
+    if len(found) == 1 and branches(step):
+        return found[0]
+    return replace(found[0], featurizers=(), label_free=False) if found else None
+
+
+def _of_chain(steps: list[Any]) -> Structure:
+    readers = [place for place, step in enumerate(steps) if isinstance(step, DeviceReader)]
+    reader, start = (steps[readers[0]], readers[0] + 1) if readers else (DeviceReader(), 0)
+    for place in range(start, len(steps)):
+        if featurizers := _featurizers(steps[place]):
+            chain = tuple(steps[start:place])
+            alone = start <= 1 and all(_works_alone(step, Stage) for step in chain)
+            return Structure(reader, chain, tuple(featurizers), alone)
+    stop = max(place for place, step in enumerate(steps) if isinstance(step, Stage)) + 1
+    return Structure(reader, tuple(steps[start:stop]), (), False)
+
+
+def _featurizers(step: Any) -> list[Featurizer]:
+    """The featurizers that take the chain's values; none if anything else does."""
+    head = flatten(step)[0]
+    if isinstance(head, FeatureUnion):
+        found = [_featurizers(branch) for branch, _ in branches(head)]
+        return [each for part in found for each in part] if all(found) else []
+    return [head] if _works_alone(head, Featurizer) else []
+
+
+def _works_alone(step: Any, base: Any) -> bool:
+    """A subclass with a ``fit`` of its own may learn what its work on one recording then reads."""
+    return isinstance(step, base) and type(step).fit is base.fit
 
 
 def flatten(estimator: Any) -> list[Any]:
-    """The steps of a pipeline, and of the pipelines that are its steps."""
+    """The steps of a pipeline or of a search's best one, and of the pipelines among them."""
+    if isinstance(best := getattr(estimator, "best_estimator_", None), Pipeline):
+        estimator = best
     if not isinstance(estimator, Pipeline):
         return [estimator]
     steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
@@ -120,14 +211,58 @@ def branches(estimator: Any) -> list[tuple[Any, list[str]]]:
     return [(part, _names(chosen, known)) for _, part, chosen in parts if part != "drop"]
 
 
-def wrapped(estimator: Any) -> list[tuple[Any, list[str]]]:
+def parts_of(estimator: Any) -> list[Any]:
+    """An estimator and every estimator among its parameters."""
+    inner = estimator.get_params(deep=True).values()
+    return [
+        estimator,
+        *(part for part in inner if hasattr(part, "get_params") and not isinstance(part, type)),
+    ]
+
+
+def is_fitted(estimator: Any) -> bool:
+    """Whether every part is. A pipeline itself asks only its last step."""
+    steps = flatten(estimator)
+    try:
+        for step in steps:
+            check_is_fitted(step)
+    except NotFittedError:
+        return False
+    parts = [part for step in steps for _, part in getattr(step, "transformer_list", ())]
+    return all(is_fitted(part) for part in parts if not isinstance(part, str))
+
+
+def state_of(estimator: Any) -> list[Any]:
+    """Objects of which at least one is replaced when a pipeline is changed or fitted again."""
+    found = []
+    for step in flatten(estimator):
+        found += [step, *getattr(step, "__dict__", {}).values()]
+        for _, part, *_ in getattr(step, "transformer_list", getattr(step, "transformers_", ())):
+            found += state_of(part)
+    return found
+
+
+def feature_names(transformer: Any, count: int) -> list[str]:
+    """The names of a fitted transformer's columns, or numbers if it does not name them."""
+    try:
+        return [str(name) for name in transformer.get_feature_names_out()]
+    except (AttributeError, ValueError):
+        return [f"feature_{number}" for number in range(count)]
+
+
+def _wrapped(estimator: Any) -> list[tuple[Any, list[str]]]:
     """Like ``branches``, the estimators that a calibrator or an ensemble hands its input to."""
     members = [part for _, part in getattr(estimator, "estimators", ())]
-    return [
-        (part, [])
-        for part in members or [getattr(estimator, "estimator", None)]
-        if part is not None
-    ]
+    inner = members or [getattr(estimator, "estimator", None)]
+    return [(part, []) for part in inner if part is not None]
+
+
+def _selected(steps: list[Any]) -> Iterator[tuple[str, tuple[Any, int]]]:
+    for head in steps[:1]:
+        for part, names in branches(head) or _wrapped(head):
+            yield from ((name, (part, place)) for place, name in enumerate(names))
+            if not names:
+                yield from _selected(flatten(part))
 
 
 def _names(chosen: Any, known: pd.Index) -> list[str]:

@@ -13,6 +13,7 @@ from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.landmarks import POINTS, wave_points
 from ppgml.errors import InputError, check_number, check_option
 from ppgml.io.output import write_bytes
+from ppgml.plot import style
 from ppgml.report import figures
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _DETAIL_S = 15.0
 _MOST_POINTS = 4000
 _MOST_WAVES = 60
-_REJECTED = (figures.RED, figures.ORANGE, figures.PURPLE, "#7a5c2e", "#56b4e9", figures.INK)
+_REJECTED = (style.RED, style.ORANGE, style.PURPLE, "#7a5c2e", "#56b4e9", style.INK)
 _LABEL_OFFSETS = {"upslope": (6, -4), "peak": (6, 3), "notch": (-14, -13), "diastolic": (6, 3)}
 
 
@@ -60,18 +61,18 @@ def _outline(signal: Floats, fs: float) -> tuple[Floats, Floats]:
 
 def _draw_overview(axes: "Axes", beats: Beats, span: tuple[float, float]) -> None:
     source = beats.recording.source
-    axes.plot(*_outline(source.signal, source.fs), color=figures.INK, linewidth=0.6)
+    axes.plot(*_outline(source.signal, source.fs), color=style.INK, linewidth=0.6)
     if span[1] - span[0] < source.duration_s:
-        axes.axvspan(*span, color=figures.BLUE, alpha=0.12, linewidth=0, label="shown below")
+        axes.axvspan(*span, color=style.BLUE, alpha=0.12, linewidth=0, label="shown below")
     spoiled = beats.peak_s[~beats.kept & (beats.reason != "cut off")]
     if len(spoiled):
         floor, place = np.full(len(spoiled), 0.03), axes.get_xaxis_transform()
-        axes.plot(spoiled, floor, "|", color=figures.RED, transform=place, label="rejected beat")
+        axes.plot(spoiled, floor, "|", color=style.RED, transform=place, label="rejected beat")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderpad=0)
-    name = figures.label(Path(source.name).name or "The recording", 60)
+    name = style.label(Path(source.name).name or "The recording", 60)
     axes.set_title(f"{name} as read, at {source.fs:.5g} Hz")
-    axes.set(xlabel="Time (s)", ylabel=figures.label(source.channel or "Signal", 20))
+    axes.set(xlabel="Time (s)", ylabel=style.label(source.channel or "Signal", 20))
     axes.margins(x=0)
 
 
@@ -79,12 +80,12 @@ def _draw_detail(axes: "Axes", beats: Beats, span: tuple[float, float]) -> None:
     recording = beats.recording
     first, last = (int(at * recording.fs) for at in span)
     time_s, values = _outline(recording.signal[first:last], recording.fs)
-    axes.plot(time_s + first / recording.fs, values, color=figures.INK, linewidth=1)
+    axes.plot(time_s + first / recording.fs, values, color=style.INK, linewidth=1)
     shown = (beats.peak_s >= span[0]) & (beats.peak_s <= span[1])
     others = iter(_REJECTED)
     for reason in sorted(set(beats.reason[shown])):
         at = beats.peak_s[shown & (beats.reason == reason)]
-        colour = {"": figures.GREEN, "cut off": figures.GREY}.get(reason) or next(others)
+        colour = {"": style.GREEN, "cut off": style.GREY}.get(reason) or next(others)
         top = sample_at(recording.signal, at * recording.fs)
         mark = "X" if reason else "o"
         axes.plot(at, top, mark, color=colour, markersize=6, label=reason or "kept")
@@ -104,21 +105,19 @@ def _draw_detail(axes: "Axes", beats: Beats, span: tuple[float, float]) -> None:
 def _draw_average(axes: "Axes", beats: Beats, ensemble: Ensemble | None) -> None:
     if ensemble is None:
         axes.set_axis_off()
-        axes.text(
-            0.03, 0.5, f"Unusable: {beats.problem}.", wrap=True, va="center", color=figures.RED
-        )
+        axes.text(0.03, 0.5, f"Unusable: {beats.problem}.", wrap=True, va="center", color=style.RED)
         return
     time_s, count = np.arange(len(ensemble.mean)) / ensemble.fs, len(ensemble.waves)
     axes.plot(
-        time_s, ensemble.waves[:: -(-count // _MOST_WAVES)].T, color=figures.PALE, linewidth=0.7
+        time_s, ensemble.waves[:: -(-count // _MOST_WAVES)].T, color=style.PALE, linewidth=0.7
     )
-    axes.plot(time_s, ensemble.mean, color=figures.BLUE)
+    axes.plot(time_s, ensemble.mean, color=style.BLUE)
     points = dict(zip(POINTS, wave_points(ensemble.mean, ensemble.period_s)[2], strict=True))
     for point, offset in _LABEL_OFFSETS.items():
         at = points[point] / STANDARD_FS % ensemble.period_s
         if np.isfinite(at):
             height = float(np.interp(at, time_s, ensemble.mean))
-            axes.plot(at, height, "o", color=figures.INK, markersize=4)
+            axes.plot(at, height, "o", color=style.INK, markersize=4)
             axes.annotate(point, (at, height), offset, textcoords="offset points", fontsize=8.5)
     axes.set_title(f"Average of {count} beat{'s' * (count > 1)}, {beats.pulse_bpm:.0f} bpm")
     axes.set(xlabel="Time from the onset (s)")

@@ -13,7 +13,8 @@ from ppgml.dsp.response import CUTS_PCT, FUNCTIONS
 from ppgml.grading.paired_defaults import default_connectivity, functions_of
 from ppgml.grading.paired_inputs import VISITS
 from ppgml.grading.response import Response
-from ppgml.report.figures import BLUE, GREY, ORANGE, canvas, embed
+from ppgml.plot.style import BLUE, GREY, ORANGE
+from ppgml.report.figures import canvas, embed
 from ppgml.report.page import number, render
 from ppgml.report.response_text import FUNCTION_TITLES, change_rows, headline, psi_rows
 

@@ -178,8 +178,9 @@ class SignalConditioner(Stage):
     def _decide_polarity(
         self, recording: Recording, repaired: Floats, standard: Floats
     ) -> tuple[bool, str]:
-        if self.polarity != "auto":
-            return self.polarity == "inverted", f"Stated to be {self.polarity}."
+        stated = recording.polarity if self.polarity == "auto" else self.polarity
+        if stated != "auto":
+            return stated == "inverted", f"Stated to be {stated}."
         shape, size = shape_evidence(standard)
         level = median(repaired[:: len(repaired) // 1000 + 1])
         evidence = {

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
-from ppgml.core.stage import Stage, items_of, objects, wrong_input
+from ppgml.core.stage import Stage, items_of, like_input, objects, wrong_input
 from ppgml.core.values import Recording, Unusable
 from ppgml.errors import InputError, check_number
 from ppgml.io.recording import read_recording
@@ -89,15 +89,10 @@ class DeviceReader(Stage):
                 places, read_sources(items[at] for at in places), strict=True
             ):
                 values[at] = value
-        if isinstance(X, pd.Series | pd.DataFrame):
-            return pd.Series(values, index=X.index, name=self.gives, dtype=object)
-        return values
+        return like_input(list(values), X, self.gives)
 
     def process(self, item: Source | Recording) -> Recording | Unusable:
         return next(read_sources([item]))[0]
-
-    def _items(self, X: Any) -> list[Any]:
-        return sources(X, self.fs, self.channel)
 
 
 def sources(X: Any, fs: float | None, channel: Any) -> list[Source | Recording | Unusable | Digest]:

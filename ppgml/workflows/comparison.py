@@ -1,104 +1,96 @@
 """Compare families of features and classifiers on the same subject-wise folds."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ppgml.cohort.audit import as_frame
-from ppgml.cohort.study import Manifest, open_study
-from ppgml.deployment.tracking.runs import ChildRun, Tracked
+from ppgml.cohort.audit import findings_table
+from ppgml.cohort.labels import Target
+from ppgml.cohort.study import Manifest
+from ppgml.deployment.tracking.runs import ChildRun
+from ppgml.dsp.arrays import Ints
 from ppgml.errors import check_number, check_option
-from ppgml.evaluation.crossval import Trial, by_case, chance, cross_validate
-from ppgml.evaluation.families import COVARIATES, line_up
-from ppgml.evaluation.importance import importance
-from ppgml.evaluation.metrics import kappa_name, scores
-from ppgml.evaluation.ranking import CHANCE, rank
+from ppgml.evaluation.crossval import Design, cross_validate
+from ppgml.evaluation.designs import comparison_design
+from ppgml.evaluation.held_out import HeldOut, knowing_nothing
+from ppgml.evaluation.importance import COVARIATES
+from ppgml.evaluation.metrics import estimates, kappa_name, scores
+from ppgml.evaluation.predictions import predictions_table
+from ppgml.evaluation.ranking import CHANCE, overall, rank
 from ppgml.evaluation.significance import permutation_test
+from ppgml.evaluation.sites import by_site, site_column
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
-from ppgml.extraction.extract import Progress
-from ppgml.io.output import csv_text, write_csv, write_text
-from ppgml.pipeline.building import Recipe, open_recipe, recipe_name
-from ppgml.report.comparison import comparison_pages
-from ppgml.workflows.preparation import check_splitting, prepare
-from ppgml.workflows.results import MODEL, REPORT, TABLE, claim_folder, log_run
+from ppgml.report.summary import ranking_table
+from ppgml.workflows.options import StudyOptions, study_options
+from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
+from ppgml.workflows.results import Result, claim_folder, publish
 
 
-@dataclass(frozen=True, repr=False)
-class Comparison:
-    """What ``compare`` returns."""
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison(Result):
+    """What ``compare`` returns. ``baseline`` has the predictions of the covariates alone."""
 
     table: pd.DataFrame
-    subgroups: pd.DataFrame
     importance: pd.DataFrame
     audit: pd.DataFrame
-    summary: dict[str, Any]
-    tracking: Tracked | None
+    sites: pd.DataFrame
+    baseline: HeldOut | None
 
-    def __repr__(self) -> str:
-        shown = self.table[["features", "classifier", self.summary["metric"], "difference_p_holm"]]
-        return shown.round(3).to_string(index=False)
+    def overview(self) -> pd.DataFrame:
+        """The ranking as a short table of text."""
+        return ranking_table(self.summary, self.table)
 
 
+@study_options()
 def compare(
     manifest: Manifest,
     *,
     target: str,
-    group: str | None = None,
     out: str | os.PathLike[str] | None = None,
     families: Any = None,
-    classifiers: Any = "ordinal",
-    metric: str = "auroc",
+    classifiers: Any = None,
+    metric: str | None = None,
     permutations: int = 0,
-    subgroups: Sequence[str] | None = None,
-    levels: Sequence[Any] | None = None,
-    ordered: bool | str = "auto",
-    covariates: Sequence[str] = (),
-    recipe: Recipe = None,
-    fs: float | None = None,
-    channel: str | int | None = None,
-    polarity: str | None = None,
-    folds: int = 5,
-    repeats: int = 5,
-    seed: int = 0,
-    n_jobs: int = 1,
-    cache: str | os.PathLike[str] | None = None,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> Comparison:
     """Audit a cohort, and cross-validate families of features against classifiers.
 
-    Parameters that are not described here are those of ``train``.
+    The recipe gives the stages for every family. Covariates get a row of their own, and each
+    family is also tried with them.
 
     Parameters
     ----------
+    manifest : path or DataFrame
+        The table of recordings and labels, as for ``train``.
+    target : str
+        The column of labels or measurements.
     out : path, optional
-        A folder for comparison.csv and report.html. Without it nothing is written, and nothing is
-        logged to MLflow.
+        A folder for comparison.csv, predictions.csv and report.html. Without it nothing is
+        written, and nothing is logged to MLflow.
     families : sequence of str, or mapping of names to featurizers, optional
         From "def", "walsh", "paley", "hadamard", "morphology", "connectivity", "pulse_model",
-        "templates", "rhythm", "wavelets", "convolution"; "all", which joins those; and "recipe",
-        the recipe's own features. "a+b" joins two. By default each is tried.
-    classifiers : sequence of str, or mapping of names to scikit-learn classifiers
-        From "ordinal", "logistic", "forest" and "svm".
-    metric : {"auroc", "balanced_accuracy", "kappa"}
-        The score by which rows are ranked and tested.
+        "templates", "rhythm", "wavelets", "convolution", "sequence" and "signal"; "all", which
+        joins those; and "recipe", the recipe's own features. "a+b" joins two. By default each is
+        tried.
+    classifiers : sequence of str, or mapping of names to scikit-learn estimators, optional
+        The names that ``train`` takes, and "recipe" for the recipe's own last step. By default
+        the row "recipe" gets that, and the others "ordinal", or "ridge" for a measurement.
+    metric : {"auroc", "balanced_accuracy", "kappa", "mae", "rmse", "r2"}, optional
+        The score by which rows are ranked and tested; by default "auroc" or "mae".
     permutations : int
         How many times to run the comparison on labels that are shuffled between subjects.
-    subgroups : sequence of str, optional
-        Columns to break the results down by; by default the covariates, ``age`` and ``sex``.
-    covariates : sequence of str
-        These columns get a row of their own, and each family is also tried with them.
-    recipe : str, path or Pipeline, optional
-        Gives the stages for every family.
+    **options
+        Those of ``StudyOptions``.
 
     Returns
     -------
     Comparison
-        With the frames ``table`` (as comparison.csv), ``subgroups``, ``importance`` and ``audit``;
-        ``summary``, the settings and counts; and ``tracking``, with MLflow's ``run_id``, or None.
+        With the frames ``table`` (as comparison.csv), ``predictions``, ``subgroups``, ``sites``,
+        ``importance`` and ``audit``; ``summary``, the settings and counts; and ``tracking``, with
+        MLflow's ``run_id``, or None.
 
     Examples
     --------
@@ -108,85 +100,93 @@ def compare(
     >>> result.table.features.tolist()
     ['walsh', 'rhythm', 'chance']
     """
-    check_splitting(folds, repeats, seed)
+    settings = StudyOptions(**options)
     check_number("permutations", permutations, least=0, integer=True)
-    check_option("metric", metric, ("auroc", "balanced_accuracy", "kappa"))
-    study = open_study(
-        manifest,
-        target=target,
-        group=group,
-        levels=levels,
-        ordered=ordered,
-        covariates=covariates,
-        fs=fs,
-        channel=channel,
+    study, recipe, facts = open_with_recipe(manifest, target, settings)
+    metric = _metric(metric, study.target)
+    design, structure = comparison_design(study, recipe, families, classifiers, settings.seed)
+    dividers, sites = subgroup_columns(study, settings.subgroups), site_column(study, settings.site)
+    folder = None if out is None else claim_folder(out, "compare")
+
+    prepared = prepare(study, structure, settings)
+    cohort, folds, work = prepared.cohort, prepared.folds(), settings.work
+    helds = cross_validate(design, cohort, folds, work).held_out
+    table = _ranking(prepared, design, helds, folds, metric, permutations)
+    featured = _best(table, design, beyond={COVARIATES})
+    explained = _best(table, design, beyond={COVARIATES, "convolution", "signal"}, default=featured)
+    why = cross_validate(
+        design.only(explained), cohort, folds[:1], work, explain=True, task="Weighing features"
     )
-    metric = kappa_name(study.target) if metric == "kappa" else metric
-    dividers = subgroup_columns(study, subgroups)
-    opened = open_recipe(recipe, study, channel=channel, polarity=polarity)
-    lineup = line_up(study, opened, families, classifiers, seed)
-    folder = None if out is None else claim_folder(out, (TABLE, REPORT), foreign=MODEL)
-    work: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
-    prepared = prepare(
-        study, lineup.measurer, folds=folds, repeats=repeats, seed=seed, cache=cache, **work
-    )
-    trial, cohort = lineup.trial, prepared.cohort
-    probas = cross_validate(trial, cohort, prepared.folds, **work)
-    helds = [by_case(cohort, proba, prepared.folds) for proba in probas]
-    table = rank(
-        [*lineup.names, (CHANCE, "")], [*helds, chance(cohort, prepared.folds)], metric, seed
-    )
-    if permutations:
-        once = [scores(held.subset(held.truth >= 0, slice(1)))[metric] for held in helds]
-        table["permutation_p"] = pd.Series(
-            permutation_test(
-                trial,
-                cohort,
-                np.array(once),
-                metric=metric,
-                n_folds=folds,
-                n_permutations=permutations,
-                **work,
-            )
-        )
-    featured = _best(table, trial, beyond={COVARIATES})
-    explained = _best(table, trial, beyond={COVARIATES, "convolution"}, otherwise=featured)
-    weights = importance(trial, trial.candidates[explained], cohort, prepared.folds[0], **work)
-    divided = by_subgroup(helds[featured], cohort, dividers, seed)
-    summary = {
-        "recipe": recipe_name(recipe, study),
-        "classifiers": list(dict.fromkeys(classifier for _, classifier in lineup.names)),
+    alone = [row for row in table.index[:-1] if design.candidates[row].parts == (COVARIATES,)]
+    facts |= {
+        "classifiers": list(dict.fromkeys(each.name[1] for each in design.candidates)),
         "metric": metric,
         "permutations": permutations,
-        "channel": channel,
-        "polarity": polarity,
-        **prepared.summary(),
+        "featured": table.index.get_loc(featured),
+        "explained": table.index.get_loc(explained),
     }
-    tracking = None
-    if folder is not None:
-        write_csv(folder / TABLE, table)
-        page, logged_page = comparison_pages(
-            summary,
-            table,
-            helds,
-            featured=featured,
-            importance=weights,
-            explained=explained,
-            subgroups=divided,
-        )
-        write_text(folder / REPORT, page)
-        children = [_child(row) for row in table.to_dict("records")]
-        texts = {TABLE: csv_text(table), REPORT: logged_page}
-        best = {f"best_{metric}": float(table[metric].iloc[0])}
-        tracking = log_run("compare", summary, texts, progress, metrics=best, children=children)
-    audit = as_frame(prepared.findings)
-    return Comparison(table.reset_index(drop=True), divided, weights, audit, summary, tracking)
+    result = Comparison(
+        summary=facts | prepared.summary(),
+        table=table.reset_index(drop=True),
+        predictions=_predictions(prepared, design, helds, folds),
+        held_out=helds[featured].in_unit(cohort),
+        baseline=helds[alone[0]].in_unit(cohort) if alone else None,
+        subgroups=by_subgroup(helds[featured], cohort, dividers, settings.seed),
+        sites=by_site(design, cohort, sites, work),
+        importance=why.importance,
+        audit=findings_table(prepared.findings),
+    )
+    if folder is None:
+        return result
+
+    best = {f"best_{metric}": float(table[metric].iloc[0])}
+    children = [_child(row) for row in table.to_dict("records")]
+    tracking = publish("compare", result, folder, work.progress, metrics=best, children=children)
+    return replace(result, tracking=tracking)
 
 
-def _best(table: pd.DataFrame, trial: Trial, *, beyond: set[str], otherwise: int = 0) -> int:
+def _metric(metric: str | None, target: Target) -> str:
+    choices = ("auroc", "balanced_accuracy", "kappa") if target.classes else ("mae", "rmse", "r2")
+    check_option("metric", metric or choices[0], choices)
+    return kappa_name(target) if metric == "kappa" else metric or choices[0]
+
+
+def _ranking(
+    prepared: Prepared,
+    design: Design,
+    helds: list[HeldOut],
+    folds: Ints,
+    metric: str,
+    permutations: int,
+) -> pd.DataFrame:
+    """The ranking in the cohort's unit, with the scores of single recordings beside it."""
+    cohort, options = prepared.cohort, prepared.options
+    names = [*(each.name for each in design.candidates), (CHANCE, "")]
+    singles = [*helds, knowing_nothing(cohort, folds)]
+    table = rank(names, [each.in_unit(cohort) for each in singles], metric, options.seed)
+    beside = [overall(estimates(each, options.seed), "recording/") for each in singles]
+    table = table.join(pd.DataFrame(beside)).assign(ungraded_share=prepared.ungraded_share())
+    if permutations:
+        once = [scores(each.take(slice(None), slice(1)).in_unit(cohort))[metric] for each in helds]
+        test = design, cohort, np.array(once), metric, options.folds, permutations, options.work
+        table["permutation_p"] = pd.Series(permutation_test(*test))
+    return table
+
+
+def _predictions(
+    prepared: Prepared, design: Design, helds: list[HeldOut], folds: Ints
+) -> pd.DataFrame:
+    rows = prepared.rows()
+    tables = [predictions_table(rows, prepared.cohort, held, folds) for held in helds]
+    names = [each.name for each in design.candidates]
+    joined = pd.concat(tables, keys=names, names=["features", "classifier", None])
+    return joined.reset_index(level=[0, 1]).reset_index(drop=True)
+
+
+def _best(table: pd.DataFrame, design: Design, *, beyond: set[str], default: int = 0) -> int:
     """The highest row that draws on something beyond these parts."""
-    rows = (row for row in table.index[:-1] if set(trial.candidates[row].parts) - beyond)
-    return int(next(rows, otherwise))
+    rows = (row for row in table.index[:-1] if set(design.candidates[row].parts) - beyond)
+    return int(next(rows, default))
 
 
 def _child(row: dict[Any, Any]) -> ChildRun:

@@ -14,15 +14,15 @@ from ppgml.cohort.study import SIMULATED
 from ppgml.datasets.cohort import simulate_cohort, write_cohort
 from ppgml.datasets.response import simulate_response_cohort
 from ppgml.errors import InputError, check_option
-from ppgml.extraction.extract import Progress
+from ppgml.extraction.batches import Progress
 from ppgml.io.manifest import read_manifest
 from ppgml.io.output import write_bytes, write_json
-from ppgml.workflows.results import METRICS, MODEL, REPORT, TABLE, claim_folder
+from ppgml.workflows.results import FILES, claim_folder
 from ppgml.workflows.training import Training, train
 
 MANIFEST, NEW_MANIFEST = "manifest.csv", "new/manifest.csv"
 _LEDGER = ".ppgml-demo.json"  # The hash of each file that the demo wrote, and so may replace.
-_RESULTS = (MODEL, METRICS, REPORT)
+_RESULTS = FILES["train"]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def demo(
         target = "level"
         cohort, new = simulate_cohort(), simulate_cohort(4, n_recordings=1, random_state=1)
     new["subject"] = [f"new{number + 1}" for number in range(len(new))]
-    folder = claim_folder(out, _RESULTS, foreign=TABLE)
+    folder = claim_folder(out, "train")
     files = _as_files(cohort, new)
     _make_room(folder, files)
     ledger = {name: _hash(content) for name, content in files.items()}

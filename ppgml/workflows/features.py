@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from ppgml.errors import InputError, check_number
+from ppgml.errors import InputError
+from ppgml.extraction.extract import as_frame
 from ppgml.extraction.feature_table import extract_features
 from ppgml.io.manifest import expand_inputs
 from ppgml.io.output import write_csv
-from ppgml.pipeline.recipes import load_pipeline
-from ppgml.pipeline.structure import plan_of
-from ppgml.stages.conditioner import SignalConditioner
+from ppgml.pipeline.building import open_recipe, with_settings
+from ppgml.pipeline.recipes import Trusted
+from ppgml.pipeline.structure import recording_columns
 
 
 def feature_table(
@@ -24,29 +25,24 @@ def feature_table(
     fs: float | None,
     channel: str | None,
     polarity: str | None,
-    **work: Any,
+    encoding: str | None,
+    trusted: Trusted,
+    **options: Any,
 ) -> pd.DataFrame:
     """The inputs' own columns, then status, reason and the features; written to ``out`` if given.
 
-    ``work`` is passed on to ``extract_features``.
+    ``options`` are passed on to ``extract_features``.
     """
-    pipeline = load_pipeline(recipe)
-    plan = plan_of(pipeline)
-    for stage in plan.stages:
-        if polarity is not None and isinstance(stage, SignalConditioner):
-            stage.set_params(polarity=polarity)
-    if fs is not None:
-        check_number("fs", fs, above=0)
-    rows = expand_inputs(inputs)
+    pipeline = with_settings(open_recipe(recipe, trusted), polarity=polarity)
+    rows = expand_inputs(inputs, encoding=encoding)
+    columns = recording_columns(rows)
     if out is not None:
-        _check_destination(out, [*inputs, *rows.get("path", ())])
-    stated = {
-        name: value for name, value in (("fs", fs), ("channel", channel)) if value is not None
-    }
-    found = extract_features(rows.assign(**stated), pipeline, **work)
-    found = found.drop(columns=list(plan.columns), errors="ignore")
-    own = rows.rename(columns={name: f"manifest_{name}" for name in found if name in rows})
-    table = pd.concat([own, found], axis=1)
+        _check_destination(out, [*inputs, *rows[columns].to_numpy().ravel()])
+    found = extract_features(as_frame(rows, fs=fs, channel=channel), pipeline, **options)
+    found = found.drop(columns=columns, errors="ignore")
+    own = rows.drop(columns=[name for name in columns if name == "recording"]).loc[found.index]
+    own = own.rename(columns={name: f"manifest_{name}" for name in found if name in rows})
+    table = pd.concat([each.reset_index(drop=True) for each in (own, found)], axis=1)
     if out is not None:
         write_csv(out, table)
     return table

@@ -1,140 +1,181 @@
-"""From a manifest to an audited cohort: the steps that training and comparing share."""
+"""From a manifest to an audited cohort: the steps that the workflows on a study share."""
 
-import os
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_regressor
+from sklearn.pipeline import Pipeline
 
 import ppgml
-from ppgml.cohort.audit import Finding, as_frame, audit_manifest, audit_recordings
-from ppgml.cohort.selection import Cohort, check_size, reasons_left_out, select_cohort
+from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings, findings_table
+from ppgml.cohort.selection import (
+    Cohort,
+    check_size,
+    reasons_left_out,
+    select_cohort,
+    without_empty_classes,
+)
 from ppgml.cohort.study import Manifest, Study, open_study
 from ppgml.dsp.arrays import Ints
-from ppgml.errors import check_number
 from ppgml.evaluation.folds import assign_folds
-from ppgml.extraction.extract import Progress, extract
-from ppgml.pipeline.building import Recipe, open_recipe
+from ppgml.extraction.extract import Extracted, extract
+from ppgml.pipeline.building import open_recipe, with_settings
+from ppgml.pipeline.estimators import REGRESSORS, make_predictor
+from ppgml.pipeline.structure import Structure, recording_columns, structure_of
+from ppgml.workflows.options import StudyOptions, study_options
+
+READING = ("group", "fs", "channel", "encoding")
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """An audited cohort, and each of its rows' fold in each repeat."""
+    """A measured study, its usable rows, and what the audit found."""
 
     study: Study
+    extracted: Extracted
     cohort: Cohort
     findings: list[Finding]
-    reasons: list[str]
-    folds: Ints
-    seed: int
+    options: StudyOptions
+
+    def folds(self) -> Ints:
+        """Each usable row's fold in each repeat."""
+        cohort, options = self.cohort, self.options
+        strata = cohort.target.strata(cohort.truth)
+        return assign_folds(strata, cohort.groups, options.folds, options.repeats, options.seed)
+
+    def rows(self) -> pd.DataFrame:
+        """What identifies each row of the study, and why it is left out if it is."""
+        study, places = self.study, range(len(self.study.frame))
+        named = {"subject": study.subjects} if study.group else {}
+        cut = self.options.window_s is not None or "start_s" in study.frame
+        reasons = reasons_left_out(study, self.extracted)
+        return pd.DataFrame(
+            {
+                "row": study.frame.index.to_numpy() + 1,
+                **named,
+                "path": [study.file_name(place) for place in places],
+                **(self.extracted.spans() if cut else {}),
+                "reason": [study.shorten(reason) for reason in reasons],
+            }
+        )
+
+    def ungraded_share(self) -> float:
+        """The share of the labelled rows that have no usable recording."""
+        return float(np.mean(self.extracted.reasons[self.study.labelled] != ""))
 
     def summary(self) -> dict[str, Any]:
         """What was studied and how, in the types of JSON."""
-        study, cohort = self.study, self.cohort
-        by_class = np.bincount(cohort.codes[cohort.first_rows])
+        study, cohort, options, rows = self.study, self.cohort, self.options, self.rows()
+        target, cases = cohort.target, cohort.truth[cohort.first_rows]
+        row_unit = "pair" if study.paired else "recording" if options.window_s is None else "window"
         return {
             "ppgml": ppgml.__version__,
             "simulated": study.simulated,
             "paired": study.paired,
-            "target": cohort.target.name,
-            "classes": list(cohort.target.classes),
-            "ordered": cohort.target.ordered,
+            "target": target.name,
+            "task": target.task,
+            "classes": list(target.classes),
+            "ordered": target.ordered,
+            "unit": "subject" if cohort.by_subject else row_unit,
+            "row_unit": row_unit,
             "group": study.group,
             "covariates": list(study.covariates),
-            "folds": int(self.folds.max()) + 1,
-            "repeats": len(self.folds),
-            "seed": self.seed,
+            **options.pick("channel", "polarity", "window_s", "site"),
+            "seed": int(options.seed),
             "fingerprint": cohort.fingerprint(study.covariates),
-            "rows": len(study.frame),
+            "rows": len(rows),
             "rows_used": len(cohort.rows),
+            "ungraded_share": self.ungraded_share(),
             "subjects": int(cohort.subjects.max()) + 1,
-            "subjects_by_class": by_class.tolist(),
+            "subjects_by_class": [int(np.sum(cases == k)) for k in range(len(target.classes))],
             "audit": [{**each._asdict(), "details": list(each.details)} for each in self.findings],
             "left_out": [
-                {
-                    "row": row + 1,
-                    "subject": study.subjects[row] if study.group else "",
-                    "path": study.file_name(row),
-                    "reason": reason,
-                }
-                for row, reason in enumerate(self.reasons)
-                if reason
+                {"subject": "", **row} for row in rows[rows.reason != ""].to_dict("records")
             ],
         }
 
 
-def anonymous(summary: dict[str, Any]) -> dict[str, Any]:
-    """A summary that names no subject and no file, for a tracking server."""
-    audit = [{**finding, "details": []} for finding in summary["audit"]]
-    return {**summary, "audit": audit, "left_out": []}
+def open_with_recipe(
+    manifest: Manifest, target: str, options: StudyOptions, last: Any = None
+) -> tuple[Study, Pipeline, dict[str, Any]]:
+    """The study, a recipe that suits it, and the facts of both for a summary.
+
+    A recipe or a ``last`` step that is a regressor makes the target a measurement.
+    """
+    given, task = options.recipe, options.task
+    recipe = None if given is None else open_recipe(given, options.trusted)
+    end = recipe if last is None else last
+    if task == "auto" and hasattr(end, "__sklearn_tags__") and is_regressor(end):
+        task = "regression"
+    stated = options.pick(*READING, "levels", "ordered", "covariates")
+    study = open_study(manifest, target=target, task=task, **stated)
+    if recipe is None:
+        measured = not study.target.classes
+        given = "response" if study.paired else "regression" if measured else "general"
+        recipe = open_recipe(given)
+        if study.paired and measured:
+            ridge = make_predictor(next(iter(REGRESSORS)), (), False, options.seed)
+            recipe = Pipeline([*recipe.steps[:-1], ("regressor", ridge)])
+    columns = recording_columns(study.frame, structure_of(recipe))
+    name = "custom" if isinstance(given, Pipeline) else Path(str(given)).name
+    facts = {"recipe": name, "folds": int(options.folds), "repeats": int(options.repeats)}
+    recipe = with_settings(recipe, **options.pick("channel", "polarity"))
+    return replace(study, recording_columns=tuple(columns)), recipe, facts
 
 
-def prepare(
-    study: Study,
-    estimator: Any,
-    *,
-    folds: int,
-    repeats: int,
-    seed: int,
-    n_jobs: int,
-    cache: str | os.PathLike[str] | None,
-    progress: Progress | None,
-) -> Prepared:
-    """Measure the recordings for an estimator, warn of each finding, and assign the folds."""
-    known = study.labelled
-    check_size(study.target, study.codes[known], study.subjects[known], folds, "labelled")
-    findings = _announced(list(audit_manifest(study)))
-    extracted = extract(estimator, study.frame, n_jobs=n_jobs, cache=cache, progress=progress)
-    findings += _announced(list(audit_recordings(study, extracted, folds)))
-    cohort = select_cohort(study, extracted, folds)
-    assigned = assign_folds(cohort.codes, cohort.groups, folds, repeats, seed)
-    return Prepared(
-        study, cohort, findings, reasons_left_out(study, extracted), assigned, int(seed)
-    )
+def prepare(study: Study, structure: Structure, options: StudyOptions) -> Prepared:
+    """Measure the recordings, warn of each finding, and select the rows to cross-validate."""
+    known, n_folds = study.labelled, options.folds
+    check_size(study.target, study.truth[known], study.subjects[known], n_folds, "labelled")
+    findings = announced(audit_manifest(study))
+    study, extracted = measure(study, structure, options)
+    findings += announced(audit_recordings(study, extracted, n_folds))
+    cohort = select_cohort(study, extracted)
+    check_size(cohort.target, cohort.truth, cohort.groups, n_folds, "usable, distinct")
+    return Prepared(study, extracted, without_empty_classes(cohort), findings, options)
 
 
-def check_splitting(folds: int, repeats: int, seed: int) -> None:
-    """Raise for a wrong number of folds or repeats, or a wrong seed."""
-    check_number("folds", folds, least=2, integer=True)
-    check_number("repeats", repeats, least=1, most=1000, integer=True)
-    check_number("seed", seed, least=0, most=2**31, integer=True)
+def measure(
+    study: Study, structure: Structure, options: StudyOptions, usual_channel: str | None = None
+) -> tuple[Study, Extracted]:
+    """The study with a row for each window, if it is cut into any, and their measurements."""
+    extracted = extract(structure, study.frame, options.work, options.window_s, usual_channel)
+    return study.take(extracted.rows), extracted
 
 
-def _announced(findings: list[Finding]) -> list[Finding]:
-    for finding in findings:
-        warnings.warn(str(finding), stacklevel=4)
-    return findings
+def announced(findings: Iterable[Finding]) -> list[Finding]:
+    """The findings, each of which has become a warning."""
+    for finding in (found := list(findings)):
+        warnings.warn(str(finding), stacklevel=5)
+    return found
 
 
-def audit_cohort(
-    manifest: Manifest,
-    *,
-    target: str,
-    group: str | None = None,
-    levels: Sequence[Any] | None = None,
-    ordered: bool | str = "auto",
-    recipe: Recipe = None,
-    fs: float | None = None,
-    channel: str | int | None = None,
-    polarity: str | None = None,
-    folds: int = 5,
-    n_jobs: int = 1,
-    cache: str | os.PathLike[str] | None = None,
-    progress: Progress | None = None,
-) -> pd.DataFrame:
+@study_options(without=("covariates", "subgroups", "site", "repeats", "seed"))
+def audit_cohort(manifest: Manifest, *, target: str, **options: Any) -> pd.DataFrame:
     """Look for faults of a cohort that would make its scores mislead.
 
     It finds one signal under two subjects, classes too small for the folds, missing files and
-    labels, and a label that sampling rate, length or the unusable share predicts alone. ``train``
-    and ``compare`` run it first, and the parameters are those of ``train``.
+    labels, and a label that is predicted by how the recordings were made: their rate, length,
+    format, channel, polarity or unusable share. ``train`` and ``compare`` run it first.
+
+    Parameters
+    ----------
+    manifest : path or DataFrame
+        The table of recordings and labels.
+    target : str
+        The column of labels.
+    **options
+        Those of ``StudyOptions``.
 
     Returns
     -------
     DataFrame
-        A row a finding: ``check``, ``message``, and in ``details`` the rows concerned.
+        A row for each finding: ``check``, ``message``, and in ``details`` the rows concerned.
 
     Examples
     --------
@@ -143,10 +184,8 @@ def audit_cohort(
     >>> "shared_signal" in list(audit_cohort(cohort, target="level").check)
     True
     """
-    check_number("folds", folds, least=2, integer=True)
-    study = open_study(
-        manifest, target=target, group=group, levels=levels, ordered=ordered, fs=fs, channel=channel
-    )
-    pipeline = open_recipe(recipe, study, channel=channel, polarity=polarity)
-    extracted = extract(pipeline, study.frame, n_jobs=n_jobs, cache=cache, progress=progress)
-    return as_frame([*audit_manifest(study), *audit_recordings(study, extracted, folds)])
+    settings = StudyOptions(**options)
+    study, recipe, _ = open_with_recipe(manifest, target, settings)
+    findings = list(audit_manifest(study))
+    measured = measure(study, structure_of(recipe), settings)
+    return findings_table([*findings, *audit_recordings(*measured, settings.folds)])

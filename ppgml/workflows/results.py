@@ -1,30 +1,79 @@
-"""The folder that a run writes to, and the copy of its results that goes to MLflow."""
+"""What a run on a study returns, the folder that it writes, and the copy that goes to MLflow."""
 
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ppgml.deployment.tracking.runs import Tracked, track
 from ppgml.errors import InputError
-from ppgml.io.output import write_text
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.extraction.batches import Progress
+from ppgml.io.output import csv_text, json_text, write_text
+from ppgml.report.study import anonymous, study_pages
+from ppgml.report.summary import heading, score_table
 
 MODEL, METRICS, TABLE, REPORT = "model.ppgml", "metrics.json", "comparison.csv", "report.html"
+PREDICTIONS = "predictions.csv"
+METRICS_FORMAT = 1
+FILES = {
+    "train": (MODEL, METRICS, PREDICTIONS, REPORT),
+    "compare": (TABLE, PREDICTIONS, REPORT),
+    "evaluate": (METRICS, PREDICTIONS, REPORT),
+}
 _PARAMS = (
-    *("target", "classes", "ordered", "group", "covariates", "recipe", "classifier", "classifiers"),
-    *("metric", "permutations", "folds", "repeats", "seed", "rows", "rows_used", "subjects"),
-    *("channel", "polarity", "fingerprint"),
+    *("target", "task", "classes", "ordered", "unit", "group", "covariates", "recipe"),
+    *("classifier", "classifiers", "metric", "permutations", "folds", "repeats", "seed"),
+    *("rows", "rows_used", "subjects", "channel", "polarity", "window_s", "site", "coverage"),
+    *("fingerprint", "model_fingerprint"),
 )
 
 
-def claim_folder(out: str | os.PathLike[str], names: Sequence[str], *, foreign: str) -> Path:
-    """Make the folder, and raise now if these files could not be written to it later.
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """What ``train``, ``compare`` and ``evaluate`` all return.
 
-    The file ``foreign`` marks the results of another command, whose report would be lost.
+    ``held_out`` has the predictions in the unit of the headline scores, for ``ppgml.plot``.
     """
-    folder = Path(out)
+
+    summary: dict[str, Any]
+    predictions: pd.DataFrame
+    subgroups: pd.DataFrame
+    held_out: HeldOut
+    tracking: Tracked | None = None
+
+    def overview(self) -> pd.DataFrame:
+        """The main scores as a short table of text."""
+        return score_table(self.summary)
+
+    def __repr__(self) -> str:
+        return "\n".join([*heading(self.summary), self.overview().to_string(index=False)])
+
+    def _repr_html_(self) -> str:
+        from markupsafe import escape
+
+        lines = "<br>".join(map(escape, heading(self.summary)))
+        return f"<p>{lines}</p>{self.overview().to_html(index=False, border=0, justify='left')}"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ModelResult(Result):
+    """A result that scores one model."""
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The scores, each with its ``_low`` and ``_high``."""
+        return self.summary["metrics"]
+
+
+def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
+    """Make the folder, and raise now if a command's files could not be written to it later."""
+    folder, names = Path(out), FILES[command]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -35,20 +84,37 @@ def claim_folder(out: str | os.PathLike[str], names: Sequence[str], *, foreign: 
     for name in names:
         if (folder / name).is_dir():
             raise InputError(f"Cannot write {folder / name}: it is a folder. Choose another --out.")
-    if (folder / foreign).exists() and (folder / REPORT).exists():
+    # The first of each command's files tells whose results a folder holds.
+    owner = next((key for key, files in FILES.items() if (folder / files[0]).exists()), command)
+    if owner != command and (folder / REPORT).exists():
         raise InputError(
-            f"{folder} holds {foreign} and its {REPORT}, which would be overwritten. "
+            f"{folder} holds {FILES[owner][0]} and its {REPORT}, which would be overwritten. "
             "Choose another --out."
         )
     return folder
 
 
-def log_run(
+def publish(
+    command: str, result: Any, folder: Path, progress: Progress | None, **logged: Any
+) -> Tracked:
+    """Write a result's files, and log copies that name no subject and no file."""
+    summary = result.summary
+    page, anonymous_page = study_pages(command, result)
+    if command == "compare":
+        files = copies = {TABLE: csv_text(result.table)}
+    else:
+        files, copies = ({METRICS: json_text(each)} for each in (summary, anonymous(summary)))
+    for name, text in {**files, PREDICTIONS: csv_text(result.predictions), REPORT: page}.items():
+        write_text(folder / name, text)
+    return _log(command, summary, {**copies, REPORT: anonymous_page}, progress, logged)
+
+
+def _log(
     command: str,
     summary: Mapping[str, Any],
     texts: Mapping[str, str],
-    progress: Callable[[str, int, int], None] | None,
-    **options: Any,
+    progress: Progress | None,
+    options: dict[str, Any],
 ) -> Tracked:
     """Log a run's settings, and these texts as files. A failure is only a warning."""
     params = {name: summary[name] for name in _PARAMS if summary.get(name) is not None}
@@ -56,7 +122,7 @@ def log_run(
     if progress:
         progress("Logging to MLflow", 0, 1)
     with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name in texts]
+        paths: Sequence[Path] = [Path(folder, name) for name in texts]
         for path, text in zip(paths, texts.values(), strict=True):
             write_text(path, text)
         name = f"{command} {summary['target']}"
@@ -64,5 +130,5 @@ def log_run(
     if progress:
         progress("Logging to MLflow", 1, 1)
     if not tracked.ok:
-        warnings.warn(tracked.message, stacklevel=3)
+        warnings.warn(tracked.message, stacklevel=5)
     return tracked

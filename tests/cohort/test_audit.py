@@ -1,12 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ppgml
-from ppgml.cohort.audit import _shortcut_accuracy
-from ppgml.cohort.study import open_study
+from ppgml.cohort.audit import shortcut_accuracy
 from ppgml.datasets import simulate_cohort, simulate_recording
-from ppgml.workflows.preparation import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CLEAN = simulate_cohort(20, n_recordings=2, n_levels=2, duration_s=5)
@@ -35,13 +35,9 @@ def test_subjects_who_share_a_signal_are_named_and_share_every_fold():
     assert found.details["shared_signal"][0] == "row 1 (subject sim001) = row 3 (subject sim002)"
     assert "sim0" not in found.message["shared_signal"]
     assert len(found.details["repeated_signal"]) == 1
-    prepared = prepare(
-        open_study(cohort, target="level"),
-        ppgml.load_pipeline("templates"),
-        **{"folds": 5, "repeats": 10, "seed": 0, "n_jobs": 1, "cache": None, "progress": None},
-    )
-    assert (np.ptp(prepared.folds[:, prepared.cohort.rows < 6], axis=1) == 0).all()
-    assert prepared.summary()["subjects"] == 20
+    result = ppgml.train(cohort, target="level", recipe="templates", repeats=10)
+    assert (result.predictions.query("row <= 6").groupby("repeat").fold.nunique() == 1).all()
+    assert result.summary["subjects"] == 20
 
 
 def test_dead_sensors_are_not_one_person():
@@ -78,15 +74,45 @@ def test_a_label_given_away_by_how_it_was_recorded(check, duration_s, fs):
     assert list(audit(changed("recording", rows, others)).index) == [check]
 
 
+@pytest.mark.parametrize(
+    ("check", "change"),
+    [
+        ("sampling_rate", lambda each: replace(each, fs=102.4, signal=np.resize(each.signal, 512))),
+        ("file_format", lambda each: replace(each, notes={"format": "EDF."})),
+        ("channel", lambda each: replace(each, channel="green")),
+        ("polarity", lambda each: replace(each, signal=-each.signal)),
+    ],
+)
+def test_a_label_given_away_by_a_fact_of_the_device(check, change):
+    rows = np.flatnonzero(CLEAN.level == 1)
+    found = audit(changed("recording", rows, map(change, CLEAN.recording[rows])))
+    assert list(found.index) == [check]
+    assert len(found.details[check]) == 2
+
+
+def test_a_cohort_that_shrinks_says_why_and_names_no_file(tmp_path):
+    gone = [str(tmp_path / f"jane{row}.csv") for row in range(3)]
+    found = audit(changed("recording", [0, 2, 4, 6, 8], [*gone, FLAT, FLAT]))
+    message = found.message["left_out"]
+    assert message.startswith("5 of 40 rows") and "(3); flat line" in message
+    assert "jane" not in message
+
+
 def test_a_label_given_away_by_unusable_recordings():
     rows = np.flatnonzero(CLEAN.level == 1)[::2]
-    assert list(audit(changed("recording", rows, [FLAT] * 10)).index) == ["unusable_share"]
+    assert list(audit(changed("recording", rows, [FLAT] * 10)).index) == [
+        "left_out",
+        "unusable_share",
+    ]
 
 
 def test_unrelated_facts_seldom_raise_the_alarm():
     groups = np.arange(45)
     values = np.random.default_rng(0).normal(size=(25, 45))
-    assert sum(_shortcut_accuracy(each, groups % 3, groups) is not None for each in values) <= 2
+    assert (
+        sum(shortcut_accuracy(each[:, None], groups % 3, groups) is not None for each in values)
+        <= 2
+    )
 
 
 def test_ppg_bp_has_one_signal_under_two_subjects(data):

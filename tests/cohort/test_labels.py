@@ -10,7 +10,7 @@ from ppgml.cohort.labels import read_labels
 
 def read(cells, *args, **options):
     target, codes = read_labels(pd.Series(cells, name="y"), *args, **options)
-    return target.classes, target.ordered, codes.tolist()
+    return target.classes, target.ordered, np.nan_to_num(codes, nan=-1).tolist()
 
 
 def test_numbers_are_ordered_by_value_however_they_are_written():
@@ -37,7 +37,8 @@ def test_an_ordered_categorical_and_levels_of_numbers_state_an_order():
 @pytest.mark.parametrize(
     ("cells", "levels", "message"),
     [
-        (np.linspace(90, 170, 40), None, "looks like a measurement"),
+        ([f"n{row}" for row in range(40)], None, "looks like a measurement or an identifier"),
+        ([*range(20), "high"], None, "read as a measurement, but row 21 has 'high'"),
         (["a", "A "], None, "two classes or more"),
         ([None, ""], None, "no labels"),
         (["a", "b", "c"], ["a", "b"], "'c', which --levels does not list"),
@@ -57,3 +58,18 @@ def test_stated_order_is_kept(levels):
     assert list(target.classes) == levels
     assert target.labels(codes).tolist() == cells
     assert target.questions[0] == (f"{levels[1]} or above", [1, 2, 3])
+
+
+def test_a_marker_of_a_missing_value_is_no_class_unless_it_is_stated():
+    cells = ["none", "NA", "severe", "n/a", "#N/A", "-", "NaN"]
+    assert read(cells) == (("none", "severe"), False, [0, -1, 1, -1, -1, -1, -1])
+    assert read(["-", "+", "NA"], ["-", "+"]) == (("-", "+"), True, [0, 1, -1])
+
+
+def test_many_numbers_are_a_measurement_and_either_reading_can_be_forced():
+    assert read([*range(13), "NA"]) == ((), False, [*range(13), -1])
+    assert read(range(12))[0] == tuple(range(12))
+    assert read(range(13), task="classification")[0] == tuple(range(13))
+    assert read([1, 2.5, 1], task="regression") == ((), False, [1, 2.5, 1])
+    with pytest.raises(InputError, match="no classes"):
+        read([1, 2], [1, 2], task="regression")

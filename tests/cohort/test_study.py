@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from ppgml import InputError
-from ppgml.cohort.study import covariate_values, open_study
+from ppgml.cohort.covariates import covariate_values
+from ppgml.cohort.study import open_study
 
 FRAME = pd.DataFrame(
     {"path": list("abcd"), "subject": list("wxyz"), "Level": [0, 1, 0, 1], "age": [40, 50, 60, 70]},
@@ -51,3 +52,8 @@ def test_covariates_are_numbers_or_categories():
     assert names.fillna("?").tolist() == ["male", "male", "male", "?", "female"]
     with pytest.raises(InputError, match=r"row 8 has '90[+]'"):
         covariate_values(pd.Series([*range(50, 57), "90+"]))
+
+
+def test_with_no_subjects_the_spans_of_one_file_are_one_person():
+    frame = pd.DataFrame({"path": list("aabb"), "start_s": [0, 60] * 2, "level": [0, 1] * 2})
+    assert pd.factorize(open_study(frame, target="level").subjects)[0].tolist() == [0, 0, 1, 1]

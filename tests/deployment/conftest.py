@@ -12,7 +12,8 @@ LEVELS = ["none", "mild", "severe"]
 def trained(cohort, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return ppgml.train(cohort, folds=3, repeats=1, **options).model
+        recipe = "pathology" if "recording" in cohort else None
+        return ppgml.train(cohort, recipe=recipe, folds=3, repeats=1, **options).model
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,8 @@ from sklearn.preprocessing import StandardScaler
 
 from ppgml import InputError
 from ppgml.cohort.labels import Target
-from ppgml.evaluation.fitting import class_proba, fit_by_subject
-from ppgml.pipeline.estimators import CLASSIFIERS, make_classifier
+from ppgml.evaluation.fitting import fit_by_subject, output_of
+from ppgml.pipeline.estimators import CLASSIFIERS, make_predictor
 
 TARGET = Target("y", ("none", "mild", "severe"), True)
 GROUPS = np.tile(np.arange(30), 3)  # A subject's rows lie far apart.
@@ -60,8 +60,8 @@ def test_a_search_is_scored_on_unseen_subjects_and_gives_way_to_its_best():
 def test_every_classifier_gives_probabilities_in_the_stated_order(choice):
     X = CODES[:, None] + np.random.default_rng(0).normal(0, 0.1, (90, 1))
     X = np.hstack([X, X**2])
-    fitted = fit_by_subject(make_classifier(choice, TARGET, 0), X, Y, GROUPS, 0)
-    proba = class_proba(fitted, X, TARGET)
+    fitted = fit_by_subject(make_predictor(choice, TARGET.classes, True, 0), X, Y, GROUPS, 0)
+    proba = output_of(fitted, X, TARGET)
     np.testing.assert_allclose(proba.sum(axis=1), 1)
     assert (proba.argmax(axis=1) == CODES).mean() > 0.9
 
@@ -69,10 +69,10 @@ def test_every_classifier_gives_probabilities_in_the_stated_order(choice):
 def test_a_class_that_training_lacked_gets_no_probability():
     known = CODES != 1
     fitted = fit_by_subject(LogisticRegression(), CODES[known, None], Y[known], GROUPS[known], 0)
-    assert class_proba(fitted, [[2]], TARGET).round().tolist() == [[0, 0, 1]]
+    assert output_of(fitted, [[2]], TARGET).round().tolist() == [[0, 0, 1]]
 
 
 @pytest.mark.parametrize("choice", ["tree", StandardScaler(), LogisticRegression, 3], ids=str)
 def test_what_is_no_classifier_is_refused(choice):
     with pytest.raises(InputError, match="logistic"):
-        make_classifier(choice, TARGET, 0)
+        make_predictor(choice, TARGET.classes, True, 0)

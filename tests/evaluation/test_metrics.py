@@ -5,25 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
-from scipy.stats import binomtest, norm
+from scipy.stats import beta, binomtest, norm
 from sklearn import metrics as reference
 
 from ppgml.cohort.labels import Target
-from ppgml.evaluation.metrics import (
-    HeldOut,
-    calibration,
-    class_estimates,
-    estimates,
-    kappa_name,
-    scores,
-    share_of,
-)
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.metrics import calibration, estimates, kappa_name, scores
+from ppgml.evaluation.resampling import share_of
 
 
-def held_out(truth, proba, ordered=True):
-    target = Target("y", tuple(range(proba.shape[-1])), ordered)
-    folds = np.zeros(proba.shape[:2], dtype=int)
-    return HeldOut(target, truth, np.arange(len(truth)), proba, proba.argmax(axis=-1), folds)
+def held_out(truth, output, ordered=True, subjects=None):
+    size = output.shape[-1]
+    target = Target("y", tuple(range(size)) if size > 1 else (), ordered)
+    subjects = np.arange(len(truth)) if subjects is None else subjects
+    return HeldOut(target, truth.astype(float), subjects, subjects, output, np.ones_like(output))
 
 
 def binary(truth, yes):
@@ -53,7 +48,7 @@ def test_scores_equal_scikit_learns(seed, size, ordered):
 
 
 def test_scores_of_a_class_by_hand():
-    found = class_estimates(binary(np.array([1, 1, 1, 0, 0]), np.array([0.9, 0.1, 0.1, 0.9, 0.9])))
+    found = estimates(binary(np.array([1, 1, 1, 0, 0]), np.array([0.9, 0.1, 0.1, 0.9, 0.9])), 0)
     values = [
         found[f"{name}/1"].value for name in ("sensitivity", "specificity", "predictive_value")
     ]
@@ -74,9 +69,11 @@ def test_the_interval_covers_the_true_auroc():
 def test_copies_of_a_subject_do_not_narrow_the_interval():
     truth = np.arange(40) % 2
     once = binary(truth, norm.cdf(np.random.default_rng(0).normal(truth)))
-    copied = once.subset(np.repeat(np.arange(40), 4))
+    copied = once.take(np.repeat(np.arange(40), 4))
     assert estimates(copied, 0)["auroc"] == pytest.approx(estimates(once, 0)["auroc"])
-    _, low, high = estimates(replace(copied, groups=np.arange(160)), 0)["auroc"]
+    _, low, high = estimates(replace(copied, groups=np.arange(160), subjects=np.arange(160)), 0)[
+        "auroc"
+    ]
     assert high - low < 0.7 * np.ptp(estimates(once, 0)["auroc"])
 
 
@@ -86,7 +83,7 @@ def test_calibration_tells_honest_probabilities_from_overconfident_ones():
     truth = (rng.random(3000) < yes).astype(int)
     assert scores(binary(truth, yes))["calibration_error"] < 0.03
     assert scores(binary(truth, yes.round()))["calibration_error"] > 0.2
-    bins = calibration(truth == 1, np.stack([yes, yes]))
+    bins = calibration(held_out(truth, np.tile(np.stack([1 - yes, yes], axis=-1), (2, 1, 1))))["1"]
     assert sum(each["cases"] for each in bins) == 3000
     fifths = truth[yes.argsort()].reshape(5, -1).mean(axis=1)
     assert [each["observed"] for each in bins] == pytest.approx(fifths)
@@ -96,3 +93,46 @@ def test_calibration_tells_honest_probabilities_from_overconfident_ones():
 def test_a_share_has_wilsons_interval(hits, count):
     interval = binomtest(hits, count).proportion_ci(method="wilson")
     assert share_of(hits, count) == pytest.approx((hits / count, *interval), abs=1e-4)
+
+
+@given(st.integers(4, 60), st.integers(2, 4), st.booleans())
+def test_no_interval_has_zero_width_even_for_a_perfect_score(count, size, right):
+    truth = np.arange(count) % size
+    found = estimates(held_out(truth, np.eye(size)[np.newaxis, (truth + (not right)) % size]), 0)
+    assert all(high - low > 0.005 for _, low, high in found.values())
+
+
+def test_a_perfect_sensitivity_has_about_jeffreys_interval():
+    truth = np.arange(400) % 2
+    low = estimates(binary(truth, truth.astype(float)), 0)["sensitivity/1"].low
+    assert 1 - low == pytest.approx(beta.ppf(0.975, 0.5, 200.5), rel=0.25)
+
+
+def test_a_subject_with_many_recordings_weighs_as_one():
+    truth, subjects = np.append([0, 1] * 4, [0, 1] * 50), np.append(np.arange(8) // 2, [4] * 100)
+    given = np.where(subjects < 4, truth, 1 - truth)
+    held = held_out(truth, np.eye(2)[np.newaxis, given], subjects=subjects)
+    assert scores(held)["balanced_accuracy"] == pytest.approx(4 / 5)
+    assert held.confusion().sum() == pytest.approx(5)
+
+
+@given(st.integers(0, 1000))
+def test_scores_of_a_measurement_equal_scikit_learns(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(120, 15, 40)
+    found, subjects = truth + rng.normal(2, 8, 40), rng.integers(15, size=40)
+    held = held_out(truth, found[np.newaxis, :, np.newaxis], subjects=subjects)
+    asked = {"y_true": truth, "y_pred": found, "sample_weight": held.weights}
+    bias = np.average(found - truth, weights=held.weights)
+    reach = 1.96 * np.sqrt(np.cov(found - truth, aweights=held.weights, ddof=0))
+    assert scores(held) == pytest.approx(
+        {
+            "mae": reference.mean_absolute_error(**asked),
+            "rmse": reference.root_mean_squared_error(**asked),
+            "r2": reference.r2_score(**asked),
+            "bias": bias,
+            "lower_limit": bias - reach,
+            "upper_limit": bias + reach,
+        }
+    )
+    assert all(low < value < high for value, low, high in estimates(held, 0).values())

@@ -5,26 +5,37 @@ from hypothesis import strategies as st
 
 from ppgml.cohort.labels import Target
 from ppgml.cohort.selection import Cohort
-from ppgml.evaluation.significance import corrected_t_test, holm, shuffled_labels
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.ranking import rank
+from ppgml.evaluation.significance import difference_test, holm, shuffled_labels
 
 
-def test_the_corrected_t_test_by_hand():
-    # Variance 0.025, so the error is sqrt((1/5 + 1/4) * 0.025) and t = 2.828 on 4 degrees.
-    estimate, p_value = corrected_t_test(np.array([0.1, 0.2, 0.3, 0.4, 0.5, np.nan]), 5, 100)
-    assert estimate == pytest.approx((0.3, 0.0055, 0.5945), abs=1e-4)
-    assert p_value == pytest.approx(0.0474, abs=1e-4)
+def test_the_test_of_a_difference_by_hand():
+    # Variance 0.005, doubled, so the error is 0.1 and t = 3 on 24 degrees.
+    draws = np.sqrt(0.005) * np.array([-1, 1]), np.zeros(2)
+    estimate, p_value = difference_test((0.8, 0.5), draws, 25)
+    assert estimate == pytest.approx((0.3, 0.0936, 0.5064), abs=1e-4)
+    assert p_value == pytest.approx(0.0062, abs=1e-4)
 
 
-def test_more_repeats_cannot_make_a_small_difference_significant():
-    by_fold = np.tile([-0.1, 0, 0.02, 0.04, 0.14], 1000)
-    assert corrected_t_test(by_fold, 5, 100)[1] > 0.5
+def test_models_that_agree_convince_only_in_a_cohort_of_some_size():
+    same = np.zeros(5), np.zeros(5)
+    assert difference_test((1, 1), same, 100)[1] == 1
+    assert difference_test((1, 0.8), same, 100)[1] < 0.001
+    assert difference_test((1, 0.8), same, 10)[1] > 0.05
 
 
-def test_folds_that_agree_convince_only_in_a_cohort_of_some_size():
-    assert corrected_t_test(np.zeros(5), 5, 100)[1] == 1
-    assert corrected_t_test(np.full(5, 0.25), 5, 100)[1] < 0.001
-    assert corrected_t_test(np.full(5, 0.25), 5, 10)[1] > 0.05
-    assert np.isnan(corrected_t_test(np.full(5, np.nan), 5, 100)[1])
+def test_the_correction_counts_every_pair_of_rows():
+    truth, rng = np.arange(40) % 2, np.random.default_rng(0)
+    yeses = [0.1 + 0.8 * truth, *rng.random((4, 40))]
+    helds = [
+        HeldOut(Target("y", (0, 1), True), truth, *[np.arange(40)] * 2, output, output * 0 + 1)
+        for output in (np.stack([1 - yes, yes], axis=-1)[np.newaxis] for yes in yeses)
+    ]
+    table = rank([(name, "") for name in "abcde"], helds, "auroc", 0)
+    assert table.features.iloc[0] == "a"
+    assert table.difference_p_holm.min() == pytest.approx(10 * table.difference_p.min())
+    np.testing.assert_allclose(table.difference, table.auroc - 1)
 
 
 def test_holm_by_hand():
@@ -36,7 +47,7 @@ def test_holm_by_hand():
 def test_shuffling_moves_whole_subjects_labels(rows, seed):
     subjects, codes = np.array(rows).T
     subjects = np.unique(subjects, return_inverse=True)[1]
-    cohort = Cohort(Target("y", (0, 1, 2), True), None, None, codes, subjects, subjects)
+    cohort = Cohort(Target("y", (0, 1, 2), True), None, None, codes, subjects, subjects, False)
     shuffled = shuffled_labels(cohort, np.random.default_rng(seed))
 
     def label_sets(labels):

@@ -3,7 +3,8 @@ import base64
 import matplotlib
 import pytest
 
-from ppgml.report.figures import canvas, colours, embed, label
+from ppgml.plot.style import colours, label
+from ppgml.report.figures import canvas, embed
 from ppgml.report.page import number, percent, render
 
 

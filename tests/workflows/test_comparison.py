@@ -7,13 +7,14 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 
 import ppgml
+from ppgml.core.featurizer import measure_each, stack
 from ppgml.datasets import simulate_cohort, simulate_recording, simulate_response_cohort
 from ppgml.deployment.tracking.runs import Tracked
 from ppgml.workflows import results
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COHORT = simulate_cohort(30, n_recordings=2, n_levels=3, duration_s=6, overlap=0.3)
-QUICK = {"target": "level", "folds": 3, "repeats": 2}
+QUICK = {"target": "level", "folds": 3, "repeats": 2, "recipe": "pathology"}
 
 
 def test_random_labels_score_at_chance_by_subject_and_far_above_it_by_row():
@@ -41,7 +42,7 @@ def test_random_labels_score_at_chance_by_subject_and_far_above_it_by_row():
         "repeats": 2,
     }
     grouped = ppgml.compare(cohort, **options).table.iloc[0]
-    with pytest.warns(UserWarning, match="every row counts as its own person"):
+    with pytest.warns(UserWarning, match="every recording counts as its own person"):
         leaky = ppgml.compare(cohort.drop(columns="subject"), **options).table.iloc[0]
     assert grouped.auroc_low < 0.5 < grouped.auroc_high
     assert abs(grouped.balanced_accuracy - 0.5) < 0.15
@@ -62,16 +63,24 @@ def test_the_default_tries_every_family_and_measures_each_recording_once(monkeyp
     assert len(measured) == result.summary["rows_used"] > 55
     assert set(table.features) == {
         *("def", "walsh", "paley", "hadamard", "morphology", "connectivity", "pulse_model"),
-        *("templates", "rhythm", "wavelets", "convolution", "all", "recipe", "chance"),
+        *("templates", "rhythm", "wavelets", "convolution", "sequence", "signal"),
+        *("all", "recipe", "chance"),
     }
     assert table.auroc[:-1].is_monotonic_decreasing
-    np.testing.assert_allclose(table.difference, table.auroc - table.auroc[0], atol=0.06)
+    np.testing.assert_allclose(table.difference, table.auroc - table.auroc[0])
     assert (table.difference_p_holm >= table.difference_p)[1:].all()
     luck = table.iloc[-1]
     assert (luck.auroc, luck.balanced_accuracy, luck.quadratic_kappa) == pytest.approx(
         (0.5, 1 / 3, 0)
     )
     assert luck.difference_p_holm < 0.01
+
+
+def test_one_name_is_one_classifier():
+    options = {"classifiers": "ordinal", "families": "recipe", **QUICK}
+    trained = ppgml.train(COHORT, classifier="ordinal", **QUICK).metrics["brier"]
+    assert ppgml.compare(COHORT, **options).table.brier[0] == pytest.approx(trained, abs=1e-9)
+    assert ppgml.train(COHORT, **QUICK).metrics["brier"] != pytest.approx(trained, abs=1e-4)
 
 
 def test_the_recipes_rows_score_as_train_does():
@@ -91,7 +100,7 @@ def test_nothing_is_learned_from_a_test_subject():
             self.seen_ = {row.tobytes() for row in measures}
 
         def transform(self, X):
-            rows = self._stack(self._measure_each(list(X)))
+            rows = stack(self, measure_each(self, list(X)))
             fits.append((len(self.seen_), len(self.seen_ & {row.tobytes() for row in rows})))
             return super().transform(X)
 
@@ -142,7 +151,9 @@ def test_two_processes_give_the_same_table():
 def test_pairs_are_compared_by_their_change():
     pairs = simulate_response_cohort(16, duration_s=10, overlap=0.1)
     families = ["morphology", "connectivity", "templates", "rhythm", "recipe"]
-    result = ppgml.compare(pairs, **{**QUICK, "target": "response"}, families=families)
+    result = ppgml.compare(
+        pairs, **{**QUICK, "target": "response", "recipe": None}, families=families
+    )
     auroc = result.table.set_index("features").auroc
     assert min(auroc["morphology"], auroc["recipe"]) > 0.8 > auroc["rhythm"]
 

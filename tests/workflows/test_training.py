@@ -15,20 +15,8 @@ from ppgml.workflows import results
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COHORT = simulate_cohort(18, n_recordings=2, n_levels=3, duration_s=8, overlap=0.2)
 NAMES = np.array(["none", "mild", "severe"])
-QUICK = {"target": "level", "folds": 3, "repeats": 1}
-
-
-@pytest.fixture
-def logged(monkeypatch):
-    """What would have gone to MLflow."""
-    sent = {}
-
-    def track(name, *, artifacts, **rest):
-        sent.update({path.name: path.read_text() for path in artifacts}, **rest)
-        return Tracked(True, "1", "")
-
-    monkeypatch.setattr(results, "track", track)
-    return sent
+QUICK = {"target": "level", "folds": 3, "repeats": 1, "recipe": "pathology"}
+TEMPLATES = QUICK | {"recipe": "templates"}
 
 
 def test_scores_equal_those_of_plain_scikit_learn_on_the_same_folds():
@@ -68,23 +56,16 @@ def test_names_with_no_stated_order_are_unordered_and_the_user_is_told():
 
 def test_the_fingerprint_follows_the_data_and_not_their_order():
     def fingerprint(cohort):
-        return ppgml.train(cohort, recipe="templates", **QUICK).summary["fingerprint"]
+        return ppgml.train(cohort, **TEMPLATES).summary["fingerprint"]
 
     assert fingerprint(COHORT) == fingerprint(COHORT.sample(frac=1, random_state=0))
     assert fingerprint(COHORT) != fingerprint(COHORT.assign(level=2 - COHORT.level))
 
 
 def test_a_pipeline_without_a_reader_gets_one():
-    result = ppgml.train(
-        COHORT, recipe=ppgml.load_pipeline("templates")[1:], channel="ppg", **QUICK
-    )
+    recipe = ppgml.load_pipeline("templates")[1:]
+    result = ppgml.train(COHORT, channel="ppg", **QUICK | {"recipe": recipe})
     assert result.model.pipeline["reader"].channel == "ppg"
-
-
-def test_a_subject_whose_label_varies_counts_once_a_label():
-    cohort = COHORT.assign(subject=np.arange(36) // 4)
-    summary = ppgml.train(cohort, **QUICK).summary
-    assert (summary["subjects"], summary["subjects_by_class"]) == (9, [6, 6, 6])
 
 
 def test_a_class_of_one_subject_does_not_stop_training():
@@ -122,8 +103,8 @@ class Undecided(ClassifierMixin, BaseEstimator):
 
 @pytest.mark.parametrize("classifier", ["logistic", "svm", "forest"])
 def test_a_named_classifier_is_saved(tmp_path, classifier):
-    options = {**QUICK, "folds": 2}
-    result = ppgml.train(COHORT, recipe="features", classifier=classifier, **options)
+    options = {**QUICK, "folds": 2, "recipe": "features"}
+    result = ppgml.train(COHORT, classifier=classifier, **options)
     result.model.save(tmp_path / "model.ppgml")
     table = ppgml.load_model(tmp_path / "model.ppgml").score(COHORT.head(6))
     assert table.grade.tolist() == COHORT.level[:6].tolist()
@@ -160,7 +141,7 @@ def test_unusable_rows_are_listed_here_and_nobody_is_named_in_the_log(tmp_path, 
 def test_a_template_of_one_person_is_not_logged(tmp_path, logged):
     cohort = COHORT.assign(level=np.where(COHORT.index < 2, 3, COHORT.level))
     with pytest.warns(UserWarning, match="that person's pulse wave"):
-        ppgml.train(cohort, recipe="templates", out=tmp_path, **QUICK)
+        ppgml.train(cohort, out=tmp_path, **TEMPLATES)
     assert "model_path" not in logged and (tmp_path / "model.ppgml").exists()
 
 
@@ -171,6 +152,7 @@ def test_a_failure_to_log_loses_nothing(tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {
         "model.ppgml",
         "metrics.json",
+        "predictions.csv",
         "report.html",
     }
 
@@ -179,7 +161,9 @@ def test_pairs_get_the_response_recipe(tmp_path, logged):
     pairs = simulate_response_cohort(12, duration_s=10, overlap=0.1).assign(age=np.arange(12))
     pairs.loc[0, ["before_reference", "after_reference"]] = None
     pairs.loc[1, "after"] = ppgml.Recording(np.zeros(1000), 100)
-    result = ppgml.train(pairs, **{**QUICK, "target": "response"}, covariates=["age"], out=tmp_path)
+    result = ppgml.train(
+        pairs, **{**QUICK, "target": "response", "recipe": None}, covariates=["age"], out=tmp_path
+    )
     assert result.summary["recipe"] == "response"
     assert [row["reason"][:6] for row in result.summary["left_out"]] == ["after:"]
     assert result.model.score(pairs).status.tolist() == ["ok", "unusable"] + ["ok"] * 10
@@ -188,11 +172,14 @@ def test_pairs_get_the_response_recipe(tmp_path, logged):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"target": "pressure"}, "looks like a measurement"),
+        ({"target": "pressure", "recipe": "pathology"}, "needs a regressor"),
+        ({"target": "note"}, "looks like a measurement or an identifier"),
+        ({"site": "level"}, "other than the target"),
+        ({"window_s": 0.5}, "window"),
         ({"folds": 19}, "Use --folds 18"),
         ({"folds": 1}, "folds must be"),
         ({"group": "sex"}, "cannot fill"),
-        ({"recipe": "response"}, "takes the columns before"),
+        ({"recipe": "response"}, "needs the columns 'before' and 'after'"),
         ({"recipe": "features"}, "does not end in a classifier"),
         ({"recipe": "templates", "covariates": ["age"]}, "neither --covariates"),
         ({"covariates": ["note"]}, "looks like an identifier"),

@@ -1,18 +1,20 @@
-"""From verdicts to the table of scores, a row a recording or pooled by subject."""
+"""From scores to the columns of the answer, for each recording or pooled by subject."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ppgml.cohort.labels import cell_text, listing
+from ppgml.cohort.labels import known_text
 from ppgml.core.stage import objects
-from ppgml.deployment.card import Card
-from ppgml.deployment.scoring.conformal import not_ruled_out
+from ppgml.deployment.card import Card, is_regression
+from ppgml.deployment.scoring.conformal import at_coverage, not_ruled_out, thresholds_for
 from ppgml.deployment.scoring.drivers import describe
-from ppgml.deployment.scoring.grading import Verdict, decide
+from ppgml.deployment.scoring.scorer import Score, Scorer
+from ppgml.dsp.arrays import Bools, Floats
+from ppgml.errors import listing
 
 
 def probability_columns(card: Card) -> list[str]:
@@ -21,37 +23,78 @@ def probability_columns(card: Card) -> list[str]:
 
 
 def answer_columns(
-    verdicts: Sequence[Verdict],
-    card: Card,
-    *,
-    has_proba: bool,
-    thresholds: Any,
-    coverage: float,
-    labels: list[str] | None,
+    scorer: Scorer, scores: Sequence[Score], coverage: float, explain: bool
 ) -> dict[str, Any]:
-    """The columns from ``grade`` on. Sets need ``thresholds``, and drivers need ``labels``."""
-    classes, ordered = card["classes"], card["ordered"]
-    proba = np.full((len(verdicts), len(classes)), np.nan)
-    sets, drivers = [""] * len(verdicts), [""] * len(verdicts)
-    for row, each in enumerate(verdicts):
-        if each.proba is None:
-            continue
-        proba[row], grade = each.proba, classes.index(each.grade)
-        if thresholds:
-            kept = not_ruled_out(each.proba, grade, thresholds, coverage, ordered)
-            sets[row] = "|".join(str(classes[place]) for place in np.flatnonzero(kept))
-        if labels and each.effects is not None:
-            drivers[row] = describe(labels, each.effects, grade, ordered)
-    return {
-        "grade": pd.Series(objects([each.grade for each in verdicts]), dtype=object),
-        **(dict(zip(probability_columns(card), proba.T, strict=True)) if has_proba else {}),
-        "quality": np.array([each.quality for each in verdicts], dtype=np.float64),
-        "status": ["unusable" if each.reason else "ok" for each in verdicts],
-        "reason": [each.reason for each in verdicts],
-        "not_ruled_out": sets,
-        "warning": [_joined(each.warnings) for each in verdicts],
-        **({"drivers": drivers} if labels else {}),
+    """The columns from ``grade`` or ``estimate`` on."""
+    card = scorer.card
+    output = np.full((len(scores), len(card["classes"]) or 1), np.nan)
+    for row, each in enumerate(scores):
+        if each.output is not None:
+            output[row] = each.output
+    state = {
+        "quality": np.array([each.quality for each in scores], dtype=np.float64),
+        "status": ["unusable" if each.reason else "ok" for each in scores],
+        "reason": [each.reason for each in scores],
     }
+    if is_regression(card):
+        reach = np.array([half_width(scorer, each, coverage) for each in scores])
+        estimate = output[:, 0]
+        found = {"estimate": estimate, "low": estimate - reach, "high": estimate + reach, **state}
+        if not card["training"]:  # A regressor from save_model also answers under this name.
+            found = {"grade": estimate, **found}
+    else:
+        has_proba = scorer.has_output and card["classes"]
+        names = np.array([str(name) for name in card["classes"]], dtype=object)
+        found = {
+            "grade": objects([each.grade for each in scores]),
+            **(dict(zip(probability_columns(card), output.T, strict=True)) if has_proba else {}),
+            **state,
+            "not_ruled_out": ["|".join(names[kept_classes(scorer, s, coverage)]) for s in scores],
+        }
+    found["warning"] = [_joined(each.warnings) for each in scores]
+    if explain:
+        labels = scorer.statistics["drivers"]["labels"]
+        found["drivers"] = [describe(labels, moves(card, each)) for each in scores]
+    return found
+
+
+def kept_classes(scorer: Scorer, score: Score, coverage: float) -> Bools:
+    """The classes that cannot be ruled out; none if there is no grade or no threshold."""
+    card, thresholds = scorer.card, thresholds_for(scorer.statistics, score.n_pooled)
+    if score.output is None or not thresholds:
+        return np.zeros(len(card["classes"]), dtype=bool)
+    grade = card["classes"].index(score.grade)
+    return not_ruled_out(score.output, grade, thresholds, coverage, card["ordered"])
+
+
+def half_width(scorer: Scorer, score: Score, coverage: float) -> float:
+    """How far the truth may be from an estimate; NaN if that is not known."""
+    thresholds = thresholds_for(scorer.statistics, score.n_pooled)
+    least = at_coverage(thresholds, coverage)[0] if thresholds else None
+    return np.nan if least is None else -least
+
+
+def moves(card: Card, score: Score) -> Floats:
+    """How far each driver moves the estimate, the expected level, or else the grade's chance."""
+    if score.effects is None:
+        return np.empty(0)
+    if card["ordered"]:
+        return score.effects @ np.arange(score.effects.shape[1])
+    return score.effects[:, card["classes"].index(score.grade) if card["classes"] else 0]
+
+
+def warn_of_small_cohort(scorer: Scorer, coverage: float, *, pooled: bool) -> None:
+    """Say so if training had too few subjects for a bound at this coverage."""
+    table = scorer.statistics.get("thresholds", {}).get("subject" if pooled else "recording")
+    bounds, classes = at_coverage(table, coverage) if table else [], scorer.card["classes"]
+    small = [name for name, bound in zip(classes, bounds, strict=False) if not bound]
+    if small or bounds == [None]:
+        lack = f"not_ruled_out always holds {listing(small)}" if small else "low and high are empty"
+        warnings.warn(
+            f"At coverage {coverage:g}, {lack}: too few training subjects to rule out. "
+            "Lower the coverage, or train on more.",
+            stacklevel=4,
+        )
 
 
 def _joined(warnings: list[str]) -> str:
@@ -59,28 +102,29 @@ def _joined(warnings: list[str]) -> str:
 
 
 def pool(
-    verdicts: Sequence[Verdict], names: Sequence[Any], card: Card
-) -> tuple[list[Verdict], dict[str, Any]]:
-    """A verdict a subject, and the counts behind each. A row that names no subject stands alone."""
+    scorer: Scorer, scores: Sequence[Score], names: Sequence[Any]
+) -> tuple[list[Score], dict[str, Any]]:
+    """A score for each subject, and the counts behind it. A row that names none stands alone."""
     members = defaultdict(list)
-    for each in verdicts:
-        members[cell_text(names[each.row]) or each.row].append(each)
+    for each in scores:
+        members[known_text(names[each.row]) or each.row].append(each)
     counts = {
         "n_recordings": [len(own) for own in members.values()],
         "n_graded": [sum(not each.reason for each in own) for own in members.values()],
     }
-    pooled = [_pooled(own, card) for own in members.values()]
+    pooled = [mean_score(scorer, own) for own in members.values()]
     for name, each in zip(members, pooled, strict=True):
         if not isinstance(name, str):
             each.warnings.insert(0, f"row {name + 1} names no subject, and stands alone")
     return pooled, counts
 
 
-def _pooled(members: list[Verdict], card: Card) -> Verdict:
+def mean_score(scorer: Scorer, members: list[Score]) -> Score:
+    """One score from the mean of the graded members' probabilities or estimates."""
     graded = [each for each in members if not each.reason]
     reasons = listing(dict.fromkeys(each.reason for each in members if each.reason), 3)
     if not graded:
-        return Verdict(members[0].row, reasons)
+        return Score(members[0].row, reasons)
 
     def mean(name: str) -> Any:
         values = [getattr(each, name) for each in graded]
@@ -91,13 +135,16 @@ def _pooled(members: list[Verdict], card: Card) -> Verdict:
         warnings[4:] = [f"and {len(warnings) - 4} more warnings"]
     if reasons:
         warnings.append(f"{len(members) - len(graded)} of {len(members)} left out: {reasons}")
-    proba = mean("proba")
-    return Verdict(
+    output = mean("output")
+    return Score(
         members[0].row,
         "",
         float(mean("quality")),
         warnings,
-        grade=decide(card, proba),
-        proba=proba,
+        grade=scorer.grade_of(output),
+        output=output,
         effects=mean("effects"),
+        wave=mean("wave"),
+        period_s=float(mean("period_s")),
+        n_pooled=len(graded),
     )

@@ -1,43 +1,46 @@
-"""The classes that cannot be ruled out, by conformal prediction with subjects as the unit.
+"""What cannot be ruled out, by conformal prediction in which each subject counts once.
 
 Each class has its own threshold. With one for all, a rare class would be ruled out nearly always,
-and those who have it would bear all the misses.
+and those who have it would bear all the misses. A measurement has one, on minus its error.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.errors import check_number
+from ppgml.evaluation.held_out import HeldOut
 
 _PERCENTS = np.arange(50, 100)
 
 
-def calibrate(proba: Floats, codes: Ints, subjects: Any) -> dict[str, Floats]:
-    """Thresholds, a row for each percent of coverage, from held-out probabilities.
-
-    ``recording`` is for one recording, and ``subject`` for the mean of a subject's recordings.
-    """
-    subjects = pd.factorize(np.asarray(subjects), use_na_sentinel=False)[0]
-    single, pooled = [], []
-    for code in range(proba.shape[1]):
-        own = proba[codes == code, code]
-        people = np.unique(subjects[codes == code], return_inverse=True)[1]
-        counts = np.bincount(people)
-        single.append(_thresholds(own, 1 / counts[people]))
-        pooled.append(_thresholds(np.bincount(people, own) / counts, np.ones(len(counts))))
-    return {"recording": np.column_stack(single), "subject": np.column_stack(pooled)}
+def calibrate(held: HeldOut) -> Floats:
+    """Thresholds from the first repeat: a row for each percent of coverage, a column per class."""
+    output = held.output[0]
+    if not held.target.classes:
+        errors = np.abs(output[:, 0] - held.truth)
+        return _thresholds(-errors, held.groups, -np.inf)[:, np.newaxis]
+    members = [held.truth == code for code in range(output.shape[1])]
+    return np.column_stack(
+        [_thresholds(output[own, code], held.groups[own], 0) for code, own in enumerate(members)]
+    )
 
 
-def _thresholds(values: Floats, weights: Floats) -> Floats:
-    """Weighted quantiles, with the subject to come counted as one more, at probability 0."""
+def _thresholds(values: Floats, subjects: Ints, worst: float) -> Floats:
+    """Weighted quantiles, with the subject to come counted as one more, at the worst value."""
     order = np.argsort(values)
-    values, below = np.append(0, values[order]), np.cumsum(np.append(1, weights[order]))
+    weights = 1 / np.bincount(subjects)[subjects]
+    values, below = np.append(worst, values[order]), np.cumsum(np.append(1, weights[order]))
     places = np.searchsorted(below, (1 - _PERCENTS / 100) * below[-1] + 1e-9, side="right")
     return np.floor(values[places] * 1e6) / 1e6
+
+
+def thresholds_for(statistics: dict[str, Any], n_pooled: int) -> Any:
+    """Those of subjects only for a mean of as many recordings as training's subjects gave."""
+    enough = n_pooled > 1 and n_pooled >= statistics.get("pooled_size", 2)
+    return statistics.get("thresholds", {}).get("subject" if enough else "recording")
 
 
 def check_coverage(coverage: float) -> None:

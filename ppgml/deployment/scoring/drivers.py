@@ -1,50 +1,51 @@
 """Which features drove a grade: what changes when each is put back to its training mean."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
+from sklearn.base import is_regressor
 
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import dense
 from ppgml.deployment.scoring.novelty import WIDE, family_name
 from ppgml.deployment.storage.safety import estimators_in
 from ppgml.dsp.arrays import Floats
-from ppgml.extraction.feature_table import feature_names
-from ppgml.pipeline.forward import Layout
+from ppgml.pipeline.building import as_pipeline
+from ppgml.pipeline.structure import Structure, feature_names
 
 _SHOWN = 3
 
 
-def learn_drivers(layout: Layout, frame: pd.DataFrame) -> dict[str, Any] | None:
-    """The mean of the classifier's input over these rows, and the name that each column goes by.
+def learn_drivers(structure: Structure, table: Any) -> dict[str, Any] | None:
+    """The mean of the last step's input, and the name that each column goes by.
 
-    None if the classifier has no probabilities, or takes no table of numbers.
+    None if that step gives no probabilities or estimates, or takes no table of numbers.
     """
-    last = layout.steps[-1]
-    if len(layout.steps) < 2 or isinstance(last, Featurizer) or not hasattr(last, "predict_proba"):
+    *head, last = structure.steps
+    answers = hasattr(last, "predict_proba") or is_regressor(last)
+    if not head or isinstance(last, Featurizer) or not answers:
         return None
     try:
-        mean = pd.DataFrame(dense(layout.table(frame))).mean().to_numpy()
+        mean = pd.DataFrame(dense(table)).mean().to_numpy()
     except (TypeError, ValueError):
         return None
-    head = Pipeline([(str(number), step) for number, step in enumerate(layout.steps[:-1])])
-    names = _readable(layout, feature_names(head, len(mean)))
+    names = _readable(structure, feature_names(as_pipeline(head), len(mean)))
     labels = list(dict.fromkeys(names))
     places = {label: place for place, label in enumerate(labels)}
     return {"mean": mean, "labels": labels, "columns": [places[name] for name in names]}
 
 
-def _readable(layout: Layout, names: list[str]) -> list[str]:
+def _readable(structure: Structure, names: list[str]) -> list[str]:
     """Short names; one for a whole wide family, and one for all of a covariate's categories."""
     wholes = {
         f"{name}_{value}": name
-        for name in layout.covariates
-        for value in [*layout.categories(name), "nan"]
+        for name in structure.covariates
+        for value in [*structure.categories(name), "nan"]
     }
-    for part in estimators_in(layout.steps[:-1]):
+    for part in estimators_in(structure.steps[:-1]):
         if isinstance(part, Featurizer) and len(own := feature_names(part, 0)) > WIDE:
             wholes |= dict.fromkeys(own, family_name(part))
     ends = [name.rpartition("__")[2] for name in names]
@@ -55,8 +56,8 @@ def _readable(layout: Layout, names: list[str]) -> list[str]:
     ]
 
 
-def effects(classifier: Any, table: Any, learned: dict[str, Any]) -> Floats:
-    """How far each label moves the probabilities: of shape (n_rows, n_labels, n_classes)."""
+def effects(output: Callable[[Any], Floats], table: Any, learned: dict[str, Any]) -> Floats:
+    """How far each label moves the output: of shape (n_rows, n_labels, n_classes or 1)."""
     mean = np.array(learned["mean"], dtype=np.float64)
     # The first row resets nothing.
     resets = np.arange(-1, len(learned["labels"]))[:, np.newaxis] == np.array(learned["columns"])
@@ -65,13 +66,17 @@ def effects(classifier: Any, table: Any, learned: dict[str, Any]) -> Floats:
         variants: Any = np.where(resets, mean, row)
         if isinstance(table, pd.DataFrame):
             variants = pd.DataFrame(variants, columns=table.columns)
-        proba = classifier.predict_proba(variants)
-        found.append(proba[0] - proba[1:])
+        answers = output(variants)
+        found.append(answers[0] - answers[1:])
     return np.array(found)
 
 
-def describe(labels: list[str], effect: Floats, grade: int, ordered: bool) -> str:
-    """The strongest few: in expected levels if those are ordered, else in the grade's chance."""
-    moves = effect @ np.arange(effect.shape[1]) if ordered else effect[:, grade]
-    strongest = np.argsort(-np.abs(moves), kind="stable")[:_SHOWN]
-    return "; ".join(f"{labels[i]} {moves[i]:+.3f}" for i in strongest if abs(moves[i]) >= 5e-4)
+def strongest(labels: list[str], moves: Floats, count: int = _SHOWN) -> list[tuple[str, float]]:
+    """The few labels that move the answer most, each with how far."""
+    order = np.argsort(-np.abs(moves), kind="stable")[:count]
+    return [(labels[place], float(moves[place])) for place in order if abs(moves[place]) >= 5e-4]
+
+
+def describe(labels: list[str], moves: Floats) -> str:
+    """The same as one line."""
+    return "; ".join(f"{label} {move:+.3f}" for label, move in strongest(labels, moves))

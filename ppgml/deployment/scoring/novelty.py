@@ -1,15 +1,15 @@
 """Say when a recording is unlike those that a model was trained on."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
-from ppgml.dsp.arrays import Floats
-from ppgml.extraction.feature_table import feature_names
-from ppgml.pipeline.forward import Layout
+from ppgml.dsp.arrays import Bools, Floats
+from ppgml.pipeline.structure import feature_names
 
 WIDE = 100
 """A family of more columns than this is spoken of as a whole."""
@@ -19,6 +19,29 @@ _LENGTH_FACTOR = 2.0
 _TAIL = 0.01
 _MARGIN = 0.5  # Of the span between the tails: a small cohort has not met its own extremes.
 _STRAY_SHARE = 0.02
+_NOTABLE_SHIFT = 0.5  # In training's standard deviations.
+_NOTABLE_OUTSIDE = 0.1
+
+
+@dataclass
+class Family:
+    """What training saw of a family: its columns' ranges, and how many a usual recording leaves."""
+
+    family: str
+    names: list[str] | None
+    low: Any
+    high: Any
+    strays: int
+    most_missing: float
+    mean: Any = None
+    sd: Any = None
+
+    def __post_init__(self) -> None:
+        self.low, self.high = (np.array(each, dtype=np.float64) for each in (self.low, self.high))
+
+    def outside(self, table: Floats) -> Bools:
+        """Which rows have more columns out of range than is usual."""
+        return ((table < self.low) | (table > self.high)).sum(axis=1) > self.strays
 
 
 def unlike_timing(digests: Sequence[Digest], training: dict[str, Any] | None) -> Iterator[str]:
@@ -40,21 +63,12 @@ def family_name(featurizer: Any) -> str:
     return type(featurizer).__name__.removesuffix("Featurizer").lower()
 
 
-def _families(layout: Layout, frame: pd.DataFrame) -> Iterator[tuple[Any, Floats]]:
-    """Each featurizer with its columns as measured, before a scaler can clip them."""
-    plan = layout.plan
-    given = frame[list(layout.slots)] if plan.pairing else list(frame[layout.slots[0]])
-    if plan.complete:
-        for each in [plan.pairing] if plan.pairing else plan.featurizers:
-            yield each, np.asarray(each.transform(given), dtype=np.float64)
-
-
-def learn_ranges(layout: Layout, frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """For each family its columns' ranges, and how many of them an ordinary recording leaves."""
+def learn_ranges(featurizers: Sequence[Any], tables: Sequence[Floats]) -> list[dict[str, Any]]:
+    """The fields of a ``Family`` for each featurizer, from its columns in training."""
     ranges = []
-    for featurizer, table in _families(layout, frame):
-        known = np.isfinite(table)
-        tails = pd.DataFrame(table).quantile([_TAIL, 1 - _TAIL]).to_numpy()
+    for featurizer, table in zip(featurizers, tables, strict=True):
+        known, frame = np.isfinite(table), pd.DataFrame(table)
+        tails = frame.quantile([_TAIL, 1 - _TAIL]).to_numpy()
         span = tails[1] - tails[0]
         span[(known.sum(axis=0) < 10) | ~(span > 0)] = np.nan
         low, high = tails[0] - _MARGIN * span, tails[1] + _MARGIN * span
@@ -68,6 +82,8 @@ def learn_ranges(layout: Layout, frame: pd.DataFrame) -> list[dict[str, Any]]:
                 "high": _rounded(high),
                 "strays": int(max(np.quantile(strays, 1 - _TAIL), _STRAY_SHARE * width)),
                 "most_missing": float((~known).mean(axis=1).max()),
+                "mean": _rounded(frame.mean().to_numpy()),
+                "sd": _rounded(frame.std().to_numpy()),
             }
         )
     return ranges
@@ -77,29 +93,46 @@ def _rounded(values: Floats) -> list[float]:
     return [float(f"{value:.5g}") for value in values]
 
 
-def unlike_features(layout: Layout, frame: pd.DataFrame, ranges: Any) -> list[list[str]]:
+def unlike_features(families: list[Family], tables: list[Floats], n_rows: int) -> list[list[str]]:
     """For each row, a warning for each family that is out of range or mostly missing."""
-    found: list[list[str]] = [[] for _ in range(len(frame))]
-    if not ranges:
-        return found
-    for family, (_, table) in zip(ranges, _families(layout, frame), strict=True):
-        low, high = (np.array(family[side], dtype=np.float64) for side in ("low", "high"))
-        beyond = np.nan_to_num(
-            np.maximum(low - table, table - high) / np.maximum(high - low, 1e-300)
-        )
-        for row in np.flatnonzero((beyond > 0).sum(axis=1) > family["strays"]):
-            found[row].append(_out_of_range(family, table[row], beyond[row]))
-        missing = np.isnan(table).mean(axis=1)
-        for row in np.flatnonzero(missing > max(family["most_missing"], 0.5)):
-            found[row].append(f"most {family['family']} features could not be measured")
+    found: list[list[str]] = [[] for _ in range(n_rows)]
+    for family, table in zip(families, tables, strict=False):
+        for row in np.flatnonzero(family.outside(table)):
+            found[row].append(_out_of_range(family, table[row]))
+        for row in np.flatnonzero(np.isnan(table).mean(axis=1) > max(family.most_missing, 0.5)):
+            found[row].append(f"most {family.family} features could not be measured")
     return found
 
 
-def _out_of_range(family: dict[str, Any], values: Floats, beyond: Floats) -> str:
+def _out_of_range(family: Family, values: Floats) -> str:
+    low, high = family.low, family.high
+    beyond = np.nan_to_num(np.maximum(low - values, values - high) / np.maximum(high - low, 1e-300))
     count = np.count_nonzero(beyond > 0)
-    text = f"{count} of {len(values)} {family['family']} features out of the training range"
-    if not family["names"]:
+    text = f"{count} of {len(values)} {family.family} features out of the training range"
+    if not family.names:
         return text
     worst = np.argsort(-beyond, kind="stable")[: min(count, 3)]
-    named = ", ".join(f"{family['names'][place]} {values[place]:.3g}" for place in worst)
-    return f"{text} ({named})"
+    return f"{text} ({', '.join(f'{family.names[at]} {values[at]:.3g}' for at in worst)})"
+
+
+def shift_table(families: list[Family], tables: list[Floats], sizes: Sequence[int]) -> pd.DataFrame:
+    """How far each family of a new cohort lies from training's. ``sizes`` counts both's subjects.
+
+    ``shift_sd`` is the root mean square of the columns' differences in mean, in training's standard
+    deviations, less what the luck of sampling would give. Older model files do not allow it.
+    """
+    rows = []
+    for family, table in zip(families, tables, strict=False):
+        shift, farthest = np.nan, ""
+        if family.mean is not None:
+            mean, sd = (np.array(each, dtype=np.float64) for each in (family.mean, family.sd))
+            gaps = ((pd.DataFrame(table).mean() - mean) / np.where(sd > 0, sd, np.nan)).dropna()
+            shift = np.sqrt(max((gaps**2).mean() - sum(1 / size for size in sizes), 0))
+            worst = gaps.abs().nlargest(3).index if family.names else []
+            farthest = ", ".join(f"{family.names[at]} {gaps[at]:+.1f}" for at in worst)  # type: ignore[index]
+        outside = float(family.outside(table).mean())
+        shifted = bool(shift > _NOTABLE_SHIFT or outside > _NOTABLE_OUTSIDE)
+        rows.append((family.family, shift, outside, shifted, farthest))
+    return pd.DataFrame(
+        rows, columns=["family", "shift_sd", "outside_share", "shifted", "farthest"]
+    )

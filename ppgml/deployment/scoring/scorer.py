@@ -1,198 +1,173 @@
-"""Score files, folders, manifests or recordings with a model."""
+"""Grade measured recordings with a model. This is the part of scoring that runs in workers."""
 
-import copy
-import os
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from sklearn.exceptions import NotFittedError
 
-from ppgml.cohort.labels import listing
 from ppgml.core.stage import objects
-from ppgml.deployment.card import Card
-from ppgml.deployment.scoring.columns import answer_columns, pool
-from ppgml.deployment.scoring.conformal import at_coverage, check_coverage
-from ppgml.deployment.scoring.grading import Grader, Request
-from ppgml.deployment.storage.safety import estimators_in
-from ppgml.errors import InputError, check_number, check_option
-from ppgml.extraction.batches import Progress, in_batches
-from ppgml.extraction.cache import open_cache
-from ppgml.extraction.digesting import Digester
-from ppgml.extraction.extract import as_frame, sources
-from ppgml.io.manifest import expand_inputs, find_column
-from ppgml.pipeline.forward import Layout, layout_of
-from ppgml.stages.conditioner import SignalConditioner
+from ppgml.core.values import Unusable
+from ppgml.deployment.card import Card, is_regression
+from ppgml.deployment.scoring.covariate_cells import read_covariates
+from ppgml.deployment.scoring.drivers import effects
+from ppgml.deployment.scoring.novelty import Family, unlike_features, unlike_timing
+from ppgml.dsp.arrays import Floats
+from ppgml.errors import InputError
+from ppgml.extraction.digesting import Digester, Piece, failure
+from ppgml.extraction.extract import reason_of
+from ppgml.grading.decision import balanced_grade
+from ppgml.pipeline.forward import Forward, Row
+from ppgml.pipeline.structure import find_structure
 
-_SHORTEST_WINDOW_S = 2
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to score; see ``Model.score``."""
-
-    fs: float | None = None
-    channel: str | int | None = None
-    polarity: str | None = None
-    window_s: float | None = None
-    group: str | None = None
-    coverage: float = 0.9
-    explain: bool = False
-
-    def __post_init__(self) -> None:
-        check_coverage(self.coverage)
-        if self.fs is not None:
-            check_number("fs", self.fs, above=0)
-        if self.polarity is not None:
-            check_option("polarity", self.polarity, ("auto", "upright", "inverted"))
-        if self.window_s is not None:
-            check_number("The window, in seconds,", self.window_s, least=_SHORTEST_WINDOW_S)
+_MOST_AT_ONCE = 256
 
 
-def scoring_layout(pipeline: Any, polarity: str | None = None) -> Layout:
-    """The layout of a pipeline that grades recordings, with the polarity overruled if given."""
-    layout = layout_of(copy.deepcopy(pipeline) if polarity else pipeline)
-    if layout is None or not hasattr(layout.steps[-1], "predict"):
-        raise InputError(
-            "This model does not grade recordings: its pipeline must start with ppgml's stages and "
-            "end in a classifier. In Python, use its .pipeline."
-        )
-    if polarity:
-        parts = estimators_in([layout.plan.stages, layout.steps])
-        conditioners = [part for part in parts if isinstance(part, SignalConditioner)]
-        if not conditioners:
-            raise InputError("This model has no SignalConditioner. Leave the polarity out.")
-        for conditioner in conditioners:
-            conditioner.set_params(polarity=polarity)
-    return layout
+class Request(NamedTuple):
+    """A row's place, its recordings, and the cells of its covariates."""
+
+    row: int
+    recordings: Sequence[Any]
+    cells: Sequence[Any]
 
 
-def make_grader(
-    pipeline: Any,
-    card: Card,
-    statistics: dict[str, Any],
-    options: Options,
-    cache: str | os.PathLike[str] | None = None,
-) -> Grader:
-    """Raise for options that this model cannot honour, before any recording is read."""
-    layout = scoring_layout(pipeline, options.polarity)
-    if options.window_s is not None and layout.plan.pairing:
-        raise InputError("A model of before-and-after pairs has no timeline. Leave the window out.")
-    if options.group is not None and not hasattr(layout.steps[-1], "predict_proba"):
-        raise InputError("This model has no probabilities to pool. Leave the group out.")
-    if options.explain and not statistics.get("drivers"):
-        raise InputError(
-            "This model cannot name the features that drove a grade: that takes probabilities, a "
-            "table of features and their training means. Train it with `ppgml train`."
-        )
-    opened = open_cache(cache, layout.plan, options.window_s)
-    digester = Digester(layout.plan, opened, options.window_s)
-    return Grader(layout, card, statistics, digester, options.explain)
+@dataclass
+class Score:
+    """What is said of a row, a window of it, or a subject.
+
+    ``output`` holds the probabilities in the card's order, or the one estimate.
+    """
+
+    row: int
+    reason: str
+    quality: float = np.nan
+    warnings: list[str] = field(default_factory=list)
+    start_s: float = np.nan
+    end_s: float = np.nan
+    grade: Any = None
+    output: Floats | None = None
+    effects: Floats | None = None
+    wave: Floats | None = None
+    period_s: float = np.nan
+    n_pooled: int = 1
 
 
-def answers(grader: Grader, verdicts: Any, options: Options) -> dict[str, Any]:
-    """The table's columns from ``grade`` on."""
-    return answer_columns(
-        verdicts,
-        grader.card,
-        has_proba=hasattr(grader.layout.steps[-1], "predict_proba"),
-        thresholds=_thresholds(grader, options),
-        coverage=options.coverage,
-        labels=grader.statistics["drivers"]["labels"] if options.explain else None,
-    )
+class Scorer:
+    """A model, prepared once for many calls. Nothing that goes wrong in a row touches another."""
 
-
-def _thresholds(grader: Grader, options: Options) -> Any:
-    unit = "recording" if options.group is None else "subject"
-    return grader.statistics.get("thresholds", {}).get(unit)
-
-
-def _warn_of_small_classes(grader: Grader, options: Options) -> None:
-    if table := _thresholds(grader, options):
-        pairs = zip(grader.card["classes"], at_coverage(table, options.coverage), strict=True)
-        if small := [name for name, threshold in pairs if not threshold]:
-            warnings.warn(
-                f"At coverage {options.coverage:g}, not_ruled_out always holds {listing(small)}: "
-                "too few training subjects to rule out. Lower the coverage, or train on more.",
-                stacklevel=4,
-            )
-
-
-def score_table(
-    grader: Grader, X: Any, options: Options, *, n_jobs: int, progress: Progress | None
-) -> pd.DataFrame:
-    """The table of ``Model.score``."""
-    frame = _frame(X, options)
-    layout = grader.layout
-    frame = frame.assign(**{name: None for name in layout.plan.optional if name not in frame})
-    columns = _recording_columns(frame, layout)
-    covariates = [_needed(frame, each["name"], "This model") for each in grader.card["covariates"]]
-    group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
-    items = zip(*(sources(layout.plan, frame, name) for name in columns), strict=True)
-    cells = frame[covariates].to_numpy(dtype=object).tolist()
-    requests = [Request(row, *each) for row, each in enumerate(zip(items, cells, strict=True))]
-    # Where digests cannot stand in for recordings, a batch would hold whole signals.
-    size = {} if layout.plan.complete else {"most": 1}
-    batches = in_batches(grader, requests, "Scoring", n_jobs=n_jobs, progress=progress, **size)
-    verdicts = [verdict for batch in batches for verdict in batch]
-    if any(not each.reason for each in verdicts):
-        _warn_of_small_classes(grader, options)
-    if group is not None:
-        names = frame[group].tolist()
-        verdicts, counts = pool(verdicts, names, grader.card)
-        found = counts | answers(grader, verdicts, options)
-        title = f"group_{group}" if group in found else group
-        return pd.DataFrame({title: objects([names[each.row] for each in verdicts]), **found})
-    rows = [each.row for each in verdicts]
-    first = {
-        title: [_path_text(cell) for cell in frame[name].iloc[rows]]
-        for title, name in zip(layout.recordings, columns, strict=True)
-    }
-    if options.window_s is not None:
-        first["start_s"] = [round(each.start_s, 6) for each in verdicts]
-        first["end_s"] = [round(each.end_s, 6) for each in verdicts]
-    table = pd.DataFrame(first | answers(grader, verdicts, options))
-    return table.set_axis(frame.index[rows])
-
-
-def _frame(X: Any, options: Options) -> pd.DataFrame:
-    if not isinstance(X, pd.DataFrame | pd.Series | str | os.PathLike | dict) and hasattr(
-        X, "__iter__"
-    ):
-        X = list(X)
-        if X and all(isinstance(each, str | os.PathLike) for each in X):
-            X = expand_inputs(X)
-    frame = as_frame(X)
-    stated = {"fs": options.fs, "channel": options.channel}
-    return frame.assign(**{name: value for name, value in stated.items() if value is not None})
-
-
-def _recording_columns(frame: pd.DataFrame, layout: Layout) -> list[str]:
-    found = listing(frame.columns, 12)
-    if layout.plan.pairing:
-        if not set(layout.slots) <= set(frame):
+    def __init__(self, pipeline: Any, card: Card, statistics: dict[str, Any]) -> None:
+        structure = find_structure(pipeline)
+        if structure is None or not hasattr(structure.steps[-1], "predict"):
             raise InputError(
-                "This model grades before-and-after pairs. Give it a manifest with the columns "
-                f"{', '.join(layout.slots)}."
+                "This model does not grade recordings: its pipeline must start with ppgml's stages "
+                "and end in a classifier or a regressor. In Python, use its .pipeline."
             )
-        return list(layout.slots)
-    for name in ("path", "recording", *layout.slots):
-        if name in frame:
-            return [name]
-    raise InputError(
-        f"This model grades single recordings, so a manifest needs a column 'path'; it has {found}."
-    )
+        self.structure, self.card, self.statistics = structure, card, statistics
+        self.last = structure.steps[-1]
+        self.has_output = is_regression(card) or bool(
+            card["classes"] and hasattr(self.last, "predict_proba")
+        )
+        self.forward = Forward(structure)
+        self.families = [Family(**each) for each in statistics.get("ranges") or ()]
 
+    def score(
+        self, requests: Sequence[Request], digester: Digester, explain: bool, waves: bool = False
+    ) -> list[list[Score]]:
+        """Read, measure and grade: for each request, a score for each of its windows."""
+        measured = digester.windows_of([each.recordings for each in requests])
+        windows = (
+            request._replace(recordings=pieces)
+            for request, found in zip(requests, measured, strict=True)
+            for pieces in found
+        )
+        by_row: dict[int, list[Score]] = {each.row: [] for each in requests}
+        for score in self.grade(windows, explain, waves):
+            by_row[score.row].append(score)
+        return list(by_row.values())
 
-def _needed(frame: pd.DataFrame, name: str, who: str) -> str:
-    try:
-        return name if name in frame else find_column(frame, name)
-    except InputError as error:
-        raise InputError(
-            f"{who} needs the column {name!r}, and the input has {listing(frame.columns, 12)}. "
-            "Give a manifest with that column."
-        ) from error
+    def grade(
+        self, requests: Iterable[Request], explain: bool = False, waves: bool = False
+    ) -> Iterator[Score]:
+        """A score for each request, whose recordings are ``Piece`` values."""
+        requests = iter(requests)
+        # Where digests cannot stand in for recordings, a batch would hold whole signals.
+        while batch := list(islice(requests, _MOST_AT_ONCE if self.structure.label_free else 1)):
+            cases = [self._case(request, waves) for request in batch]
+            self._grade_or_split([case for case in cases if not case[0].reason], explain)
+            yield from (score for score, _ in cases)
 
+    def output(self, table: Any) -> Floats:
+        """The last step's probabilities in the card's order, or its column of estimates."""
+        if is_regression(self.card):
+            return np.asarray(self.last.predict(table), dtype=np.float64).reshape(-1, 1)
+        known = np.asarray(self.last.classes_).tolist()
+        order = [known.index(name) for name in self.card["classes"]]
+        return np.asarray(self.last.predict_proba(table), dtype=np.float64)[:, order]
 
-def _path_text(cell: Any) -> Any:
-    return os.fspath(cell) if isinstance(cell, str | os.PathLike) else ""
+    def grade_of(self, output: Floats) -> Any:
+        """The class that is likeliest against its training share; None for a measurement."""
+        classes, shares = self.card["classes"], self.card["class_shares"] or 1
+        return classes[int(balanced_grade(output, shares))] if classes else None
+
+    def _case(self, request: Request, waves: bool) -> tuple[Score, Row]:
+        pieces: Sequence[Piece] = request.recordings
+        digests, first = [piece.digest for piece in pieces], pieces[0].digest
+        covariates = read_covariates(self.card["covariates"], request.cells)
+        reasons = [reason_of(self.structure.recordings, digests), *covariates.faults]
+        score = Score(request.row, "; ".join(filter(None, reasons)) or self._spoiled(pieces))
+        read = [each for each in digests if each.fingerprint]
+        speaking = read if score.reason else digests  # A blank reference speaks of the grade.
+        score.warnings = [text for each in speaking for text in each.warnings]
+        if first.fingerprint:
+            score.start_s, score.end_s = first.start_s, first.start_s + first.duration_s
+        if not score.reason:
+            score.quality = float(np.min([each.quality for each in read or digests]))
+            score.warnings += [*unlike_timing(read, self.card["training"]), *covariates.warnings]
+            score.wave, score.period_s = first.wave if waves else None, first.period_s
+        return score, Row([piece.given for piece in pieces], covariates.values)
+
+    def _spoiled(self, pieces: Sequence[Piece]) -> str:
+        """Why the stages refuse a recording once the other transformers among them have had it."""
+        if len(self.structure.chain) == len(self.structure.stages):
+            return ""
+        values = pd.Series(objects([pieces[0].given]))
+        try:
+            with suppress(NotFittedError):  # A wrapper keeps the fitted copies to itself.
+                for step in self.structure.chain:
+                    values = step.transform(values)
+        except Exception as error:
+            return failure(error)
+        value = np.asarray(values, dtype=object).flat[0]
+        return value.reason if isinstance(value, Unusable) else ""
+
+    def _grade_or_split(self, cases: list[tuple[Score, Row]], explain: bool) -> None:
+        try:
+            if cases:
+                self._grade(cases, explain)
+        except Exception as error:
+            if len(cases) == 1:
+                cases[0][0].reason = failure(error)
+                return
+            for case in cases:
+                self._grade_or_split([case], explain)
+
+    def _grade(self, cases: list[tuple[Score, Row]], explain: bool) -> None:
+        table, families = self.forward([row for _, row in cases])
+        output = self.output(table) if self.has_output else None
+        if output is not None and not np.isfinite(output).all():
+            raise ValueError("the model gave no number")
+        moves = effects(self.output, table, self.statistics["drivers"]) if explain else None
+        if output is not None and (self.card["class_shares"] or is_regression(self.card)):
+            grades = [self.grade_of(row) for row in output]
+        else:
+            grades = np.asarray(self.last.predict(table)).tolist()
+        unlike = unlike_features(self.families, families, len(cases))
+        for row, (score, _) in enumerate(cases):
+            score.grade = grades[row]
+            score.output = None if output is None else output[row]
+            score.effects = None if moves is None else moves[row]
+            score.warnings += unlike[row]

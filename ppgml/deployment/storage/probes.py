@@ -11,11 +11,16 @@ from ppgml.core.values import Recording
 from ppgml.datasets.simulator import Rhythm, simulate_recording
 from ppgml.deployment.card import Card
 from ppgml.dsp.arrays import Floats
-from ppgml.extraction.batches import in_this_process
+from ppgml.extraction.batches import on_one_core
 from ppgml.extraction.digesting import digest
-from ppgml.pipeline.forward import Layout
+from ppgml.pipeline.forward import Forward, Row
+from ppgml.pipeline.structure import Structure
 
-TOLERANCE = 1e-4
+EXACT = 1e-4
+"""How far the answers may move through being stored."""
+TOLERANCE = 0.02
+"""How far a later release's corrections, or other libraries, may move them without a warning."""
+
 _FS = 100.0
 _PEOPLE: tuple[tuple[float, float, Rhythm], ...] = (
     (0.3, 64, "regular"),
@@ -40,21 +45,22 @@ def simulate_probes(card: Card) -> tuple[float, bytes]:
     return fs, buffer.getvalue()
 
 
-def replay(layout: Layout, card: Card, fs: float, signals: bytes) -> Floats:
-    """The pipeline's answers, a row a probe: its probabilities, or else what it gives."""
-    recordings = [Recording(row, fs) for row in np.load(io.BytesIO(signals), allow_pickle=False)]
-    cells: list[Any] = recordings
-    if layout.plan.complete:
-        cells = [digest(layout.plan, recording) for recording in recordings]
-    count = len(cells)
-    rows = [[cells[(row + n) % count] for n in range(len(layout.slots))] for row in range(count)]
-    covariates = [
-        {each["name"]: _typical(each, row) for each in card["covariates"]} for row in range(count)
+def replay(structure: Structure, card: Card, fs: float, signals: bytes) -> Floats:
+    """The pipeline's answers, a row for each probe: its probabilities, or else what it gives."""
+    cells: list[Any] = [Recording(x, fs) for x in np.load(io.BytesIO(signals), allow_pickle=False)]
+    if structure.label_free:
+        cells = [digest(structure, recording) for recording in cells]
+    count, last = len(cells), structure.steps[-1]
+    rows = [
+        Row(
+            [cells[(row + n) % count] for n in range(len(structure.slots))],
+            {each["name"]: _typical(each, row) for each in card["covariates"]},
+        )
+        for row in range(count)
     ]
-    last = layout.steps[-1]
     methods = ("predict_proba", "decision_function", "predict", "transform")
-    with in_this_process():
-        table = layout.table(layout.frame(rows, covariates))
+    with on_one_core():
+        table = Forward(structure)(rows)[0]
         answers = next(getattr(last, name) for name in methods if hasattr(last, name))(table)
     answers = np.asarray(answers.toarray() if issparse(answers) else answers).reshape(count, -1)
     numbers = pd.to_numeric(answers.ravel(), errors="coerce").astype(float).reshape(count, -1)

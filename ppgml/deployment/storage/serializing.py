@@ -1,14 +1,12 @@
 """A fitted pipeline to and from skops's format, with ppgml's classes under their public names."""
 
 import copy
-import importlib
 import json
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-import sklearn.utils
 from sklearn.exceptions import InconsistentVersionWarning
 
 from ppgml.deployment.storage import container
@@ -20,23 +18,9 @@ from ppgml.deployment.storage.safety import (
     estimators_in,
 )
 from ppgml.errors import InputError
+from ppgml.pipeline.recipes import Trusted, trusted_names
 
-Trusted = Sequence[str | type]
 _SCHEMA = "schema.json"
-
-
-def import_skops_quickly() -> None:
-    """Import skops without its list of scikit-learn's estimators, which ``loads`` does not need.
-
-    Making that list imports all of scikit-learn, and takes a second. This is for a process of our
-    own: anyone else's use of skops would find those estimators untrusted.
-    """
-    listing = sklearn.utils.all_estimators
-    sklearn.utils.all_estimators = list
-    try:
-        importlib.import_module("skops.io")
-    finally:
-        sklearn.utils.all_estimators = listing
 
 
 def dumps(pipeline: Any) -> bytes:
@@ -68,28 +52,54 @@ def loads(data: bytes, trusted: Trusted = ()) -> Any:
     """The pipeline, if every type and function that it names is allowed."""
     import skops.io
 
-    if isinstance(trusted, str | type) or not isinstance(trusted, Sequence):
-        raise InputError(f"trusted must be a list of types or their names; got {trusted!r}.")
     members = container.unpack(data)
     room = container.MOST_UNPACKED - sum(map(len, members.values()))
     for member in members.values():
         if member.startswith(b"PK"):  # A sparse matrix is an archive of its own.
             room -= sum(map(len, container.unpack(member, room).values()))
-    named = {
-        (node["__module__"], node["__class__"]) for node in _nodes(json.loads(members[_SCHEMA]))
-    }
-    allowed = {f"{module}.{name}" for module, name in named if is_allowed(module, name)}
-    allowed |= {t if isinstance(t, str) else f"{t.__module__}.{t.__name__}" for t in trusted}
+    allowed = _allowed(members) | trusted_names(trusted)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InconsistentVersionWarning)  # The probes will tell.
             pipeline = skops.io.loads(data, trusted=sorted(allowed))
     except skops.io.exceptions.UntrustedTypesFoundException as error:
-        raise _refusal(set(skops.io.get_untrusted_types(data=data)) - allowed) from error
+        raise _refusal(set(own_code(data)) - allowed) from error
+    except (ImportError, AttributeError) as error:
+        if not (names := own_code(data)):
+            raise
+        raise InputError(
+            f"it needs {', '.join(names)}, and Python cannot import that ({error}). Define such "
+            "code at the top level of a module that is installed or in the working folder."
+        ) from error
     add_new_parameters(pipeline)
     check_trees(pipeline)
     _forget_caches(pipeline)
     return pipeline
+
+
+def own_code(data: bytes) -> list[str]:
+    """The classes and functions in an archive that must be trusted. None of them is imported."""
+    import skops.io
+
+    return sorted(set(skops.io.get_untrusted_types(data=data)) - _allowed(container.unpack(data)))
+
+
+def _allowed(members: dict[str, bytes]) -> set[str]:
+    nodes = _nodes(json.loads(members[_SCHEMA]))
+    named = {(node["__module__"], node["__class__"]) for node in nodes}
+    return {f"{module}.{name}" for module, name in named if is_allowed(module, name)}
+
+
+def check_storable(pipeline: Any) -> list[str]:
+    """Raise unless a pipeline, fitted or not, survives being stored; give its own code's names."""
+    try:
+        data = dumps(pipeline)
+        names = own_code(data)
+        loads(data, [name for name in names if "<" not in name])
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"This pipeline could not be saved: {cause}") from error
+    return names
 
 
 def _refusal(names: set[str]) -> InputError:
@@ -101,7 +111,8 @@ def _refusal(names: set[str]) -> InputError:
     elif all(name.count(".") == 1 and name.startswith("ppgml.") for name in listed):
         fix = "It may come from a newer ppgml: upgrade."
     else:
-        fix = f"If you trust that code, pass trusted={listed} in Python, to save and to load."
+        flags = " ".join(f"--trust {name}" for name in listed)
+        fix = f"If you trust that code, add {flags}, or in Python pass trusted={listed}."
     return InputError(f"it names {', '.join(listed)}, which is not on the allow-list. {fix}")
 
 

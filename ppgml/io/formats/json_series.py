@@ -56,8 +56,8 @@ def _says_something(key: str) -> bool:
 def _list(items: list[Any], path: Keys, depth: int) -> Iterator[Variable]:
     kind = next((type(item) for item in items if item is not None), None)
     if kind is dict:
-        rows = [item for item in items if isinstance(item, dict)]
-        yield from _by_sensor([dict(_flat(row, (), depth)) for row in rows], path, depth + 1)
+        records = [dict(_flat(item, (), depth)) for item in items if isinstance(item, dict)]
+        yield from _by_sensor(records, path, depth + 1)
     elif kind is list:
         rows = [item for item in items if isinstance(item, list)]
         if any(isinstance(row[0], dict | list) for row in rows[:9] if row):
@@ -96,7 +96,7 @@ def _flat(row: dict[str, Any], path: Keys, depth: int) -> Iterator[tuple[Keys, A
 
 def _by_sensor(rows: list[dict[Keys, Any]], path: Keys, depth: int) -> Iterator[Variable]:
     """Records such as ``{"sensor": "ppg", ...}`` make a table for each sensor that they name."""
-    names = defaultdict(set)
+    names: dict[Keys, set[str]] = defaultdict(set)
     for row in rows:
         for keys, value in row.items():
             if isinstance(value, str) and len(names[keys]) <= 64:

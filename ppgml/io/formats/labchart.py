@@ -1,6 +1,7 @@
 """LabChart's export to MATLAB, in which every block of every channel is part of one vector."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def read(variables: list[Variable]) -> Contents:
     sizes = np.where(filled, last - first + 1, 0)
     if (last[filled] > len(data)).any() or sizes.sum() > len(data):
         raise ReadError("its LabChart blocks do not fit its data. Export it again")
-    days = np.ravel(named["blocktimes"].get(())) if "blocktimes" in named else []
+    days: Any = np.ravel(named["blocktimes"].get(())) if "blocktimes" in named else []
     starts_s, warnings = block_starts(
         np.multiply(days, 86400.0) if len(days) == blocks else np.full(blocks, np.nan),
         (sizes / np.where(filled, rates, 1)).max(axis=0),
@@ -44,7 +45,7 @@ def read(variables: list[Variable]) -> Contents:
 
     def load(at: int, fs: float, n: int | None) -> Floats:
         check_limit(sizes[at].sum(), MAX_SAMPLES, "samples in a channel")
-        parts = []
+        parts: list[tuple[float, float, Floats]] = []
         for block in np.flatnonzero(filled[at]):
             place = at, block
             values = data[int(first[place]) - 1 : int(last[place])][:n].astype(np.float64)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -90,11 +91,11 @@ def _unpacked(path: Path, head: bytes) -> Iterator[bytes]:
     with ExitStack() as stack:
         with damage_as_error("gzip" if is_gzip else "zip"):
             if is_gzip:
-                stream: io.IOBase = stack.enter_context(gzip.open(path))
+                stream: Any = stack.enter_context(gzip.open(path))
             else:
                 archive = stack.enter_context(zipfile.ZipFile(path))
                 member = archives.recording_member(archives.members(archive))
-                stream = stack.enter_context(archive.open(member))  # type: ignore[arg-type]
+                stream = stack.enter_context(archive.open(member))
         while True:
             with damage_as_error("gzip" if is_gzip else "zip"):
                 data = stream.read(BLOCK)

@@ -1,13 +1,14 @@
 """Read a row's covariates as the model's card describes them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ppgml.cohort.labels import cell_text
+from ppgml.io.text.cells import MISSING
 
-_BLANKS = ("", "na", "n/a", "nan", "null", "-", "?", ".")
 _MARGIN = 0.1
 
 
@@ -19,7 +20,7 @@ class Covariates(NamedTuple):
     faults: list[str]
 
 
-def read_covariates(described: list[dict[str, Any]], cells: list[Any]) -> Covariates:
+def read_covariates(described: list[dict[str, Any]], cells: Sequence[Any]) -> Covariates:
     """Numbers become floats, and categories get the spelling that they had in training."""
     found = Covariates({}, [], [])
     for each, cell in zip(described, cells, strict=True):
@@ -28,7 +29,7 @@ def read_covariates(described: list[dict[str, Any]], cells: list[Any]) -> Covari
         value: Any = np.nan
         if text.casefold() in known:
             value = known[text.casefold()]
-        elif text.casefold() in _BLANKS:
+        elif text.casefold() in MISSING:
             found.warnings.append(f"{name} is missing")
         elif known:
             value = text

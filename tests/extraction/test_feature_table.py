@@ -77,3 +77,23 @@ def test_workers_give_the_same_table_and_know_the_callers_readers(manifest, tmp_
     table = extract_features(paths, n_jobs=2)
     assert (table.status == "ok").all()
     pd.testing.assert_frame_equal(table, extract_features(paths), check_exact=True)
+
+
+def test_a_cohort_stays_on_one_channel_and_a_model_prefers_it(tmp_path):
+    """Infrared is preferred, but in most of these files only green holds a pulse."""
+
+    def write(number, infrared_works):
+        pulse = simulate_recording(12, 50, level=3 * (number % 2), random_state=number).recording
+        noise = np.random.default_rng(number).normal(size=600)
+        other = simulate_recording(12, 50, pulse_bpm=100).recording.signal
+        columns = {"ir": other if infrared_works else noise, "green": pulse.signal}
+        path = tmp_path / f"{number}.csv"
+        pd.DataFrame({"time_s": np.arange(600) / 50, **columns}).to_csv(path, index=False)
+        return str(path)
+
+    paths = [write(number, number == 0) for number in range(8)]
+    assert ppgml.read_recording(paths[0]).channel == "ir"
+    assert extract_features(paths).morphology__pulse_bpm.max() < 90
+    cohort = pd.DataFrame({"path": paths, "level": [0, 1] * 4, "subject": range(8)})
+    model = ppgml.train(cohort, target="level", recipe="templates", folds=2, repeats=1).model
+    assert model.score(paths[0]).p_1[0] == model.score(paths[0], channel="green").p_1[0]

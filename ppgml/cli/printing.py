@@ -1,0 +1,90 @@
+"""What the commands print."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+
+
+def plain(text: object) -> str:
+    """A user's text with nothing in it that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def print_table(table: Any) -> None:
+    """Print a frame of text, aligned to the left."""
+    lines = [[plain(cell) for cell in row] for row in [table.columns, *table.to_numpy()]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (f"{cell:{width}}" for cell, width in zip(line, widths, strict=True))
+        typer.echo("  " + "  ".join(cells).rstrip())
+
+
+def print_result(result: Any, command: str, out: Path) -> None:
+    """Print the scores of ``train``, ``compare`` or ``evaluate``, and say where the files are."""
+    from ppgml.report.summary import details, heading
+    from ppgml.workflows.results import FILES
+
+    for line in heading(result.summary):
+        typer.echo(plain(line))
+    print_table(result.overview())
+    for line, table in details(result):
+        typer.echo(plain(line))
+        if table is not None:
+            print_table(table)
+    *files, last = FILES[command]
+    typer.echo(f"Wrote {', '.join(files)} and {last} to {plain(out)}")
+    if result.tracking.ok:
+        typer.echo(result.tracking.message)
+
+
+def print_csv(table: Any) -> None:
+    """Print a frame as CSV in UTF-8, whatever the terminal's code page."""
+    from ppgml.io.output import csv_text
+
+    typer.echo(csv_text(table).encode("utf-8", "backslashreplace"), nl=False)
+
+
+def warn_of_losses(table: Any) -> None:
+    """Give the commonest reasons if many rows of a table of scores or features are unusable."""
+    from ppgml.extraction.extract import shrinkage
+    from ppgml.io.manifest import PATH_COLUMNS
+
+    files = table[[name for name in PATH_COLUMNS if name in table]].to_numpy()
+    if message := shrinkage(table["reason"].tolist(), files, "are unusable"):
+        typer.echo(f"Warning: {plain(message)}", err=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Give ``progress(task, done, total)``, which draws on standard error.
+
+    A terminal gets a bar a task. A log gets a line at each quarter of a task of some size.
+    """
+    if not sys.stderr.isatty():
+        quarters: dict[str, int] = {}
+
+        def log(task: str, done: int, total: int) -> None:
+            if total >= 5 and quarters.get(task) != 4 * done // total:
+                quarters[task] = 4 * done // total
+                typer.echo(f"{task}: {done}/{total}", err=True)
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TaskID
+
+    tasks: dict[str, TaskID] = {}
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+
+        def draw(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(escape(task))
+            bars.update(tasks[task], completed=done, total=total)
+
+        yield draw

@@ -1,0 +1,34 @@
+"""A manifest's further columns, as numbers or categories."""
+
+import numpy as np
+import pandas as pd
+
+from ppgml.cohort.labels import as_numbers, known_text
+from ppgml.errors import InputError
+
+
+def covariate_values(column: pd.Series) -> pd.Series:
+    """A column as numbers, or else as categories; NaN where a value is missing."""
+    texts = pd.Series([known_text(cell) for cell in column], index=column.index, dtype=object)
+    known = texts != ""
+    if not known.any():
+        raise InputError(f"The column {column.name!r} is empty. Fill it in, or leave it out.")
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        numbers = as_numbers(texts).set_axis(column.index)
+        odd = known & numbers.isna()
+        if not odd.any():
+            return numbers
+        if odd.sum() < known.sum() / 2 and numbers.nunique() > 5:
+            row = int(odd.argmax())
+            raise InputError(
+                f"The column {column.name!r} holds numbers, but row {row + 1} has "
+                f"{texts.iloc[row]!r}. Write a number there, or leave the cell empty."
+            )
+    folded = texts.str.casefold()
+    commonest = texts.groupby(folded).agg(lambda same: same.mode().iloc[0])
+    return folded.map(commonest).astype(object).where(known, np.nan)
+
+
+def has_many_names(values: pd.Series, most: int) -> bool:
+    """Whether a column of categories has more than this many."""
+    return not pd.api.types.is_numeric_dtype(values) and values.nunique() > most

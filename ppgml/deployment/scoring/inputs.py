@@ -1,0 +1,148 @@
+"""Score files, folders, manifests or recordings, and make the table of ``Model.score``."""
+
+import os
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ppgml.core.stage import objects
+from ppgml.deployment.scoring.columns import answer_columns, pool, warn_of_small_cohort
+from ppgml.deployment.scoring.conformal import check_coverage
+from ppgml.deployment.scoring.scorer import Request, Score, Scorer
+from ppgml.errors import InputError, check_option, listing
+from ppgml.extraction.batches import Work, by_file
+from ppgml.extraction.cache import open_cache
+from ppgml.extraction.digesting import Digester, check_window
+from ppgml.extraction.extract import as_frame, row_sources
+from ppgml.grading.paired_inputs import REFERENCES
+from ppgml.io.manifest import expand_inputs, find_column
+
+
+@dataclass(frozen=True)
+class ScoreOptions:
+    """How to score; see ``Model.score``."""
+
+    fs: float | None = None
+    channel: str | int | None = None
+    polarity: str | None = None
+    window_s: float | None = None
+    group: str | None = None
+    coverage: float = 0.9
+    explain: bool = False
+
+    def __post_init__(self) -> None:
+        check_coverage(self.coverage)
+        if self.polarity is not None:
+            check_option("polarity", self.polarity, ("auto", "upright", "inverted"))
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The manifest, its columns of recordings, and a score for each row or window."""
+
+    frame: pd.DataFrame
+    columns: list[str]
+    scores: list[Score]
+    window_s: float | None
+
+
+def make_digester(scorer: Scorer, options: ScoreOptions, work: Work) -> Digester:
+    """Raise for options that this model cannot honour, before any recording is read."""
+    structure, window_s = scorer.structure, options.window_s
+    window_s = scorer.card.get("window_s") if window_s is None else window_s
+    check_window(window_s, structure)
+    if options.group is not None and not scorer.has_output:
+        raise InputError("This model has no probabilities to pool. Leave the group out.")
+    if options.explain and not scorer.statistics.get("drivers"):
+        raise InputError(
+            "This model cannot name the features that drove a grade: that takes probabilities, a "
+            "table of features and their training means. Train it with `ppgml train`."
+        )
+    return Digester(structure, open_cache(work.cache, structure, window_s), window_s)
+
+
+def score_inputs(
+    scorer: Scorer, X: Any, options: ScoreOptions, work: Work, *, waves: bool = False
+) -> Scored:
+    """Score every recording of X. With ``waves`` each score keeps its averaged wave."""
+    digester = make_digester(scorer, options, work)
+    frame = with_references(scorer, as_frame(_listed(X), fs=options.fs, channel=options.channel))
+    columns, rows = row_sources(scorer.structure, frame, scorer.card.get("usual_channel"))
+    cells = covariate_cells(scorer, frame)
+    if options.group is not None:
+        _needed(frame, options.group, "Pooling by group")
+    requests = [Request(row, *each) for row, each in enumerate(zip(rows, cells, strict=True))]
+    score = partial(scorer.score, digester=digester, explain=options.explain, waves=waves)
+    scores = [each for row in by_file(score, requests, rows, "Scoring", work) for each in row]
+    return Scored(frame, columns, scores, digester.window_s)
+
+
+def score_table(scorer: Scorer, scored: Scored, options: ScoreOptions) -> pd.DataFrame:
+    """A row for each recording or window, or with a group for each of its values."""
+    frame, scores = scored.frame, scored.scores
+    if any(not each.reason for each in scores):
+        warn_of_small_cohort(scorer, options.coverage, pooled=options.group is not None)
+    if options.group is not None:
+        group = _needed(frame, options.group, "Pooling by group")
+        names = frame[group].tolist()
+        scores, counts = pool(scorer, scores, names)
+        found = counts | answer_columns(scorer, scores, options.coverage, options.explain)
+        title = f"group_{group}" if group in found else group
+        return _table({title: objects([names[each.row] for each in scores]), **found})
+    rows = [each.row for each in scores]
+    first: dict[str, Any] = {
+        title: [_path_text(cell) for cell in frame[name].to_numpy()[rows]]
+        for title, name in zip(scorer.structure.recordings, scored.columns, strict=True)
+    }
+    if "row" in frame:
+        first["row"] = frame["row"].to_numpy()[rows]
+    if scored.window_s is not None or "start_s" in frame or "end_s" in frame:
+        first["start_s"] = [round(each.start_s, 6) for each in scores]
+        first["end_s"] = [round(each.end_s, 6) for each in scores]
+    found = answer_columns(scorer, scores, options.coverage, options.explain)
+    table = _table(first | found)
+    table.index = frame.index[rows]
+    return table
+
+
+def _table(columns: dict[str, Any]) -> pd.DataFrame:
+    if "grade" in columns and columns["grade"].dtype == object:  # Or pandas turns None into NaN.
+        columns["grade"] = pd.Series(columns["grade"], dtype=object, copy=False)
+    return pd.DataFrame(columns, copy=False)
+
+
+def with_references(scorer: Scorer, frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, with a blank column for each reference site that the model takes and it lacks."""
+    absent = [name for name in scorer.structure.slots if name in REFERENCES and name not in frame]
+    return frame.assign(**dict.fromkeys(absent)) if absent else frame
+
+
+def covariate_cells(scorer: Scorer, frame: pd.DataFrame) -> list[Any]:
+    """Each row's cells of the covariates on the model's card."""
+    names = [_needed(frame, each["name"], "This model") for each in scorer.card["covariates"]]
+    return list(zip(*(frame[name].tolist() for name in names), strict=True)) or [()] * len(frame)
+
+
+def _listed(X: Any) -> Any:
+    """A list of paths may name folders and manifests too."""
+    single = pd.DataFrame | pd.Series | str | os.PathLike | dict
+    if isinstance(X, single) or not hasattr(X, "__iter__"):
+        return X
+    X = list(X)
+    return expand_inputs(X) if X and all(isinstance(x, str | os.PathLike) for x in X) else X
+
+
+def _needed(frame: pd.DataFrame, name: str, who: str) -> str:
+    try:
+        return name if name in frame else find_column(frame, name)
+    except InputError as error:
+        raise InputError(
+            f"{who} needs the column {name!r}, and the input has {listing(frame.columns, 12)}. "
+            "Give a manifest with that column."
+        ) from error
+
+
+def _path_text(cell: Any) -> Any:
+    return os.fspath(cell) if isinstance(cell, str | os.PathLike) else ""

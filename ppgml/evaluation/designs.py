@@ -1,0 +1,177 @@
+"""What is cross-validated: a recipe, or families of features against predictors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sklearn.base import clone, is_classifier
+from sklearn.pipeline import Pipeline
+
+import ppgml
+from ppgml.cohort.study import Study, as_list
+from ppgml.errors import InputError
+from ppgml.evaluation.crossval import Candidate, Design
+from ppgml.evaluation.importance import COVARIATES, RECIPE
+from ppgml.grading.paired import ResponseFeaturizer
+from ppgml.grading.scaling import FamilyScaler
+from ppgml.pipeline.building import (
+    chain_pipeline,
+    covariate_steps,
+    ends_in_predictor,
+    feature_steps,
+    with_covariates,
+)
+from ppgml.pipeline.estimators import make_predictor
+from ppgml.pipeline.structure import Structure, measuring_all, structure_of
+
+ALL = "all"
+
+# The featurizer, its parameters, and what it measures in plain words.
+FAMILIES: dict[str, tuple[str, dict[str, Any], str]] = {
+    "def": ("SpectralFeaturizer", {"basis": "def"}, "Fourier harmonics of the averaged wave"),
+    "walsh": ("SpectralFeaturizer", {"basis": "walsh"}, "Walsh spectrum of the averaged wave"),
+    "paley": ("SpectralFeaturizer", {"basis": "paley"}, "Walsh-Paley spectrum"),
+    "hadamard": ("SpectralFeaturizer", {"basis": "hadamard"}, "Walsh-Hadamard spectrum"),
+    "morphology": ("MorphologyFeaturizer", {}, "Times, heights, widths and slopes of the wave"),
+    "connectivity": ("ConnectivityFeaturizer", {}, "Texture of the beats stacked as an image"),
+    "pulse_model": ("ARParameterizer", {}, "Decays and oscillation of a model fitted to the wave"),
+    "templates": ("TemplateMatcher", {}, "Likeness to the mean wave of each class"),
+    "rhythm": ("RhythmFeaturizer", {}, "Pulse rate and its variation from beat to beat"),
+    "wavelets": ("WaveletFeaturizer", {}, "Wavelet coefficients of the averaged wave"),
+    "convolution": ("ConvolutionFeaturizer", {}, "Fine detail, through many small filters"),
+    "sequence": ("SequenceFeaturizer", {}, "Intervals, heights and shapes from beat to beat"),
+    "signal": ("SignalConvolutionFeaturizer", {}, "Many small filters run along the whole signal"),
+}
+
+
+def training_design(
+    study: Study, recipe: Pipeline, choice: Any, seed: int
+) -> tuple[Design, Pipeline]:
+    """The recipe with this last step or its own, as a design and as the pipeline to be saved.
+
+    A measurement gets a second candidate, the covariates alone, if there are any.
+    """
+    if choice is None and not ends_in_predictor(recipe):
+        raise InputError(
+            "This recipe does not end in a classifier or a regressor. Use one that does, such as "
+            "'general', or add --classifier."
+        )
+    last = _predictor(RECIPE if choice is None else choice, recipe, study, seed)
+    name = choice if isinstance(choice, str) else type(last).__name__
+    end = ("classifier" if is_classifier(last) else "regressor", last)
+    features = feature_steps(recipe)
+    if features is None:
+        if study.covariates or choice is not None:
+            raise InputError(
+                "This recipe grades the waves directly, with no table of features, so it takes "
+                "neither --covariates nor --classifier. Use a recipe such as 'general'."
+            )
+        pipeline = Pipeline([*recipe.steps[:-1], end])
+        return Design({}, [Candidate((RECIPE, name), (), pipeline)], seed), pipeline
+    parts = {RECIPE: features, **_covariate_part(study)}
+    candidates = [Candidate((RECIPE, name), tuple(parts), last)]
+    if study.covariates and not study.target.classes:
+        candidates += covariates_design(study, seed).candidates
+    head = with_covariates(features, study.frame, study.recording_columns, study.covariates)
+    return Design(parts, candidates, seed), Pipeline([*head.steps, end])
+
+
+def covariates_design(study: Study, seed: int) -> Design:
+    """The covariates alone, in a linear model."""
+    name = _linear(study)
+    alone = Candidate((COVARIATES, name), (COVARIATES,), _predictor(name, None, study, seed))
+    return Design(_covariate_part(study), [alone], seed)
+
+
+def comparison_design(
+    study: Study, recipe: Pipeline, families: Any, predictors: Any, seed: int
+) -> tuple[Design, Structure]:
+    """Every family with every predictor; given covariates, both without and with them.
+
+    With no predictors named, the recipe's features get its own last step and the others a linear
+    model. The structure holds every featurizer, so that each recording is measured once.
+    """
+    own, structure = feature_steps(recipe), structure_of(recipe)
+    rows, featurizers = _rows(families, has_recipe=own is not None)
+    parts = {name: _family(study, structure, name, each) for name, each in featurizers.items()}
+    if any(RECIPE in row for row in rows.values()):
+        parts[RECIPE] = own
+    measured = measuring_all([structure_of(part) for part in parts.values()])
+    if study.covariates:
+        joined = {f"{name} + {COVARIATES}": (*row, COVARIATES) for name, row in rows.items()}
+        rows = {**rows, **joined, COVARIATES: (COVARIATES,)}
+    chosen = {} if predictors is None else _named(predictors, "classifiers")
+    candidates = []
+    for row, used in rows.items():
+        as_trained = set(used) - {COVARIATES} == {RECIPE} and ends_in_predictor(recipe)
+        usual = RECIPE if as_trained else _linear(study)
+        for name, choice in (chosen or {usual: usual}).items():
+            candidates.append(Candidate((row, name), used, _predictor(choice, recipe, study, seed)))
+    return Design(parts | _covariate_part(study), candidates, seed), measured
+
+
+def _linear(study: Study) -> str:
+    return "ordinal" if study.target.classes else "ridge"
+
+
+def _predictor(choice: Any, recipe: Any, study: Study, seed: int) -> Any:
+    choice = recipe[-1] if isinstance(choice, str) and choice == RECIPE else choice
+    return make_predictor(choice, study.target.classes, study.target.ordered, seed)
+
+
+def _covariate_part(study: Study) -> dict[str, Any]:
+    return {COVARIATES: covariate_steps(study.frame, study.covariates)} if study.covariates else {}
+
+
+def _family(study: Study, structure: Structure, name: str, featurizer: Any) -> Any:
+    """From rows to a featurizer's scaled columns; for pairs to their change, and to Psi."""
+    chain = chain_pipeline(structure)
+    steps = [*chain.steps, ("measure", featurizer)]
+    if study.paired:
+        psi = None if name == "connectivity" else "drop"
+        pairing = ResponseFeaturizer(stages=chain, featurizer=featurizer, connectivity=psi)
+        steps = [("measure", pairing)]
+    return Pipeline([*steps, ("scale", FamilyScaler())])
+
+
+def _rows(families: Any, *, has_recipe: bool) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
+    """Each row's parts, and the featurizer of each part."""
+    if families is None:
+        families = [*FAMILIES, ALL, *([RECIPE] if has_recipe else [])]
+    rows: dict[str, tuple[str, ...]] = {}
+    featurizers: dict[str, Any] = {}
+    for name, choice in _named(families, "families").items():
+        if not isinstance(choice, str):
+            if name in (*FAMILIES, COVARIATES, RECIPE, "chance") or not hasattr(
+                choice, "transform"
+            ):
+                raise InputError(
+                    f"The family {name!r} must be a featurizer under a name of its own, as in "
+                    "families={'mine': WaveletFeaturizer()}."
+                )
+            rows[name], featurizers[name] = (name,), clone(choice)
+            continue
+        words = [word.strip() for word in choice.split("+")]
+        members = [each for word in words for each in (FAMILIES if word == ALL else [word])]
+        for member in members:
+            if member in FAMILIES:
+                featurizers[member] = getattr(ppgml, FAMILIES[member][0])(**FAMILIES[member][1])
+            elif member != RECIPE or not has_recipe:
+                known = ", ".join([*FAMILIES, ALL, *([RECIPE] if has_recipe else [])])
+                raise InputError(f"No family {member!r}: choose from {known}, or join them with +.")
+        rows[name] = tuple(dict.fromkeys(members))
+    return rows, featurizers
+
+
+def _named(choices: Any, parameter: str) -> dict[str, Any]:
+    """Names, estimators or a mapping of either, as a mapping."""
+    if isinstance(choices, Mapping):
+        named = {str(name): choice for name, choice in choices.items()}
+    else:
+        several = isinstance(choices, Sequence) and not hasattr(choices, "fit")
+        listed = as_list(choices) if several else [choices]
+        named = {each if isinstance(each, str) else type(each).__name__: each for each in listed}
+        if len(named) < len(listed):
+            raise InputError(f"{parameter} holds one name twice. Name each of them once.")
+    if not named:
+        raise InputError(f"{parameter} is empty. Name at least one.")
+    return named

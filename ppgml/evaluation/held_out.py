@@ -1,0 +1,106 @@
+"""Predictions for people whom the model never saw, and the unit in which they are scored."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ppgml.cohort.labels import Target
+from ppgml.cohort.selection import Cohort
+from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.grading.decision import balanced_grade
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A prediction for each recording or each subject, in each repeat of the splitting.
+
+    Attributes
+    ----------
+    truth, subjects, groups : arrays of shape (n_rows,)
+        As in ``Cohort``.
+    output : array of shape (n_repeats, n_rows, n_classes or 1)
+        Probabilities or estimates.
+    shares : array of the same shape
+        How common each class was in the training of the model that made the prediction.
+    """
+
+    target: Target
+    truth: Floats
+    subjects: Ints
+    groups: Ints
+    output: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, cohort: Cohort, output: Floats, shares: Any = 1.0) -> "HeldOut":
+        """The predictions for a cohort's single recordings."""
+        shares = np.broadcast_to(shares, output.shape)
+        return cls(cohort.target, cohort.truth, cohort.subjects, cohort.groups, output, shares)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each subject weighs 1 in all, however many recordings they gave."""
+        return 1 / np.bincount(self.subjects)[self.subjects]
+
+    @cached_property
+    def grades(self) -> Ints:
+        """The class given to each row in each repeat."""
+        return balanced_grade(self.output, self.shares)
+
+    def take(self, rows: Bools | Ints | slice, repeats: slice = slice(None)) -> "HeldOut":
+        """Some of the rows, in some of the repeats."""
+        return replace(
+            self,
+            truth=self.truth[rows],
+            subjects=self.subjects[rows],
+            groups=self.groups[rows],
+            output=self.output[repeats, rows],
+            shares=self.shares[repeats, rows],
+        )
+
+    def in_unit(self, cohort: Cohort) -> "HeldOut":
+        """Each subject's mean if every subject of the cohort has one label; else as it is.
+
+        Where labels vary within a subject, averaging the recordings that share a label would use
+        the answer to form the prediction.
+        """
+        if not cohort.by_subject:
+            return self
+        _, first, places = np.unique(self.subjects, return_index=True, return_inverse=True)
+        means = np.zeros((len(first), *self.output.shape[::2]))
+        np.add.at(means, places, self.output.swapaxes(0, 1) * self.weights[:, None, None])
+        return replace(self.take(first), output=means.swapaxes(0, 1))
+
+    def answers(self) -> list[tuple[str, Bools, Floats]]:
+        """For each question of the target: its name, the truth, and each repeat's probabilities."""
+        # Rounded, so that the last bits of a sum do not rank equal probabilities.
+        return [
+            (name, np.isin(self.truth, yes), self.output[..., yes].sum(axis=-1).round(12))
+            for name, yes in self.target.questions
+        ]
+
+    def confusion(self) -> Floats:
+        """Weight by true class (rows) and grade (columns), averaged over the repeats."""
+        size = len(self.target.classes)
+        cells = (self.truth.astype(np.int64) * size + self.grades).ravel()
+        weights = np.tile(self.weights, len(self.grades)) / len(self.grades)
+        return np.bincount(cells, weights, size * size).reshape(size, size).astype(np.float64)
+
+
+def knowing_nothing(cohort: Cohort, folds: Ints) -> HeldOut:
+    """The mean of the training folds; or the classes' shares, and the commonest as the grade.
+
+    The shares are the whole cohort's. Those of the training folds would rank every held-out
+    subject slightly wrongly, and so make chance look worse than it is.
+    """
+    weights = 1 / np.bincount(cohort.subjects)[cohort.subjects]
+    if size := len(cohort.target.classes):
+        shares = np.bincount(cohort.truth.astype(np.int64), weights, size) / weights.sum()
+        return HeldOut.of(cohort, np.tile(shares, (*folds.shape, 1)))
+    means = []
+    for each in folds:
+        sums, counts = np.bincount(each, weights * cohort.truth), np.bincount(each, weights)
+        means.append(((sums.sum() - sums) / (counts.sum() - counts))[each])
+    return HeldOut.of(cohort, np.array(means)[..., np.newaxis])

@@ -1,0 +1,9 @@
+from .results import bland_altman as bland_altman
+from .results import calibration as calibration
+from .results import class_waves as class_waves
+from .results import confusion as confusion
+from .results import estimates as estimates
+from .results import importance as importance
+from .results import ranking as ranking
+from .results import roc as roc
+from .results import shift as shift

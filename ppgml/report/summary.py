@@ -1,0 +1,129 @@
+"""A run's scores in a few lines of text, for the terminal, a notebook and the pages."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ppgml.evaluation.metrics import TITLES
+from ppgml.evaluation.ranking import row_names
+from ppgml.evaluation.subgroups import main_scores
+
+Summary = Mapping[str, Any]
+_BASELINES = {"mean_guess": "guessing the mean", "covariates": "covariates alone"}
+
+
+def heading(summary: Summary) -> list[str]:
+    """What was scored, how, and in which unit."""
+    classes = (" < " if summary["ordered"] else ", ").join(map(str, summary["classes"]))
+    how = "Tested as it is on these people"
+    if "folds" in summary:
+        how = f"Held out by subject, {summary['repeats']} x {summary['folds']} folds"
+    lines = ["Simulated data: these figures prove nothing clinical."] * summary["simulated"]
+    return [
+        *lines,
+        f"{summary['target']} ({classes or 'a measurement'}): {summary['subjects']} subjects, "
+        f"{summary['rows_used']} of {summary['rows']} {summary['row_unit']}s used",
+        f"{how}, with 95 % intervals. The scores leave out the "
+        f"{percent(summary['ungraded_share'])} of {summary['row_unit']}s that got no grade.",
+    ]
+
+
+def percent(share: float) -> str:
+    """A share as a percentage, with a decimal where it would otherwise read as none."""
+    return f"{100 * share:.{1 if 0 < share < 0.095 else 0}f} %"
+
+
+def figure(value: Any, like: float = 1.0, sign: str = "") -> str:
+    """A score with two decimals, or with three digits of the size of ``like``."""
+    if value is None or not math.isfinite(value):
+        return ""
+    digits = 2 if like == 1 else min(max(2 - math.floor(math.log10(max(like, 1e-9))), 0), 9)
+    return f"{round(value, digits) + 0.0:{sign}.{digits}f}"
+
+
+def with_interval(scores: Mapping[str, Any], key: str, like: float = 1.0, sign: str = "") -> str:
+    """A score and its interval; empty if it is not known."""
+    value, low, high = (figure(scores.get(key + end), like, sign) for end in ("", "_low", "_high"))
+    if low and low == high and like == 1:  # Rounding must not make an interval look exact.
+        low, high = (f"{scores[key + end]:{sign}.3f}" for end in ("_low", "_high"))
+    return f"{value} ({low} to {high})" if value and low else value
+
+
+def size_of(scores: Mapping[str, Any], name: str) -> float:
+    """What ``figure`` is to be ``like`` for a score: the mean error, if it is in the same unit."""
+    return float(scores["mae"]) if name != "r2" and scores.get("mae", 0) > 0 else 1.0
+
+
+def score_table(summary: Summary) -> pd.DataFrame:
+    """A row for each score, and a column for each unit, each baseline and the model's card."""
+    metrics, single = summary["metrics"], f"single {summary['row_unit']}s"
+    columns = {single: (metrics, "recording/")}
+    if summary["unit"] == "subject":
+        columns = {"subjects": (metrics, ""), **columns}
+    columns |= {title: (metrics, f"{key}/") for key, title in _BASELINES.items()}
+    if card := summary.get("card"):
+        unit, stated = card["unit"] or "subject", card["metrics"]
+        columns |= {"card, subjects": (stated, "")} if unit == "subject" else {}
+        columns["card, single " + ("recordings" if unit == "subject" else f"{unit}s")] = (
+            stated,
+            "recording/",
+        )
+    cuts = [key for key in metrics if key.startswith("auroc/") and f"{key}_low" in metrics]
+    rows = {}
+    for key, title in TITLES.items():
+        chance = f" (chance {1 / len(summary['classes'] or [0]):.2f})"
+        rows[key] = title + chance * (key == "balanced_accuracy")
+        if key == "auroc" and len(cuts) > 1:
+            rows |= {cut: f"AUROC, {cut.partition('/')[2]}" for cut in cuts}
+    keys = [key for key in rows if key in metrics]
+    table = {
+        title: [with_interval(found, prefix + key, size_of(metrics, key)) for key in keys]
+        for title, (found, prefix) in columns.items()
+    }
+    filled = {title: cells for title, cells in table.items() if any(cells)}
+    return pd.DataFrame({"score": [rows[key] for key in keys], **filled})
+
+
+def ranking_table(summary: Summary, table: pd.DataFrame) -> pd.DataFrame:
+    """A comparison's rows with their score, and how they differ from the best."""
+    metric, rows = summary["metric"], table.to_dict("records")
+    like = size_of(rows[0], metric)
+    units = {"subjects": metric} if summary["unit"] == "subject" else {}
+    units[f"single {summary['row_unit']}s"] = f"recording/{metric}"
+    found = {"features": list(row_names(table))}
+    for unit, key in units.items():
+        found[f"{TITLES[metric]}, {unit}"] = [with_interval(row, key, like) for row in rows]
+    for key, title in (("difference", "from best"), ("gain", "gain")):
+        if key in table:
+            found[title] = [figure(row[key], like, "+") for row in rows]
+            found[f"p ({title})"] = [p_value(row[f"{key}_p_holm"]) for row in rows]
+    if "permutation_p" in table:
+        found["p (shuffled)"] = [p_value(row["permutation_p"]) for row in rows]
+    return pd.DataFrame(found)
+
+
+def details(result: Any) -> Iterator[tuple[str, pd.DataFrame | None]]:
+    """Further lines on a result, each with its table if it has one."""
+    summary, metrics = result.summary, result.summary.get("metrics", {})
+    if "coverage" in metrics:
+        what = "not_ruled_out" if summary["classes"] else "low to high"
+        found = with_interval(metrics, "coverage")
+        yield f"Coverage of {what}: {found}, where {summary['coverage']:g} is stated.", None
+    if shifted := [row["family"] for row in summary.get("shift", ()) if row["shifted"]]:
+        yield f"These feature families differ from the training data: {', '.join(shifted)}.", None
+    if summary["site"]:
+        sites, keys = result.sites, main_scores(result.held_out)
+        if "featured" in summary:
+            best = result.table.iloc[summary["featured"]]
+            sites = sites[(sites.features == best.features) & (sites.classifier == best.classifier)]
+        rows = sites.to_dict("records")
+        cells = {TITLES[k]: [with_interval(r, k, size_of(r, k)) for r in rows] for k in keys}
+        table = sites[["site", "features", "subjects"]].assign(**cells, note=sites.note)
+        yield f"Leaving out one {summary['site']} at a time:", table
+
+
+def p_value(value: float) -> str:
+    """A p-value with three decimals."""
+    return "" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -1,0 +1,241 @@
+"""Test a saved model, as it is, on a new labelled cohort."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
+from ppgml.cohort.covariates import covariate_values
+from ppgml.cohort.labels import Target
+from ppgml.cohort.selection import Cohort, people, select_cohort
+from ppgml.cohort.study import Manifest, Study, find_column, open_study
+from ppgml.deployment.card import is_regression
+from ppgml.deployment.from_training import sample_rows, short_hashes
+from ppgml.deployment.model import Model, load_model, scorer_of
+from ppgml.deployment.scoring.columns import answer_columns, half_width, kept_classes
+from ppgml.deployment.scoring.conformal import check_coverage
+from ppgml.deployment.scoring.inputs import covariate_cells, with_references
+from ppgml.deployment.scoring.novelty import shift_table
+from ppgml.deployment.scoring.scorer import Request, Score, Scorer
+from ppgml.errors import InputError
+from ppgml.evaluation.crossval import cross_validate
+from ppgml.evaluation.designs import covariates_design
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.predictions import figures, predictions_table
+from ppgml.evaluation.resampling import flat, weighted_share
+from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
+from ppgml.extraction.batches import on_one_core
+from ppgml.extraction.digesting import Piece
+from ppgml.extraction.extract import Extracted, as_frame
+from ppgml.pipeline.structure import recording_columns
+from ppgml.workflows.options import TARGET_OPTIONS, StudyOptions, study_options
+from ppgml.workflows.preparation import READING, Prepared, announced, measure
+from ppgml.workflows.results import METRICS_FORMAT, ModelResult, claim_folder, publish
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Evaluation(ModelResult):
+    """What ``evaluate`` returns."""
+
+    shift: pd.DataFrame
+
+
+@study_options(without=(*TARGET_OPTIONS, "covariates", "site", "repeats"))
+def evaluate(
+    model: Model | str | os.PathLike[str],
+    manifest: Manifest,
+    *,
+    target: str,
+    out: str | os.PathLike[str] | None = None,
+    coverage: float = 0.9,
+    **options: Any,
+) -> Evaluation:
+    """Test a saved model on a new labelled cohort, with nothing fitted again.
+
+    Recordings that the model was trained on are named in a warning, and left out together with
+    the rest of their subjects' recordings.
+
+    Parameters
+    ----------
+    model : Model, path or MLflow URI
+        What ``load_model`` takes or gives.
+    manifest : path or DataFrame
+        The new recordings with their labels, and any covariates that the model needs.
+    target : str
+        The column of labels, which must be the model's classes, or of measurements.
+    out : path, optional
+        A folder for metrics.json, predictions.csv and report.html. Without it nothing is written,
+        and nothing is logged to MLflow.
+    coverage : float
+        The stated coverage of the sets or intervals that is to be checked, from 0.5 to 0.99.
+    **options
+        Those of ``StudyOptions``.
+
+    Returns
+    -------
+    Evaluation
+        With ``metrics`` as from ``train``, and among them ``coverage``; ``summary``, which is what
+        metrics.json holds; the frames ``predictions``, ``subgroups`` and ``shift``, which says how
+        far each family of features lies from training's; and ``tracking``.
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> small = {"n_recordings": 1, "n_levels": 2, "duration_s": 8, "overlap": 0.1}
+    >>> known, new = (ppgml.datasets.simulate_cohort(20, random_state=n, **small) for n in (0, 1))
+    >>> model = ppgml.train(known, target="level", repeats=1).model
+    >>> evaluate(model, new, target="level").metrics["auroc"] > 0.9
+    True
+    """
+    settings = StudyOptions(**options)
+    check_coverage(coverage)
+    model = model if isinstance(model, Model) else load_model(model, trusted=settings.trusted)
+    scorer, card = scorer_of(model, settings.polarity), model.card
+    if settings.window_s is None:
+        settings = replace(settings, window_s=card.get("window_s"))
+    study = _open(scorer, manifest, target, settings)
+    dividers = subgroup_columns(study, settings.subgroups)
+    folder = None if out is None else claim_folder(out, "evaluate")
+
+    prepared, scores = _score(scorer, study, settings)
+    cohort = prepared.cohort
+    output = np.array([[each.output for each in scores]])
+    held = HeldOut.of(cohort, output, card["class_shares"] or 1.0)
+    found = figures(held, cohort, _baselines(scorer, prepared), settings.seed)
+    found["metrics"] |= _coverage(scorer, scores, held, coverage)
+    found["metrics"]["ungraded_share"] = prepared.ungraded_share()
+    tables = {
+        "subgroups": by_subgroup(held, cohort, dividers, settings.seed),
+        "shift": _shift(scorer, cohort),
+    }
+    summary = {
+        "format": METRICS_FORMAT,
+        **found,
+        **prepared.summary(),
+        **{name: table.to_dict("records") for name, table in tables.items()},
+        "coverage": coverage,
+        "model_fingerprint": card["fingerprint"],
+        "card": {name: card.get(name) for name in ("unit", "metrics", "training", "description")},
+    }
+    predictions = _with_bounds(scorer, prepared, held, scores, coverage)
+    result = Evaluation(
+        summary=summary,
+        predictions=predictions,
+        held_out=held.in_unit(cohort),
+        **tables,  # type: ignore[arg-type]
+    )
+    if folder is None:
+        return result
+    tracking = publish("evaluate", result, folder, settings.progress, metrics=result.metrics)
+    return replace(result, tracking=tracking)
+
+
+def _open(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions) -> Study:
+    """The study, with the model's classes, recordings and covariates."""
+    card = scorer.card
+    if not scorer.has_output or not (card["classes"] or is_regression(card)):
+        raise InputError("This model gives no probabilities to score. Train it with `ppgml train`.")
+    known = Target(target, tuple(card["classes"]), card["ordered"])
+    study = open_study(manifest, target=target, known=known, **options.pick(*READING))
+    frame = with_references(scorer, as_frame(study.frame, channel=options.channel))
+    needed = [find_column(frame, each["name"], "this model") for each in card["covariates"]]
+    columns = recording_columns(frame, scorer.structure)
+    return replace(study, frame=frame, covariates=tuple(needed), recording_columns=tuple(columns))
+
+
+def _score(scorer: Scorer, study: Study, options: StudyOptions) -> tuple[Prepared, list[Score]]:
+    """The audited cohort of new people, and the score of each of its rows."""
+    findings = announced(audit_manifest(study))
+    study, extracted = measure(study, scorer.structure, options, scorer.card.get("usual_channel"))
+    sides = extracted.digests.to_numpy(), extracted.inputs[list(extracted.digests)].to_numpy()
+    rows = zip(*sides, covariate_cells(scorer, study.frame), strict=True)
+    requests = (Request(at, list(map(Piece, *row[:2])), row[2]) for at, row in enumerate(rows))
+    with on_one_core():
+        scores = list(scorer.grade(requests))
+    extracted = extracted.refusing([each.reason for each in scores])
+    study, overlap = _without_training_subjects(scorer, study, extracted)
+    findings += announced([*overlap, *audit_recordings(study, extracted, n_folds=None)])
+    cohort = select_cohort(study, extracted)
+    if len(set(cohort.groups)) < 2:
+        raise InputError("Only one subject is usable, which is no test. Add subjects.")
+    return Prepared(study, extracted, cohort, findings, options), [scores[at] for at in cohort.rows]
+
+
+def _without_training_subjects(
+    scorer: Scorer, study: Study, extracted: Extracted
+) -> tuple[Study, list[Finding]]:
+    if "seen" not in scorer.statistics:
+        message = (
+            "It cannot be checked whether the model was trained on any of these recordings: its "
+            "file keeps no hashes of them. Make sure that these are other people."
+        )
+        return study, [Finding("trained_on", message)]
+    seen = set(scorer.statistics["seen"])
+    known = np.array([bool(short_hashes(row) & seen) for row in extracted.digests.to_numpy()])
+    if not known.any():
+        return study, []
+    groups = people(study, extracted)
+    theirs = np.isin(groups, groups[known])
+    finding = Finding(
+        "trained_on",
+        f"The model was trained on {known.sum()} of these recordings. They and the rest of their "
+        f"subjects' rows, {theirs.sum()} in all, are left out.",
+        tuple(dict.fromkeys(study.describe(row) for row in np.flatnonzero(known).tolist())),
+    )
+    if not (study.labelled & ~theirs & (extracted.reasons == "")).any():
+        raise InputError(f"{finding} That leaves nobody to test on. Give a cohort of new people.")
+    return replace(study, trained_on=theirs), [finding]
+
+
+def _baselines(scorer: Scorer, prepared: Prepared) -> dict[str, HeldOut]:
+    """For a measurement: training's mean, and the covariates alone, cross-validated here."""
+    study, cohort, options = prepared.study, prepared.cohort, prepared.options
+    found = {}
+    if (mean := (scorer.card["training"] or {}).get("mean")) is not None:
+        found["mean_guess"] = HeldOut.of(cohort, np.full((1, len(cohort.rows), 1), mean))
+    if study.covariates and not cohort.target.classes and len(set(cohort.groups)) >= 10:
+        with suppress(InputError):  # A column that is empty throughout.
+            inputs = cohort.extracted.inputs
+            inputs = inputs.assign(**{c: covariate_values(inputs[c]) for c in study.covariates})
+            design = covariates_design(replace(study, frame=inputs), options.seed)
+            typed = replace(cohort, extracted=replace(cohort.extracted, inputs=inputs))
+            done = cross_validate(design, typed, prepared.folds(), options.work)
+            found["covariates"] = done.held_out[0]
+    return found
+
+
+def _coverage(scorer: Scorer, scores: list[Score], held: HeldOut, stated: float) -> dict[str, Any]:
+    """How often a single recording's set or interval holds the truth, and how wide it is."""
+    if held.target.classes:
+        kept = np.array([kept_classes(scorer, each, stated) for each in scores])
+        hits, size = kept[np.arange(len(kept)), held.truth.astype(int)], kept.sum(axis=1)
+    else:
+        reach = np.array([half_width(scorer, each, stated) for each in scores])
+        hits, size = np.abs(held.output[0, :, 0] - held.truth) <= reach, 2 * reach
+    if not (size > 0).all():
+        return {}
+    found = flat({"coverage": weighted_share(hits.astype(float), held.weights, held.groups)})
+    return found | {"set_size": float(np.average(size, weights=held.weights))}
+
+
+def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
+    structure, training = scorer.structure, scorer.card["training"] or {}
+    with on_one_core():
+        tables = scorer.forward.family_tables(sample_rows(cohort, [], len(structure.slots)))
+    sizes = [len(set(cohort.groups)), training.get("n_subjects", 1)]
+    return shift_table(scorer.families, tables, sizes)
+
+
+def _with_bounds(
+    scorer: Scorer, prepared: Prepared, held: HeldOut, scores: list[Score], coverage: float
+) -> pd.DataFrame:
+    table = predictions_table(prepared.rows(), prepared.cohort, held)
+    answers = pd.DataFrame(answer_columns(scorer, scores, coverage, False), prepared.cohort.rows)
+    more = [
+        name for name in ("low", "high", "not_ruled_out", "quality", "warning") if name in answers
+    ]
+    return table.join(answers[more])

@@ -1,0 +1,27 @@
+import os
+
+import pytest
+
+from ppgml import InputError
+from ppgml.extraction import batches
+from ppgml.extraction.batches import Work, by_file
+from ppgml.stages.reader import Source
+
+
+def test_the_rows_of_one_file_share_a_batch_and_keep_their_order():
+    sources = [(Source(f"{row % 3}.csv", 100, None, row=row),) for row in range(96)]
+    found = by_file(lambda rows: [(row, len(rows)) for row in rows], range(96), sources, "", Work())
+    assert found == [(row, 32) for row in range(96)]
+
+
+def test_a_worker_that_cannot_see_a_file_stops_the_run(tmp_path, monkeypatch):
+    """The file is there when the work is handed out, and not where the work is done."""
+    path, hosts = tmp_path / "a.csv", iter(["here"])
+    path.touch()
+    present = batches._present
+    monkeypatch.setattr(batches, "_present", lambda *a: (present(*a), path.unlink())[0])
+    monkeypatch.setattr(batches, "_process", lambda: (next(hosts, "far"), os.getpid()))
+    with pytest.raises(
+        InputError, match=r"worker on far cannot see .*a.csv, which is there on here"
+    ):
+        by_file(list, [0], [(Source(path, 100, None),)], "", Work())
