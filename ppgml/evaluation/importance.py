@@ -53,7 +53,7 @@ def shuffled_errors(
 
     def shuffled(columns: list[int]) -> Floats:
         variant = X[own]
-        variant[:, columns] = X[np.ix_(others, np.array(columns))]
+        variant[:, columns] = X[np.ix_(others, np.array(columns, dtype=int))]
         return variant
 
     errors: dict[Feature, float] = {}
