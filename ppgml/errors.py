@@ -7,11 +7,31 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A mistake in what was passed. The message names the cause and the fix."""
+    """A mistake in what was passed. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> try:
+    ...     ppgml.Recording([0, 1], fs=0)
+    ... except InputError as error:
+    ...     print(error)
+    fs, the sampling rate in Hz, must be a number, above 0; got 0.
+    """
 
 
 class ReadError(InputError):
-    """A file that cannot be read. The message names the file, the cause and the fix."""
+    """A file that cannot be read. The message names the file, the cause and the fix.
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> try:
+    ...     ppgml.read_recording("absent.csv")
+    ... except ReadError as error:
+    ...     print("absent.csv" in str(error))
+    True
+    """
 
 
 class NotApplicable(ValueError):

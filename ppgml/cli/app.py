@@ -25,7 +25,8 @@ _COMMANDS = (
 )
 
 app = typer.Typer(
-    help="Diagnostics from the photoplethysmogram. Research software, not a medical device.",
+    help="Train, test and use models of the optical pulse wave (PPG). "
+    "This is research software, not a medical device.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

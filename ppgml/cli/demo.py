@@ -15,7 +15,9 @@ def demo(
     out: Out = Path("ppgml-demo"),
     task: Annotated[
         str,
-        typer.Option(metavar="NAME", help="Simulate pathology, or response to a treatment."),
+        typer.Option(
+            metavar="NAME", help="Choose what to simulate: pathology, or response (to a treatment)."
+        ),
     ] = "pathology",
     **options: Any,
 ) -> None:

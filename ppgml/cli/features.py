@@ -20,8 +20,8 @@ def features(
         str,
         typer.Option(
             metavar="NAME|PATH",
-            help="Take the features of this recipe: features, oximetry, screen, any that train "
-            "takes, or a YAML file.",
+            help="Take the features of this recipe: features, oximetry, screen, general, "
+            "regression, pathology, rhythm, response, published, or a YAML file.",
         ),
     ] = "features",
     **options: Any,

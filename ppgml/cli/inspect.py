@@ -24,20 +24,20 @@ _INDICES = {
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Read the recording in this file.")],
     fs: Fs = None,
     channel: Channel = None,
     polarity: Polarity = None,
     age: Annotated[
         float | None,
-        typer.Option(metavar="YEARS", help="Show the stated wave duration for this age."),
+        typer.Option(metavar="YEARS", help="Also show the normal wave duration for this age."),
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw the signal, beats and wave: .png, .svg or .pdf."),
+        typer.Option(metavar="FILE", help="Draw the recording in this .png, .svg or .pdf file."),
     ] = None,
     start: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Where the plot's close-up begins.")
+        float, typer.Option(metavar="SECONDS", help="Begin the plot's close-up at this time.")
     ] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:

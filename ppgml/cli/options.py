@@ -25,16 +25,19 @@ def names(text: str | None) -> list[str] | None:
 
 Manifest = Annotated[
     Path,
-    typer.Argument(metavar="MANIFEST", help="The table that lists the recordings and labels."),
+    typer.Argument(
+        metavar="MANIFEST", help="Read the recordings and labels that this table lists."
+    ),
 ]
 ModelSource = Annotated[
     str,
     typer.Argument(
-        metavar="MODEL", help="A model file, or an MLflow URI such as models:/NAME@champion."
+        metavar="MODEL", help="Use this model file, or an MLflow URI such as models:/NAME@champion."
     ),
 ]
 Inputs = Annotated[
-    list[str], typer.Argument(metavar="INPUT...", help="The recordings, folders or manifests.")
+    list[str],
+    typer.Argument(metavar="INPUT...", help="Read these recordings, folders or manifests."),
 ]
 Target = Annotated[
     str, typer.Option(metavar="COLUMN", help="Predict the labels or measurements in this column.")
@@ -79,8 +82,8 @@ SHARED = {
     ),
     "task": _text(
         "NAME",
-        "Read the target for classification or for regression. With auto, more than 12 different "
-        "numbers mean regression.",
+        "Choose classification, regression or auto. With auto, a target of more than 12 "
+        "different numbers gets regression.",
         default="auto",
     ),
     "covariates": _text(
@@ -103,7 +106,13 @@ SHARED = {
     "repeats": Shared(option(int, "N", "Repeat the splitting this many times."), 5),
     "seed": Shared(option(int, "N", "Seed the splits and the resampling with this number."), 0),
     "coverage": Shared(
-        option(float, "SHARE", "Say how often not_ruled_out, or low to high, should be right."), 0.9
+        option(
+            float,
+            "SHARE",
+            "Make not_ruled_out, or the range from low to high, hold the truth this often: "
+            "0.5 to 0.99.",
+        ),
+        0.9,
     ),
     "fs": Shared(Fs),
     "channel": Shared(Channel),
@@ -114,7 +123,11 @@ SHARED = {
     ),
     "encoding": _text("NAME", "Read the manifest in this text encoding, such as cp932."),
     "trust": Shared(
-        option(list[str] | None, "MODULE.NAME", "Allow this class or function of your own."),
+        option(
+            list[str] | None,
+            "MODULE.NAME",
+            "Allow this class or function of your own to be imported. Repeat it for several.",
+        ),
         keyword="trusted",
         convert=lambda listed: _importable(listed or []),
     ),

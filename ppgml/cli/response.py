@@ -9,15 +9,26 @@ from ppgml.cli.options import Channel, Fs, Polarity
 
 
 def response(
-    before: Annotated[Path, typer.Argument(help="The treated site before treatment.")],
-    after: Annotated[Path, typer.Argument(help="The treated site after treatment.")],
+    before: Annotated[
+        Path, typer.Argument(help="Read the treated site before treatment from this file.")
+    ],
+    after: Annotated[
+        Path, typer.Argument(help="Read the treated site after treatment from this file.")
+    ],
     before_reference: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A healthy site, recorded with BEFORE.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Compare with this healthy site, recorded at the same time as BEFORE.",
+        ),
     ] = None,
     after_reference: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The same site, recorded with AFTER.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Compare with the same healthy site, recorded with AFTER."
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Write the page to this file.")] = Path(
         "response.html"
     ),
     fs: Fs = None,
@@ -26,13 +37,18 @@ def response(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="The healthy site's channel; read from BEFORE and AFTER if it has no files.",
+            help="Read the healthy site from this channel, of BEFORE and AFTER if it has no "
+            "files of its own.",
         ),
     ] = None,
     polarity: Polarity = None,
     noise_floor: Annotated[
         float | None,
-        typer.Option(metavar="F", help="Your own f between two healthy sites; no grade below it."),
+        typer.Option(
+            metavar="F",
+            help="Give no grade if the two sites differ by less than this distance before "
+            "treatment. By default it is 0.005.",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:

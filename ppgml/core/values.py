@@ -224,6 +224,12 @@ class Ensemble:
         Each wave's row in ``beats.table``.
     mean : array of shape (n_samples,)
         The averaged wave: the mean of ``waves``, and in a short recording of cut-off beats too.
+
+    Examples
+    --------
+    >>> ensemble = Ensemble([[0, 2, 1, 0], [0, 4, 3, 0]], period_s=0.8)
+    >>> ensemble.mean.tolist(), ensemble.fs
+    ([0.0, 3.0, 2.0, 0.0], 5.0)
     """
 
     waves: Floats
@@ -253,6 +259,18 @@ class Ensemble:
 
 @dataclass(frozen=True, eq=False)
 class Unusable:
-    """Stands in for a recording that cannot be analysed, so that no row is dropped."""
+    """Stands in for a recording that cannot be analysed, so that no row is dropped.
+
+    Parameters
+    ----------
+    reason : str
+        Why it cannot be analysed. Later stages pass it on, and ``score`` shows it.
+
+    Examples
+    --------
+    >>> from ppgml import SignalConditioner
+    >>> isinstance(SignalConditioner().transform([Recording([0] * 500, 100)])[0], Unusable)
+    True
+    """
 
     reason: str

@@ -26,19 +26,29 @@ def simulate_cohort(
 
     Parameters
     ----------
-    n_subjects, n_recordings, n_levels : int
-        Subjects, recordings of each, and levels, over which subjects are spread evenly.
+    n_subjects : int
+        How many people there are. They are spread evenly over the levels.
+    n_recordings : int
+        How many recordings each person gives.
+    n_levels : int
+        How many levels of pathology there are.
     duration_s, fs : float
-        Length and rate of each recording.
+        Each recording's length in seconds and sampling rate in Hz.
     overlap : float
         Standard deviation, in levels, of a subject's pulse shape about that of their level.
     random_state : int, Generator or None
+        Seeds the simulation. The same seed gives the same result.
 
     Returns
     -------
     DataFrame
-        A row a recording: ``recording``, ``subject``, ``level``, ``age``, ``sex``, and the true
-        beat times ``onset_s`` and ``peak_s``.
+        One row for each recording, with ``recording``, ``subject``, ``level``, ``age``, ``sex``,
+        and the true beat times ``onset_s`` and ``peak_s``.
+
+    Examples
+    --------
+    >>> simulate_cohort(3, duration_s=5).level.tolist()
+    [0, 0, 1, 1, 2, 2]
     """
     check_number("n_subjects", n_subjects, least=1, integer=True)
     check_number("n_recordings", n_recordings, least=1, integer=True)
@@ -77,10 +87,30 @@ def simulate_cohort(
 
 
 def write_cohort(cohort: pd.DataFrame, folder: str | os.PathLike[str]) -> Path:
-    """Write each recording as a CSV file with a time column, and return the manifest's path.
+    """Write each recording as a CSV file with a time column, and list them in a manifest.
 
     The ``recording`` column becomes ``path``; other columns of recordings keep their names.
     Columns of arrays are left out.
+
+    Parameters
+    ----------
+    cohort : DataFrame
+        A frame with ``Recording`` values, such as ``simulate_cohort`` gives.
+    folder : path
+        Where to write ``manifest.csv`` and the folder ``recordings``.
+
+    Returns
+    -------
+    Path
+        The manifest's path.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from ppgml.datasets import simulate_cohort
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_cohort(simulate_cohort(2, duration_s=5), folder).name
+    'manifest.csv'
     """
     folder = Path(folder)
     manifest = {}

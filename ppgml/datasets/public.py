@@ -42,10 +42,10 @@ def load_ppg_bp(path: str | os.PathLike[str]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row a recording: ``recording``, which ``DeviceReader`` takes; ``subject``; ``level``,
-        0 normal, 1 prehypertension, 2 and 3 hypertension of stage 1 and 2; ``age``, ``sex`` and
-        ``bmi``; ``systolic_mmhg`` and ``diastolic_mmhg``. The level is cut from the systolic
-        pressure, so pressure must not be a covariate. A damaged file gives ``Unusable``.
+        One row for each recording, with ``recording``, which ``DeviceReader`` takes; ``subject``;
+        ``level``, 0 normal, 1 prehypertension, 2 and 3 hypertension of stage 1 and 2; ``age``,
+        ``sex`` and ``bmi``; ``systolic_mmhg`` and ``diastolic_mmhg``. The level is cut from the
+        systolic pressure, so pressure must not be a covariate. A damaged file gives ``Unusable``.
 
     Examples
     --------
@@ -83,8 +83,8 @@ def load_mimic_perform_af(*paths: str | os.PathLike[str]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row a person: ``recording``, which ``DeviceReader`` takes; ``subject``; and ``rhythm``,
-        ``AF`` or ``non-AF``. A damaged file gives ``Unusable``.
+        One row for each person, with ``recording``, which ``DeviceReader`` takes; ``subject``; and
+        ``rhythm``, ``AF`` or ``non-AF``. A damaged file gives ``Unusable``.
 
     Examples
     --------

@@ -32,18 +32,19 @@ def simulate_response_cohort(
     n_subjects : int
         Patients, spread evenly over the four grades.
     duration_s, fs : float
-        Length and rate of each recording.
+        Each recording's length in seconds and sampling rate in Hz.
     overlap : float
         Standard deviation, in grades, of a patient's recovery about that of their grade.
     random_state : int, Generator or None
+        Seeds the simulation. The same seed gives the same result.
 
     Returns
     -------
     DataFrame
-        A row a patient: ``before`` and ``after`` at the treated site, ``before_reference`` and
-        ``after_reference`` at the finger, ``subject``, ``response`` (0 no improvement,
-        1 satisfactory, 2 good, 3 very good) and ``recovery``, the share of the site's excess
-        stiffness that is gone; it is below 0 for a patient who got worse.
+        One row for each patient, with ``before`` and ``after`` at the treated site,
+        ``before_reference`` and ``after_reference`` at the finger, ``subject``, ``response`` (0 no
+        improvement, 1 satisfactory, 2 good, 3 very good) and ``recovery``, the share of the site's
+        excess stiffness that is gone; it is below 0 for a patient who got worse.
 
     Examples
     --------

@@ -21,11 +21,19 @@ class Simulation:
     Attributes
     ----------
     recording : Recording
+        The simulated signal.
     onset_s, peak_s : arrays of shape (n_beats,)
         The true foot and systolic peak of every beat that peaks within the recording. The first
         onset may be negative.
     motion_s : array of shape (n_bursts, 2)
         Start and stop of each burst of motion.
+
+    Examples
+    --------
+    >>> from ppgml.datasets import simulate_recording
+    >>> truth = simulate_recording(10, 100, pulse_bpm=60)
+    >>> truth.recording, len(truth.peak_s)
+    (Recording(10 s at 100 Hz), 10)
     """
 
     recording: Recording
@@ -68,6 +76,12 @@ def simulate_recording(
     motion : float
         Share of the time spent in bursts of movement.
     random_state : int, Generator or None
+        Seeds the simulation. The same seed gives the same result.
+
+    Returns
+    -------
+    Simulation
+        The ``recording``, with the true times of its beats and of its bursts of movement.
 
     Examples
     --------

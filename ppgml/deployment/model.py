@@ -37,10 +37,19 @@ class Model:
     Attributes
     ----------
     pipeline : estimator
-        Plain scikit-learn. Its ``classes_`` are sorted, whatever their order on the card.
+        The fitted scikit-learn pipeline. Its ``classes_`` are sorted, whatever their order on the
+        card.
     card : dict
         The classes, the inputs needed, what was seen in training, the cross-validated metrics and
         the libraries' versions, in the types of JSON. Entries that you add are saved too.
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(10, n_recordings=1, n_levels=2, duration_s=8)
+    >>> model = ppgml.train(cohort, target="level", recipe="pathology", repeats=1).model
+    >>> model.card["classes"], model.score(cohort.head(1), coverage=0.8).status.tolist()
+    ([0, 1], ['ok'])
     """
 
     pipeline: Any
@@ -97,7 +106,15 @@ class Model:
         return score_table(scorer, scored, options)
 
     def save(self, path: str | os.PathLike[str], *, trusted: Trusted = ()) -> None:
-        """Write the model file, once it has been shown to load and give the same answers."""
+        """Write the model file, once it has been shown to load and give the same answers.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, by convention with the ending ``.ppgml``.
+        trusted : list of types or their names
+            Classes and functions of your own that the pipeline holds.
+        """
         try:
             data = self._to_bytes()
             if _from_bytes(data, trusted)[1] > probes.EXACT:
@@ -158,10 +175,16 @@ def save_model(
     pipeline : estimator or Model
         Fitted, and made of ppgml's and scikit-learn's estimators.
     path : path
+        The file to write, by convention with the ending ``.ppgml``.
     description : str
-        For the card.
+        Your own words about the model, which go on its card.
     trusted : list of types or their names
         Further classes and functions to allow. Whoever loads the file must allow them too.
+
+    Returns
+    -------
+    Model
+        The model as it was saved.
 
     Examples
     --------
@@ -215,10 +238,25 @@ def load_model(source: str | os.PathLike[str], *, trusted: Trusted = ()) -> Mode
     trusted : list of types or their names
         Classes and functions to allow beyond ppgml's and scikit-learn's.
 
+    Returns
+    -------
+    Model
+        The fitted pipeline with its card, ready to ``score``.
+
     Raises
     ------
     ReadError
         If the file is damaged, too large, of a newer format, or names anything not allowed.
+
+    Examples
+    --------
+    >>> import tempfile, ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(4, n_levels=2, duration_s=8)
+    >>> pipeline = ppgml.load_pipeline("templates").fit(cohort, cohort.level)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = ppgml.save_model(pipeline, f"{folder}/model.ppgml")
+    ...     load_model(f"{folder}/model.ppgml").card["classes"]
+    [0, 1]
     """
     data = model_bytes(source)
     try:

@@ -37,6 +37,11 @@ def segmentation_scores(
         ``alpha``, correct over true beats; ``beta``, extra and missed over true beats; and ``f1``,
         twice the correct over found and true beats. NaN where the divisor is 0.
 
+    References
+    ----------
+    Bołtrukiewicz and Cysewska-Sobusiak. The algorithms of photoplethysmographic signal
+    conditioning.
+
     Examples
     --------
     >>> segmentation_scores([1.02, 1.5, 2.0, 3.1], [1, 2, 3, 4])

@@ -42,7 +42,7 @@ def slice_connectivity(
     image : integer array of shape (n_waves, n_samples)
         Levels from 0 to ``n_levels - 1``.
     n_levels : int
-        Up to 256.
+        The number of grey levels, up to 256.
     slicing : {"level", "threshold"}
         Slice k holds the pixels equal to k, or those of at least k.
 
@@ -52,6 +52,11 @@ def slice_connectivity(
         Pairs of 8-neighbours that are both in slice k.
     inter : array of shape (n_levels - 1,)
         Over the pixels of slice k, the pixels of slice k + 1 in the 3 x 3 block around each.
+
+    References
+    ----------
+    A Ukrainian paper on a two-dimensional structural-connectivity model of the photoplethysmogram
+    and the WOSTEO software. Its title and authors are not known.
 
     Examples
     --------

@@ -28,6 +28,11 @@ def orthogonal_transform(pulses: ArrayLike, basis: str) -> NDArray[Any]:
     array of shape (..., n_samples)
         Complex for ``"def"``, otherwise real. Coefficient 0 carries the mean.
 
+    References
+    ----------
+    Valytskyi (2023). Methods and models of spectral analysis of biomedical signals. Master's
+    thesis, Ternopil.
+
     Examples
     --------
     >>> orthogonal_transform([1, 1, -1, -1], "walsh")

@@ -105,6 +105,11 @@ def fit_pulse_model(pulse: ArrayLike, fs: float, *, order: int = 12) -> PulseMod
         With ``impulse_response(n)``, ``reduce(order, refit=True)``, ``order``, ``poles``, ``fs``,
         the relative RMS ``error``, and ``correlation``.
 
+    References
+    ----------
+    Bołtrukiewicz and Cysewska-Sobusiak. The algorithms of photoplethysmographic signal
+    conditioning.
+
     Examples
     --------
     >>> time_s = np.arange(100) / 100

@@ -26,7 +26,7 @@ def extract_features(
     cache: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Measure a cohort's recordings, holding one signal a process in memory at a time.
+    """Measure a cohort's recordings, without holding all their signals in memory.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def extract_features(
         Cut each recording into windows of this length, and give a row for each window, with
         ``start_s`` and ``end_s``.
     n_jobs : int
-        Processes to work in; -1 for one a core.
+        Processes to work in; -1 uses every core.
     cache : path, optional
         A folder for each recording's measurements, so that a repeated run resumes.
     progress : callable, optional

@@ -29,6 +29,11 @@ class ConnectivityFeaturizer(WaveFeaturizer):
     fs : float, optional
         The rate of waves that are given as rows of numbers. No column depends on it.
 
+    References
+    ----------
+    A Ukrainian paper on a two-dimensional structural-connectivity model of the photoplethysmogram
+    and the WOSTEO software. Its title and authors are not known.
+
     Examples
     --------
     >>> steps = ConnectivityFeaturizer(n_levels=2, n_samples=5)

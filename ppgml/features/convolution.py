@@ -34,10 +34,23 @@ class ConvolutionFeaturizer(WaveFeaturizer):
     n_kernels : int
         Kernels for each of five tap spacings and two curves. Each gives three columns.
     lowpass_hz : float
-        A pulse has little above 10 Hz, and a device at 25 Hz records no more.
+        The cut-off of the low-pass. A pulse has little above 10 Hz, and a device at 25 Hz records
+        no more.
     random_state : int, RandomState or None
+        Picks the kernels.
     fs : float, optional
         The rate of waves given as rows of numbers.
+
+    References
+    ----------
+    Dempster, Petitjean and Webb (2020). ROCKET: exceptionally fast and accurate time series
+    classification using random convolutional kernels. Data Min Knowl Disc 34, 1454-1495.
+
+    Examples
+    --------
+    >>> waves = np.sin(np.pi * np.arange(80) / 80) ** np.array([[2], [4]])
+    >>> ConvolutionFeaturizer(n_kernels=4, fs=100).fit_transform(waves).shape
+    (2, 120)
     """
 
     learning_params = ("n_kernels", "lowpass_hz", "random_state")

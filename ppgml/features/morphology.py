@@ -76,6 +76,14 @@ class MorphologyFeaturizer(WaveFeaturizer):
     fs : float, optional
         The rate of waves given as rows of numbers.
 
+    References
+    ----------
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
+
+    A Ukrainian paper on a two-dimensional structural-connectivity model of the photoplethysmogram
+    and the WOSTEO software. Its title and authors are not known.
+
     Examples
     --------
     >>> wave = np.sin(np.pi * np.arange(80) / 80) ** 2

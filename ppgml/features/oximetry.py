@@ -41,6 +41,11 @@ class OximetryFeaturizer(Featurizer):
     calibration_ : array
         The fitted coefficients, if a curve was fitted.
 
+    References
+    ----------
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
+
     Examples
     --------
     >>> from ppgml import find_beats

@@ -45,6 +45,11 @@ class ARParameterizer(WaveFeaturizer):
     fs : float, optional
         The rate of waves that are given as rows of numbers.
 
+    References
+    ----------
+    Bołtrukiewicz and Cysewska-Sobusiak. The algorithms of photoplethysmographic signal
+    conditioning.
+
     Examples
     --------
     >>> t = np.arange(128) / 128

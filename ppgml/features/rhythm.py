@@ -73,11 +73,27 @@ class RhythmFeaturizer(Featurizer):
     Parameters
     ----------
     measures : sequence of str, optional
-        Of "time", "poincare", "irregularity", "flags", "frequency" and "breathing"; by default all.
+        The groups of columns to give, from "time", "poincare", "irregularity", "flags", "frequency"
+        and "breathing". By default all are given.
     window : int
-        Periods from which the tolerance interval for the next one is computed.
+        How many earlier intervals give the tolerance interval for the next one.
     coverage : float
-        Share of a healthy rhythm's periods that it holds, with 95 % confidence.
+        The share of a healthy rhythm's intervals that the tolerance interval holds, with 95 %
+        confidence.
+
+    References
+    ----------
+    Bołtrukiewicz and Cysewska-Sobusiak. The algorithms of photoplethysmographic signal
+    conditioning.
+
+    Examples
+    --------
+    >>> from ppgml import find_beats
+    >>> from ppgml.datasets import simulate_recording
+    >>> beats = find_beats(simulate_recording(30, 100, pulse_bpm=60).recording)
+    >>> table = RhythmFeaturizer().set_output(transform="pandas").fit_transform([beats])
+    >>> round(float(table.mean_interval_s[0]), 1)
+    1.0
     """
 
     takes = Beats

@@ -20,7 +20,7 @@ class FourierScreen(WaveFeaturizer):
     """Flag waves whose Fourier coefficients are improbable in a healthy reference group.
 
     Each coefficient is taken as normal in health, and compared by Student's prediction interval.
-    The reference should hold one recording a person: repeats make it look surer than it is.
+    The reference should hold one recording of each person: repeats make it look surer than it is.
     A flag is no diagnosis.
 
     Parameters
@@ -32,6 +32,7 @@ class FourierScreen(WaveFeaturizer):
         A wave is flagged when ``screen_probability`` is below this. It is the share of healthy
         waves that may be flagged, if the coefficients are normal.
     n_harmonics : int
+        How many harmonics of the wave are compared.
     fs : float, optional
         The rate of waves that are given as rows of numbers. No column depends on it.
 
@@ -40,6 +41,12 @@ class FourierScreen(WaveFeaturizer):
     mean_, scale_ : arrays of shape (2 * n_harmonics - 1,)
         The reference's mean and standard deviation of each coefficient.
     n_references_ : int
+        How many usable waves the reference held.
+
+    References
+    ----------
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
 
     Examples
     --------

@@ -55,8 +55,14 @@ class SpectralFeaturizer(WaveFeaturizer):
     Attributes
     ----------
     n_coefficients_ : int
+        How many leading coefficients are kept.
     mean_, components_ : arrays of shape (n_samples,) and (n_samples, n_samples)
-        For Karhunen-Loeve: the mean training wave, and the basis with a function a row.
+        For Karhunen-Loeve: the mean training wave, and the basis with one function in each row.
+
+    References
+    ----------
+    Valytskyi (2023). Methods and models of spectral analysis of biomedical signals. Master's
+    thesis, Ternopil.
 
     Examples
     --------

@@ -30,8 +30,14 @@ class TemplateMatcher(WaveFeaturizer):
     Attributes
     ----------
     classes_ : array of shape (n_classes,)
+        The classes, sorted.
     templates_ : array of shape (n_classes, n_samples)
-        NaN for a class with no usable recording.
+        Each class's template, or NaN for a class with no usable recording.
+
+    References
+    ----------
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
 
     Examples
     --------

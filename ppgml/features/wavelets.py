@@ -30,6 +30,11 @@ class WaveletFeaturizer(WaveFeaturizer):
     fs : float, optional
         The rate of waves that are given as rows of numbers. No column depends on it.
 
+    References
+    ----------
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
+
     Examples
     --------
     >>> square = np.repeat([[1.0, -1.0]], 64, axis=1)

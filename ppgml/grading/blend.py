@@ -97,9 +97,11 @@ class BlendClassifier(ClassifierMixin, _Blend):
         which every member sees. It is used only if the columns have no names of the form
         ``family__name``. A table with fewer columns than it lists counts as one family.
     n_trees : int
+        How many trees the member ``trees`` has.
     cv : int
         Folds of the inner cross-validation.
     random_state : int, RandomState or None
+        Seeds the trees.
 
     Attributes
     ----------
@@ -235,9 +237,11 @@ class BlendRegressor(RegressorMixin, _Blend):
     families : mapping of str to int, optional
         How many columns each family has, as in ``BlendClassifier``.
     n_trees : int
+        How many trees the member ``trees`` has.
     cv : int
         Folds of the inner cross-validation.
     random_state : int, RandomState or None
+        Seeds the trees.
 
     Attributes
     ----------

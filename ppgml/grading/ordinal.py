@@ -54,9 +54,11 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     levels_ : array or None
         The classes from lowest to highest; None if they are unordered.
     class_shares_ : array of shape (n_classes,)
+        Each class's share in training.
     coef_ : array of shape (1, n_features), or (n_classes, n_features) if unordered
-        In log odds.
+        The features' weights, in log odds.
     penalty_ : float
+        The penalty that was used.
     unordered_ : OrdinalClassifier or None
         The second model, where ``unordered_weight`` calls for one.
 

@@ -68,9 +68,16 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
     Attributes
     ----------
     featurizer_ : transformer
+        The fitted featurizer.
     references_ : bool
         Whether training had a reference site, so that Psi is among the columns.
     columns_ : list of str
+        The names of the output's columns.
+
+    References
+    ----------
+    A Ukrainian paper on a two-dimensional structural-connectivity model of the photoplethysmogram
+    and the WOSTEO software. Its title and authors are not known.
 
     Examples
     --------

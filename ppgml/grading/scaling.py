@@ -23,6 +23,7 @@ class FamilyScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     weight : float
+        The square root of the total variance that the columns are given.
 
     Attributes
     ----------

@@ -35,9 +35,14 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
     classes_, templates_
         As for ``TemplateMatcher``.
     class_shares_ : array of shape (n_classes,)
-        Among the usable training recordings.
+        Each class's share of the usable training recordings.
     sharpness_ : float
         Fitted by likelihood on the training waves.
+
+    References
+    ----------
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
 
     Examples
     --------

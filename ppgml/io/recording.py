@@ -109,6 +109,7 @@ def read_recording(
     Examples
     --------
     >>> import tempfile
+    >>> from pathlib import Path
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder, "pulse.csv")
     ...     _ = path.write_text("time_ms;PPG\\n0;1,5\\n20;2,5\\n40;2,0\\n60;1,0\\n")

@@ -59,6 +59,7 @@ def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()
     Returns
     -------
     Pipeline
+        The steps under the names that the recipe gives them, not yet fitted.
 
     Examples
     --------

@@ -25,7 +25,19 @@ class EnsembleAverager(Stage):
         "aligned" moves each wave's start to where it differs least (RMS) from the average;
         "onset" cuts at the onsets as found.
     n_samples : int
-        Samples in a wave.
+        How many samples each wave is resampled to.
+
+    References
+    ----------
+    Sveredyuk (2015). Algorithm for motion artifacts removal from the ensemble of pulse waves.
+
+    Examples
+    --------
+    >>> from ppgml import find_beats
+    >>> from ppgml.datasets import simulate_recording
+    >>> beats = find_beats(simulate_recording(30, 100, pulse_bpm=60).recording)
+    >>> round(EnsembleAverager().transform([beats])[0].period_s, 1)
+    1.0
     """
 
     takes = Beats

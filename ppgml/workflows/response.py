@@ -39,12 +39,15 @@ def grade_response(
         The treated site, about a minute each.
     before_reference, after_reference : path or Recording, optional
         A healthy site, such as a finger, recorded at the same times. Give both or neither.
-    fs, channel : optional
-        As in ``read_recording``, for every file.
+    fs : float, optional
+        The sampling rate in Hz, for every file. It overrides their timing.
+    channel : str or int, optional
+        The channel to read from every file. By default it is found.
     reference_channel : str or int, optional
         The reference site's channel. With no reference files it is read from ``before`` and
         ``after``.
     polarity : {"auto", "upright", "inverted"}
+        Which way up the signals are. With "auto" it is found for each.
     noise_floor : float
         There is no grade if f before treatment is no larger.
     out : path, optional
@@ -59,10 +62,15 @@ def grade_response(
         - ``psi``: a frame with the rows ``intra`` and ``inter``, and ``f_before``, ``f_after``,
           ``psi_pct``, ``grade``, ``between_halves`` and ``beyond_halves``. Empty without two
           usable references.
-        - ``changes``: a frame with a row a measure, and ``before``, ``after``, ``change``,
+        - ``changes``: a frame with one row for each measure, and ``before``, ``after``, ``change``,
           ``between_halves`` and ``beyond_halves``. Empty if ``before`` or ``after`` is unusable.
         - ``notes`` on how to read the result, and ``warnings`` about the recordings.
         - ``ensembles``: each usable recording's ``Ensemble``, by its parameter's name.
+
+    References
+    ----------
+    A Ukrainian paper on a two-dimensional structural-connectivity model of the photoplethysmogram
+    and the WOSTEO software. Its title and authors are not known.
 
     Examples
     --------

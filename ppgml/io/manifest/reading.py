@@ -53,6 +53,7 @@ def read_manifest(path: str | os.PathLike[str], *, encoding: str | None = None) 
     Examples
     --------
     >>> import tempfile
+    >>> from pathlib import Path
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = Path(folder, "manifest.csv")
     ...     _ = path.write_text("Path;Subject;BMI\\na.csv;007;21,5\\nb.csv;7;30\\n")
