@@ -30,6 +30,14 @@ _MODEL_COLUMNS = [
 ]
 
 
+def modelled_wave(ensemble: Ensemble) -> tuple[Floats, float]:
+    """The averaged wave as the model is fitted to it, from 0 at a height of 1, and its rate."""
+    wave = stretch(ensemble.mean, _MODEL_SAMPLES)
+    if not (height := wave.max() - wave.min()) > 0:
+        raise NotApplicable("the wave is flat")
+    return (wave - wave[0]) / height, _MODEL_SAMPLES / ensemble.period_s
+
+
 class ARParameterizer(WaveFeaturizer):
     """Describe the averaged wave by the parameters of a linear model.
 
@@ -74,11 +82,7 @@ class ARParameterizer(WaveFeaturizer):
     def measure(self, item: Ensemble) -> Floats:
         if self.method == "burg":
             return np.append(*burg(unit_energy(stretch(item.mean, _BURG_SAMPLES)), self.order))
-        wave = stretch(item.mean, _MODEL_SAMPLES)
-        if not (height := wave.max() - wave.min()) > 0:
-            raise NotApplicable("the wave is flat")
-        fs = _MODEL_SAMPLES / item.period_s
-        full = fit_pulse_model((wave - wave[0]) / height, fs, order=self.order)
+        full = fit_pulse_model(*modelled_wave(item), order=self.order)
         reduced = full.reduce(4)
         model, parameters = physical_form(reduced)
         return np.array([*parameters, model.error, model.correlation, full.error, reduced.error])

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ppgml.dsp.arrays import Bools, Floats
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 INK, GREY, PALE = "#1d2733", "#6b7785", "#dde3ea"
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0b6aa8", "#d98a00", "#00896b", "#c8431b", "#a4569a"
-_DISTINCT = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#7a5c2e", INK)
+_DISTINCT = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#7a5c2e", INK, "#f08fb0", "#9bb300")
 _COOL_TO_WARM = (BLUE, "#3fa79a", "#e3a21a", "#b8271c")
+_CLOCK_STEPS_S = (120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A `$` in a user's label is a dollar sign.
     "text.usetex": False,
@@ -26,6 +29,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
+    "axes.prop_cycle": f"cycler(color={list(_DISTINCT)})",
     "xtick.color": GREY,
     "ytick.color": GREY,
     "xtick.labelcolor": INK,
@@ -69,3 +73,42 @@ def label(text: object, most: int = 32) -> str:
     if len(line) > most:  # Cut in the middle, since like names tend to differ at the end.
         line = line[: most // 2] + "\N{HORIZONTAL ELLIPSIS}" + line[most // 2 + 1 - most :]
     return "\N{ZERO WIDTH SPACE}" + line if line.startswith("_") else line
+
+
+def legend_above(ax: "Axes") -> None:
+    """A legend in the title's line, where it hides nothing; none if nothing has a name."""
+    if ax.get_legend_handles_labels()[0]:
+        tight: Any = {"borderpad": 0, "handletextpad": 0.4, "columnspacing": 1, "handlelength": 1.2}
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8.5, **tight)
+
+
+def time_axis(ax: "Axes", start_s: float, end_s: float) -> None:
+    """An x axis in seconds, which is labelled in hours and minutes if it is long."""
+    from matplotlib.ticker import MultipleLocator
+
+    ax.set(xlim=(start_s, max(end_s, start_s + 0.01)), xlabel="Time, s")
+    if (length_s := end_s - start_s) > 600:
+        step_s = next((step for step in _CLOCK_STEPS_S if length_s <= 10 * step), None)
+        ax.xaxis.set_major_locator(MultipleLocator(step_s or 86400 * (length_s // 864000 + 1)))
+        ax.xaxis.set_major_formatter(lambda at, _: f"{at // 3600:.0f}:{at % 3600 // 60:02.0f}")
+        ax.set_xlabel("Time, hours:minutes")
+
+
+def spans(start_s: Floats, end_s: Floats, chosen: Bools) -> list[tuple[float, float]]:
+    """The start and length of each unbroken run of the chosen windows, which are in order."""
+    runs: list[list[float]] = []
+    for start, end in zip(start_s[chosen], end_s[chosen], strict=True):
+        if runs and start <= runs[-1][1] + 1e-6:
+            runs[-1][1] = max(end, runs[-1][1])
+        else:
+            runs.append([start, end])
+    return [(start, end - start) for start, end in runs]
+
+
+def shade(ax: "Axes", start_s: Floats, end_s: Floats, chosen: Bools, name: str) -> None:
+    """Make the background grey during the chosen windows."""
+    if chosen.any():
+        style: Any = {"color": "#e6e6e6", "lw": 0, "zorder": 0, "label": name}
+        ax.broken_barh(
+            spans(start_s, end_s, chosen), (0, 1), transform=ax.get_xaxis_transform(), **style
+        )

@@ -1,0 +1,88 @@
+"""Plots of how well a held-out measurement was estimated."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ppgml.dsp.arrays import Floats
+from ppgml.evaluation import metrics
+from ppgml.plot.inputs import held_out_of
+from ppgml.plot.style import BLUE, GREY, ORANGE, drawing, label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def estimates(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the held-out estimates of a measurement against its true values.
+
+    Parameters
+    ----------
+    result : what ``train``, ``evaluate`` or ``compare`` returns for a measurement
+        Each subject or recording is a point, from the first repeat.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(20, n_recordings=1, duration_s=6)
+    >>> ax = ppgml.plot.estimates(ppgml.train(cohort, target="age", folds=2, repeats=1))
+    """
+    held = held_out_of(result, "estimates", classes=False)
+    truth, found, name = held.truth, held.output[0, :, 0], label(held.target.name)
+    with drawing(ax, (4.6, 4.6)) as ax:
+        _points(ax, truth, found)
+        ends = min(truth.min(), found.min()), max(truth.max(), found.max())
+        ax.plot(ends, ends, color=GREY, lw=0.8, ls="--", zorder=0)
+        ax.set(title="Estimate against truth", xlabel=f"True {name}", ylabel=f"Estimated {name}")
+        ax.set_box_aspect(1)
+    return ax
+
+
+def bland_altman(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot each error against the mean of estimate and truth, with the limits of agreement.
+
+    Parameters
+    ----------
+    result : what ``train``, ``evaluate`` or ``compare`` returns for a measurement
+        The points are from the first repeat, and the lines are averaged over all.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    References
+    ----------
+    Bland and Altman, "Statistical methods for assessing agreement between two methods of clinical
+    measurement", Lancet 327:307 (1986).
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(20, n_recordings=1, duration_s=6)
+    >>> ax = ppgml.plot.bland_altman(ppgml.train(cohort, target="age", folds=2, repeats=1))
+    """
+    held = held_out_of(result, "bland_altman", classes=False)
+    truth, found, scores = held.truth, held.output[0, :, 0], metrics.scores(held)
+    lines = {"upper_limit": "upper limit", "bias": "bias", "lower_limit": "lower limit"}
+    with drawing(ax, (4.6, 4.6)) as ax:
+        _points(ax, (truth + found) / 2, found - truth)
+        for key, words in lines.items():
+            ax.axhline(scores[key], color=ORANGE, lw=1.2, ls="-" if key == "bias" else "--")
+            place: Any = {"ha": "right", "va": "bottom", "transform": ax.get_yaxis_transform()}
+            ax.text(1, scores[key], f"{words} {scores[key]:+.3g}", size=8.5, **place)
+        ax.set(title="Agreement (Bland-Altman)", xlabel="Mean of estimate and truth")
+        ax.set(ylabel="Estimate \N{MINUS SIGN} truth", ymargin=0.1, box_aspect=1)
+    return ax
+
+
+def _points(ax: "Axes", x: Floats, y: Floats) -> None:
+    alpha = float(np.clip(12 / np.sqrt(len(x)), 0.08, 0.8))
+    ax.scatter(x, y, s=14, color=BLUE, alpha=alpha, lw=0)
