@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.dsp.detector import detect_pulse
 from ppgml.dsp.filters import to_standard_rate
+from ppgml.dsp.trust import PulseTrack
 from ppgml.errors import InputError, check_number, check_option
 
 if TYPE_CHECKING:
@@ -166,6 +168,8 @@ class Beats:
         Why the recording as a whole has no usable pulse; empty if it has one.
     warnings : tuple of str
         Doubts that the user should see, the recording's included.
+    track : PulseTrack or None
+        The detector's estimates every 2 s, which ``pulse_rate`` and ``quality`` report.
     """
 
     recording: Conditioned
@@ -176,6 +180,7 @@ class Beats:
     _: KW_ONLY
     problem: str = ""
     warnings: tuple[str, ...] = ()
+    track: PulseTrack | None = None
 
     def __post_init__(self) -> None:
         for array in (self.onset_s, self.peak_s, self.end_s, self.reason):
@@ -193,8 +198,70 @@ class Beats:
 
     @property
     def pulse_bpm(self) -> float:
-        """Pulse rate from the median length of the kept beats."""
-        return 60 / median((self.end_s - self.onset_s)[self.kept])
+        """Pulse rate from the median length of two kept beats, which also suits bigeminy."""
+        lengths = (self.end_s - self.onset_s)[self.kept]
+        return 60 / median((lengths[1:] + lengths[:-1]) / 2 if len(lengths) > 1 else lengths)
+
+    @property
+    def quality(self) -> float:
+        """The chance that the pulse rate at a random moment is within 10 bpm of the heart's."""
+        return float(self._frames.chance.mean())
+
+    @cached_property
+    def _frames(self) -> PulseTrack:
+        """The track. Beats that were made without one have it worked out from their recording."""
+        if self.track is not None:
+            return self.track
+        if not len(self.peak_s):
+            none = np.zeros(1)
+            return PulseTrack(none, none + np.nan, none, none > 0)
+        recording = self.recording
+        return detect_pulse(recording.standard, recording.motion, recording.fs).track
+
+    def pulse_rate(self, window_s: float = 8, step_s: float = 2) -> "pd.DataFrame":
+        """The pulse rate over time, and whether it can be trusted.
+
+        Parameters
+        ----------
+        window_s : float
+            Length of a window. The detector judges 8 s at a time: a longer window has the mean of
+            its trusted estimates, and a shorter one has the estimate for the 8 s around it.
+        step_s : float
+            Time from one window to the next.
+
+        Returns
+        -------
+        DataFrame
+            One row for each window, or a single row if the recording is shorter than a window.
+            ``time_s`` is its centre. ``pulse_bpm`` is the best estimate, also where no beat is
+            kept, and NaN only where nothing pulses at all. ``trusted`` says whether to rely on it,
+            and ``quality`` is its chance of being within 10 bpm of the heart's rate.
+
+        Examples
+        --------
+        >>> from ppgml import find_beats
+        >>> from ppgml.datasets import simulate_recording
+        >>> find_beats(simulate_recording(12, 100, pulse_bpm=60).recording).pulse_rate().round()
+           time_s  pulse_bpm  trusted  quality
+        0     4.0       60.0     True      1.0
+        1     6.0       60.0     True      1.0
+        2     8.0       60.0     True      1.0
+        """
+        import pandas as pd
+
+        check_number("window_s", window_s, above=0)
+        check_number("step_s", step_s, least=0.01)
+        window_s = min(window_s, self.recording.duration_s)
+        count = int((self.recording.duration_s - window_s) / step_s + 1e-9) + 1
+        track = self._frames.over(window_s / 2 + step_s * np.arange(count), window_s)
+        return pd.DataFrame(
+            {
+                "time_s": track.time_s,
+                "pulse_bpm": track.pulse_bpm,
+                "trusted": track.trusted & (not self.problem),
+                "quality": track.chance,
+            }
+        )
 
     @property
     def table(self) -> "pd.DataFrame":

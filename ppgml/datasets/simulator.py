@@ -1,7 +1,7 @@
 """A seeded simulator of one recording. Simulated results prove nothing clinical."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ppgml.core.values import Recording, seal
 from ppgml.dsp.arrays import Floats
 from ppgml.errors import check_number, check_option
 
-Rhythm = Literal["regular", "ectopic", "fibrillation"]
+Rhythm = Literal["regular", "ectopic", "bigeminy", "runs", "fibrillation"]
 Seed = int | np.random.Generator | None
 _ECTOPIC_SHARE = 0.07
 
@@ -66,8 +66,9 @@ def simulate_recording(
         peak and no notch). Values between, and up to 1 beyond either end, are allowed.
     pulse_bpm : float
         Mean pulse rate.
-    rhythm : {"regular", "ectopic", "fibrillation"}
-        Sinus rhythm; sinus rhythm with 7 % premature beats; or independent random intervals.
+    rhythm : {"regular", "ectopic", "bigeminy", "runs", "fibrillation"}
+        Sinus rhythm; sinus rhythm with 7 % premature beats; every second beat premature and small;
+        runs of three to five such beats; or independent random intervals.
     breathing_per_min, breathing_depth : float
         Breathing moves the baseline and the pulse's height by this share, and its rate by a third
         of it.
@@ -92,7 +93,7 @@ def simulate_recording(
     check_number("fs", fs, least=10)
     check_number("level", level, least=-1, most=4)
     check_number("pulse_bpm", pulse_bpm, least=20, most=300)
-    check_option("rhythm", rhythm, ("regular", "ectopic", "fibrillation"))
+    check_option("rhythm", rhythm, get_args(Rhythm))
     check_number("breathing_per_min", breathing_per_min, least=0)
     check_number("breathing_depth", breathing_depth, least=0, most=0.9)
     check_number("noise", noise, least=0)
@@ -103,6 +104,8 @@ def simulate_recording(
     length_s = np.diff(onset_s)
     # A short interval leaves the heart less time to fill, so the next beat is small.
     filling = np.clip(np.append(period_s, length_s[:-1]) / period_s, 0.4, 1.25)
+    if rhythm in ("bigeminy", "runs"):  # A beat that starts in a ventricle is smaller still.
+        filling = np.minimum(filling, filling**2)
     height = filling * (1 + breathing_depth * np.sin(breath * onset_s[:-1]))
     pace = min((period_s / 0.85) ** 0.6, 1.2)
 
@@ -139,6 +142,13 @@ def _onsets(
         advance = rng.uniform(0.25, 0.35, len(early))
         lengths[early] -= advance
         lengths[early + 1] += advance
+    elif rhythm == "bigeminy":
+        lengths += rng.uniform(0.3, 0.42) * (-1) ** np.arange(count)
+    elif rhythm == "runs":
+        for first in range(3, count - 6, 11):
+            last = first + rng.integers(3, 6)
+            lengths[first:last] *= rng.uniform(0.52, 0.65)
+            lengths[last] *= 1.4
     onset_s = period_s * (np.append(0, np.cumsum(lengths)) - rng.uniform(0, lengths[0]))
     return onset_s[: np.searchsorted(onset_s, duration_s) + 1]
 

@@ -10,17 +10,25 @@ from ppgml.dsp.filters import STANDARD_FS, pieces, slope_of
 
 _FOOT_SLOPE = 0.05  # The foot is where the slope has come down to this share of the steepest.
 LONGEST_BEAT = 3 * STANDARD_FS
+_SHORTEST_PIECE = 0.25 * STANDARD_FS
 _LONGEST_RISE = int(0.4 * STANDARD_FS)
 
 
-def find_all_beats(signal: Floats, detect: Callable[[Floats], Ints]) -> Floats:
-    """Rows of onsets, peaks and ends, in samples, from ``detect`` on each piece between gaps."""
-    found = [
-        span.start + np.stack(delineate(signal[span], detect(signal[span])))
-        for span in pieces(signal)
-        if span.stop - span.start > 0.25 * STANDARD_FS
-    ]
-    return np.concatenate([np.empty((3, 0)), *found], axis=1)
+def in_pieces(signal: Floats, detect: Callable[[slice], Ints]) -> Ints:
+    """The positions that ``detect`` finds in each span between gaps, counted from the start."""
+    spans = [span for span in pieces(signal) if span.stop - span.start > _SHORTEST_PIECE]
+    return np.concatenate([np.empty(0, np.int64), *(span.start + detect(span) for span in spans)])
+
+
+def find_all_beats(signal: Floats, upstrokes: Ints) -> Floats:
+    """Rows of onsets, peaks and ends, in samples, for a signal that may have gaps."""
+    found = [np.empty((3, 0))]
+    for span in pieces(signal):
+        first, stop = upstrokes.searchsorted((span.start, span.stop))
+        if stop > first:
+            marks = delineate(signal[span], upstrokes[first:stop] - span.start)
+            found.append(span.start + np.array(marks))
+    return np.concatenate(found, axis=1)
 
 
 def upstrokes_after(signal: Floats, starts: Ints) -> Ints:

@@ -1,77 +1,97 @@
-"""The pulse rate over time, as the most continuous ridge of the spectrogram."""
+"""The pulse rate over time, as the most probable continuous ridge of the spectrogram."""
 
 import numpy as np
-from scipy.fft import rfft
 
-from ppgml.dsp.arrays import Floats, Ints, windows
+from ppgml.dsp.arrays import Floats
 from ppgml.dsp.compiled import compiled
-from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.spectrogram import BIN_HZ
 
-_STRIDE = 5  # The slope has nothing above 8 Hz, so a fifth of its samples say it all.
-_FS = STANDARD_FS / _STRIDE
-_WINDOW, _HOP, _BINS = 200, 50, 512  # 8 s every 2 s; bins of 2.9 bpm
-_HZ = np.fft.rfftfreq(_BINS, 1 / _FS)
-_RATES = np.flatnonzero((_HZ >= 0.45) & (_HZ <= 3.9))
-_TAPER = np.hanning(_WINDOW + 2)[1:-1].astype(np.float32)
-_MOVE_COST = 0.1  # A rate seldom moves more than a bin or two between frames.
+FIRST_BIN, STOP_BIN = 10, 78  # 29 to 226 bpm
+_BPM = 60 * BIN_HZ * np.arange(FIRST_BIN, STOP_BIN)
+# Breathing and the swing of an arm are slower than the heart, so a faster line counts for more.
+_LINE_WEIGHT = np.exp(-0.5 * (np.log(_BPM / 120) / 0.65) ** 2)
+# Where no line stands out, the rate drifts to that of a person who is moving about.
+_USUAL = np.exp(-0.5 * (np.log(_BPM / 100) / 0.3) ** 2)
+_FLOOR, _VIBRATION = 0.06, 0.9
+_STEPS = np.exp(-0.5 * np.arange(-3, 4) ** 2) / np.sqrt(2 * np.pi)  # About 3 bpm in 2 s.
+_LEAP = 1e-9
 
 
-def track_rate(slope: Floats, at: Ints, guess: Floats, steadiness: Floats) -> tuple[Floats, Floats]:
-    """The period in samples at each position ``at``, and the share of power on its harmonics.
+def track_rate(power: Floats, known_hz: Floats) -> tuple[Floats, Floats]:
+    """Each frame's rate in Hz, and the probability that the ridge lies within 7 bpm of it.
 
-    ``guess`` is the period that the spacing of strong upstrokes suggests. It decides between a
-    rate and its multiples, which a spectrum cannot do for a wave with a deep notch, and it counts
-    for more where ``steadiness``, from 0 to 1, says that those upstrokes come evenly.
+    The ridge is drawn through ``known_hz`` wherever that is not NaN, and goes on from there.
     """
-    sparse = slope[::_STRIDE]
-    if len(sparse) < _WINDOW:
-        return guess, np.zeros(len(at))
-    frames = windows((sparse / np.abs(sparse).max()).astype(np.float32), _WINDOW)[::_HOP]
-    centres = (np.arange(len(frames)) * _HOP + _WINDOW / 2) * _STRIDE
-    power = np.abs(rfft(frames * _TAPER, _BINS)) ** 2
-    power /= power.sum(axis=1, keepdims=True) + np.float32(1e-30)
-    near = power.copy()  # A line's power spreads over five bins.
-    for shift in (1, 2):
-        near[:, shift:] += power[:, :-shift]
-        near[:, :-shift] += power[:, shift:]
-    first, second, third = (near[:, multiple * _RATES] for multiple in (1, 2, 3))
-    # Harmonics speak for a rate only as far as it has power of its own.
-    harmonics = 0.75 * np.minimum(second, 3 * first) + 0.5 * np.minimum(third, 3 * first)
-    guess_hz = STANDARD_FS / np.interp(centres, at, guess)
-    distance = np.minimum(2 * np.abs(np.log(_HZ[_RATES]) - np.log(guess_hz)[:, np.newaxis]), 1)
-    pull = np.interp(np.interp(centres, at, steadiness), (0.75, 1), (0.55, 3))[:, np.newaxis]
-    ridge = _best_ridge(np.log(0.02 + first + harmonics) - pull * distance, _MOVE_COST)
-    rows, bins = np.arange(len(frames)), _RATES[ridge]
-    share = near[rows, bins] + near[rows, 2 * bins] + near[rows, 3 * bins]
-    share = np.convolve(
-        share.take(np.arange(-3, len(share) + 3), mode="clip"), np.full(7, 1 / 7), mode="valid"
-    )
-    return STANDARD_FS / np.interp(at, centres, _HZ[bins]), np.interp(at, centres, share)
+    return _centres(_posterior(_likelihood(power, known_hz)))
 
 
 @compiled
-def _best_ridge(gain: Floats, move_cost: float) -> Ints:
-    """Viterbi path: small moves cost their square, and any leap a fixed price."""
-    n_frames, n_bins = gain.shape
-    came_from = np.zeros((n_frames, n_bins), np.int64)
-    total = np.zeros((2, n_bins))
-    best = 0
+def _likelihood(power: Floats, known_hz: Floats) -> Floats:
+    """How well each rate explains each frame.
+
+    A second harmonic speaks for a rate only as far as that has power of its own. Strong power
+    above any heart rate is the jolt of footfalls, whose lower harmonics look like pulses, so it
+    makes every line count for less. Frames overlap, so each gives only the root of its evidence.
+    """
+    likelihood = np.empty((len(power), STOP_BIN - FIRST_BIN))
+    for frame in range(len(power)):
+        if known_hz[frame] > 0:
+            for rate in range(STOP_BIN - FIRST_BIN):
+                off = (FIRST_BIN + rate - known_hz[frame] / BIN_HZ) / 2
+                likelihood[frame, rate] = 1 / (1 + off * off) + 0.01
+            continue
+        row, peak, jolt = power[frame], 1e-300, 0.0
+        for at in range(FIRST_BIN, len(row)):
+            peak = max(peak, row[at])
+            jolt = max(jolt, row[at]) if at >= STOP_BIN else 0.0
+        floor = _FLOOR + _VIBRATION * jolt / peak
+        for rate in range(STOP_BIN - FIRST_BIN):
+            at = FIRST_BIN + rate
+            line = (row[at] + min(row[2 * at], row[at])) / peak
+            likelihood[frame, rate] = np.sqrt(line * _LINE_WEIGHT[rate] + floor * _USUAL[rate])
+    return likelihood
+
+
+@compiled
+def _posterior(likelihood: Floats) -> Floats:
+    """The forward-backward algorithm, for a rate that moves by ``_STEPS``. Rows are not scaled."""
+    n_frames, n_rates = likelihood.shape
+    posterior = np.empty((n_frames, n_rates))
+    belief = np.empty(n_rates + 6)
+    for backwards in range(2):
+        for at in range(n_rates + 6):
+            belief[at] = 3 <= at < n_rates + 3
+        moved = np.empty(n_rates)
+        for step in range(n_frames):
+            frame, total = n_frames - 1 - step if backwards else step, 0.0
+            for rate in range(n_rates):
+                prior = _LEAP
+                for shift in range(7):
+                    prior += _STEPS[shift] * belief[rate + shift]
+                moved[rate] = prior * likelihood[frame, rate]
+                total += moved[rate]
+                posterior[frame, rate] = posterior[frame, rate] * prior if backwards else moved[rate]
+            for rate in range(n_rates):
+                belief[rate + 3] = moved[rate] / total
+    return posterior
+
+
+@compiled
+def _centres(posterior: Floats) -> tuple[Floats, Floats]:
+    """The mean in Hz of the five bins around each row's median, and their share of the row."""
+    n_frames, n_rates = posterior.shape
+    hz, share = np.empty(n_frames), np.empty(n_frames)
     for frame in range(n_frames):
-        old, new = (frame + 1) % 2, frame % 2
-        leader = 0
-        for here in range(n_bins):
-            top, origin = total[old, best] - 80 * move_cost, best
-            for there in range(max(0, here - 5), min(n_bins, here + 6)):
-                value = total[old, there] - move_cost * (here - there) ** 2
-                if value > top:
-                    top, origin = value, there
-            total[new, here] = top + gain[frame, here]
-            came_from[frame, here] = origin
-            if total[new, here] > total[new, leader]:
-                leader = here
-        best = leader
-    ridge = np.zeros(n_frames, np.int64)
-    for frame in range(n_frames - 1, -1, -1):
-        ridge[frame] = best
-        best = came_from[frame, best]
-    return ridge
+        row, total = posterior[frame], 0.0
+        for rate in range(n_rates):
+            total += row[rate]
+        middle, below = 0, row[0]
+        while below < total / 2:
+            middle += 1
+            below += row[middle]
+        mass = moment = 0.0
+        for rate in range(max(middle - 2, 0), min(middle + 3, n_rates)):
+            mass += row[rate]
+            moment += row[rate] * (FIRST_BIN + rate)
+        hz[frame], share[frame] = BIN_HZ * moment / mass, mass / total
+    return hz, share

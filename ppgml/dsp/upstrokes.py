@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, Ints, median, running_median
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.dsp.compiled import compiled
 from ppgml.dsp.filters import STANDARD_FS
+from ppgml.dsp.ranks import middle, moving_median, select
 
 _STEEPNESS_WEIGHT = 0.7
 _FAINTEST = 0.03
@@ -12,62 +14,88 @@ _ECHO_DELAY = 0.5 * STANDARD_FS  # A diastolic wave rises within this time of it
 _ECHO_RATIO = 0.62  # A rise that is usually steeper than this share of the beat's is the next beat.
 
 
-def find_upstrokes(slope: Floats) -> tuple[Ints, Floats]:
-    """Where each rise is steepest, and its strength: about 1 for a typical beat nearby.
+def find_upstrokes(slope: Floats) -> tuple[Ints, Floats, Floats]:
+    """Where each rise is steepest, its strength, and the share of it that is no diastolic wave.
 
-    Strength joins steepness and height: a diastolic wave or a ripple can match a small beat in
-    either, but seldom in both.
+    Strength is about 1 for a typical beat nearby. It joins steepness and height: a diastolic wave
+    or a ripple can match a small beat in either, but seldom in both.
     """
-    climbing = slope[1:] > slope[:-1]
-    turns = np.flatnonzero(climbing[1:] != climbing[:-1]) + 1
-    starts = np.append(0, turns[climbing[turns]])
-    tops = turns[~climbing[turns]]
-    if not climbing[0]:
-        tops = np.append(0, tops)
-    if climbing[-1]:
-        tops = np.append(tops, len(slope) - 1)
-    heights = np.add.reduceat(np.maximum(slope, 0), starts)
-    rising = (slope[tops] > 0) & (heights > 0)
-    tops = tops[rising]
+    tops, sizes = _rises(slope)
     if not len(tops):
-        return tops, np.empty(0)
-    sizes = slope[tops] ** _STEEPNESS_WEIGHT * heights[rising] ** (1 - _STEEPNESS_WEIGHT)
-    strength = sizes / _typical(tops, sizes)
-    tops, strength = tops[strength > _FAINTEST], strength[strength > _FAINTEST]
-    return tops, strength * _unexplained(slope, tops, strength)
-
-
-def _typical(tops: Ints, sizes: Floats) -> Floats:
-    """A running median of the largest size in two seconds, which hold a beat even at 30 bpm."""
-    second = (tops / STANDARD_FS).astype(np.int64)
-    largest = np.zeros(second[-1] + 1)
-    np.maximum.at(largest, second, sizes)
-    pairs = np.maximum(largest[1:], largest[:-1]) if len(largest) > 1 else largest
+        return tops, sizes, sizes
+    largest = _largest_in_two_seconds(tops, sizes)
     # The floor keeps the noise of a pause from being measured against itself.
-    level = np.maximum(running_median(pairs, 5), 0.02 * median(pairs))
-    return np.maximum(np.interp(tops / STANDARD_FS, np.arange(len(pairs)) + 1, level), 0.2 * sizes)
+    level = np.maximum(moving_median(largest, 5), 0.02 * middle(largest))
+    typical = np.interp(tops / STANDARD_FS - 1, np.arange(len(level)), level)
+    strength = sizes / np.maximum(typical, 0.2 * sizes)
+    visible = strength > _FAINTEST
+    tops, strength = tops[visible], strength[visible]
+    return tops, strength, _unexplained(slope, tops, strength)
 
 
+@compiled
+def _rises(slope: Floats) -> tuple[Ints, Floats]:
+    """The top and the size of each hump of the slope, from one of its dips to the next."""
+    tops, sizes = np.empty(len(slope) // 2 + 1, np.int64), np.empty(len(slope) // 2 + 1)
+    count, at, last = 0, 0, len(slope) - 1
+    while at < last:
+        height = 0.0
+        while at < last and slope[at + 1] > slope[at]:
+            height += max(slope[at], 0.0)
+            at += 1
+        top = at
+        while at < last and not slope[at + 1] > slope[at]:
+            height += max(slope[at], 0.0)
+            at += 1
+        if at == last:
+            height += max(slope[at], 0.0)
+        if slope[top] > 0:
+            tops[count] = top
+            sizes[count] = height * (slope[top] / height) ** _STEEPNESS_WEIGHT
+            count += 1
+    return tops[:count], sizes[:count]
+
+
+@compiled
+def _largest_in_two_seconds(tops: Ints, sizes: Floats) -> Floats:
+    """From each second on. Two seconds hold a beat even at 30 bpm."""
+    largest = np.zeros(max(int(tops[-1] / STANDARD_FS), 1))
+    for rise in range(len(tops)):
+        second = int(tops[rise] / STANDARD_FS)
+        for start in range(max(second - 1, 0), min(second + 1, len(largest))):
+            largest[start] = max(largest[start], sizes[rise])
+    return largest
+
+
+@compiled
 def _unexplained(slope: Floats, tops: Ints, strength: Floats) -> Floats:
     """The share of each weak rise that is not just the echo of the strong beat before it.
 
     A diastolic wave follows every beat at one delay, so the neighbouring beats tell what slope to
-    expect there. A small premature beat has no such counterparts.
+    expect there. A lone premature beat has no such counterparts.
     """
-    share = np.ones(len(tops))
-    strong = strength > _STRONG
-    strong[1:] &= (strength[1:] > _ECHO_RATIO * strength[:-1]) | (np.diff(tops) > _ECHO_DELAY)
-    beats = tops[strong]
-    if len(beats) < 2:
-        return share
-    parent = np.searchsorted(beats, tops) - 1
-    weak = np.flatnonzero(~strong & (parent >= 0) & (tops - beats[parent] < _ECHO_DELAY))
-    parent = parent[weak]
-    count = min(9, len(beats))
-    others = beats[np.clip(parent - 4, 0, len(beats) - count)[:, np.newaxis] + np.arange(count)]
-    delay = (tops[weak] - beats[parent])[:, np.newaxis]
-    ratios = np.sort(slope.take(others + delay, mode="clip") / slope[others], axis=1)
-    usual = ratios[:, (count - 1) // 2]
-    left = 1 - usual * slope[beats[parent]] / slope[tops[weak]]
-    share[weak] = np.where(usual < _ECHO_RATIO, np.clip(left, 0.35, 1.5), 1)
+    share, ratios = np.empty(len(tops)), np.empty(9)
+    beats, n_beats = np.empty(len(tops), np.int64), 0
+    for rise in range(len(tops)):
+        share[rise] = 1.0
+        if strength[rise] > _STRONG and (
+            rise == 0
+            or strength[rise] > _ECHO_RATIO * strength[rise - 1]
+            or tops[rise] - tops[rise - 1] > _ECHO_DELAY
+        ):
+            beats[n_beats] = tops[rise]
+            n_beats += 1
+    parent, count = -1, min(9, n_beats)
+    for rise in range(len(tops) if n_beats > 1 else 0):
+        if parent + 1 < n_beats and beats[parent + 1] == tops[rise]:
+            parent += 1
+        elif parent >= 0 and tops[rise] - beats[parent] < _ECHO_DELAY:
+            first, delay = min(max(parent - 4, 0), n_beats - count), tops[rise] - beats[parent]
+            for other in range(count):
+                beat = beats[first + other]
+                ratios[other] = slope[min(beat + delay, len(slope) - 1)] / slope[beat]
+            usual = select(ratios, count, (count - 1) // 2)
+            if usual < _ECHO_RATIO:
+                left = 1 - usual * slope[beats[parent]] / slope[tops[rise]]
+                share[rise] = min(max(left, 0.35), 1.5)
     return share

@@ -9,14 +9,13 @@ from ppgml.core.values import Conditioned, Recording, seal
 from ppgml.dsp import repair, smoothing
 from ppgml.dsp.arrays import Floats, median
 from ppgml.dsp.auto_cutoff import auto_cutoff_hz, fir_lowpass
-from ppgml.dsp.beat_tracking import track_beats
 from ppgml.dsp.clamping import clamp
-from ppgml.dsp.delineation import find_all_beats
+from ppgml.dsp.detector import free_beats
 from ppgml.dsp.filters import STANDARD_FS, band_pass, pieces, to_standard_rate
 from ppgml.dsp.polarity import level_evidence, shape_evidence
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
 
-_SLOWEST_FS = 10.0
+_SLOWEST_FS = 8.0  # Twice the fastest pulse. Watches that are set to 10 Hz run a little under it.
 _SHORTEST_S = 1.0
 _AUTO_SAMPLE_S = 120
 _FORMAT_EVIDENCE = {"pulse": 0.8, "light": -0.8, "unknown": 0.0}
@@ -104,7 +103,7 @@ class SignalConditioner(Stage):
             if standard is not signal:
                 np.negative(standard, out=standard)
         if self.baseline == "clamp":
-            feet = np.unique(find_all_beats(standard, track_beats)[::2])
+            feet = np.unique(free_beats(standard)[::2])
             signal = clamp(signal, feet[np.isfinite(feet)] * fs / STANDARD_FS)
         source = recording.source if isinstance(recording, Conditioned) else recording
         if isinstance(recording, Conditioned):
@@ -114,6 +113,7 @@ class SignalConditioner(Stage):
             seal(signal),
             fs,
             channel=recording.channel,
+            motion=recording.motion,
             kind="pulse",
             name=recording.name,
             notes={**recording.notes, "polarity": why, "repairs": " ".join(repairs) or "None."},

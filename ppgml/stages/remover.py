@@ -54,12 +54,13 @@ class ArtifactRemover(Stage):
         check_number("density_ratio", self.density_ratio, above=0, most=0.9)
 
     def process(self, beats: Beats) -> Beats:
-        beats = self._mark(beats)
+        beats = self.mark(beats)
         if beats.problem:
             raise NotApplicable(beats.problem)
         return beats
 
-    def _mark(self, beats: Beats) -> Beats:
+    def mark(self, beats: Beats) -> Beats:
+        """The beats with their reasons. If none is left, ``problem`` says so."""
         if not beats.kept.any():
             return replace(beats, problem=beats.problem or "no beat is left to check")
         recording, reason = beats.recording, beats.reason.copy()

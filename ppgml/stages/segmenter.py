@@ -4,16 +4,22 @@ import numpy as np
 
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Conditioned, Recording
-from ppgml.dsp.arrays import Bools, Floats, median
-from ppgml.dsp.beat_tracking import track_beats
-from ppgml.dsp.delineation import LONGEST_BEAT, find_all_beats, upstrokes_after
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.dsp.delineation import LONGEST_BEAT, find_all_beats, in_pieces, upstrokes_after
+from ppgml.dsp.detector import detect_pulse
 from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.pulse_screen import screen_beats
+from ppgml.dsp.impostors import machine_made
+from ppgml.dsp.ranks import middle
 from ppgml.dsp.segmentation import SEGMENTERS
+from ppgml.dsp.spectrogram import HOP_S
+from ppgml.dsp.trust import PulseTrack
 from ppgml.errors import NotApplicable, check_option
 
 _USUAL_BPM = 42, 175
 _LONGEST_RISE_S = 0.5
+_LEAST_TRUSTED, _ENOUGH_S, _BY_ACCIDENT = 0.2, 12.0, 0.02  # A share, or a time plus a share.
+_LITTLE_TRUSTED = 0.5
+_HEART_RATES = 25, 250
 
 
 class BeatSegmenter(Stage):
@@ -45,36 +51,50 @@ class BeatSegmenter(Stage):
         check_option("method", self.method, ("track", *SEGMENTERS))
 
     def process(self, recording: Recording) -> Beats:
-        beats = self._segment(recording)
+        beats = segment(recording, self.method)
         if beats.problem:
             raise NotApplicable(beats.problem)
         return beats
 
-    def _segment(self, recording: Recording) -> Beats:
-        """The beats, all of them rejected if they are no pulse."""
-        conditioned = recording if isinstance(recording, Conditioned) else as_conditioned(recording)
-        onset, peak, end = find_all_beats(conditioned.standard, track_beats)
-        problem, noise = _screen(conditioned, onset, end)
-        if self.method != "track":
-            rule, tracked = SEGMENTERS[self.method], peak
-            onset, peak, end = find_all_beats(
-                conditioned.standard, lambda piece: upstrokes_after(piece, rule(piece, STANDARD_FS))
+
+def segment(recording: Recording, method: str = "track") -> Beats:
+    """The beats, all of them rejected if they are no pulse."""
+    conditioned = recording if isinstance(recording, Conditioned) else as_conditioned(recording)
+    signal = conditioned.standard
+    marks, track, *_ = detect_pulse(signal, conditioned.motion, conditioned.fs)
+    if problem := machine_made(conditioned.repaired):
+        track = track._replace(chance=0 * track.chance, trusted=track.chance < 0)
+    share = _trusted_share(track)
+    n_whole = np.count_nonzero(marks[2] > marks[0])
+    if not n_whole or (
+        share < _LEAST_TRUSTED
+        and track.trusted.sum() * HOP_S < _ENOUGH_S + _BY_ACCIDENT * conditioned.duration_s
+    ):
+        problem = problem or _why_no_pulse(conditioned, track, n_whole)
+    if method != "track":
+        marks = find_all_beats(signal, in_pieces(signal, lambda span: _by_rule(signal[span], method)))
+    onset, peak, end = marks / STANDARD_FS
+    reason = np.full(len(peak), "no pulse" if problem else "untrusted", dtype=object)
+    if not problem:
+        reason[track.trusted[track.nearest(peak)]] = ""
+    reason[np.isnan(end - onset)] = "cut off"
+    pauses = _before_pauses(signal, marks[1], marks[2])
+    reason[pauses] = "pause"
+    kept = reason == ""
+    if not problem and not kept.any():
+        problem = f"the {method} rule found no whole beat"
+    warnings = conditioned.warnings
+    if not problem:
+        warnings += _doubts(conditioned.fs, (end - onset)[kept], (peak - onset)[kept])
+        warnings += _pause_warning(peak[pauses])
+        if share < _LITTLE_TRUSTED:
+            warnings += (
+                f"The pulse can be trusted for only {share:.0%} of the time, and results describe "
+                "that part alone. The sensor may be loose or moving.",
             )
-            noise = np.interp(peak, tracked, noise) > 0.5 if len(tracked) else peak > 0
-        whole = np.isfinite(end - onset)
-        reason = np.full(len(peak), "cut off", dtype=object)
-        reason[whole] = "no pulse" if problem else ""
-        reason[whole & noise] = "no pulse"
-        reason[_before_pauses(conditioned.standard, peak, end)] = "pause"
-        kept = reason == ""
-        if not problem and not kept.any():
-            problem = f"the {self.method} rule found no whole beat"
-        onset, peak, end = onset / STANDARD_FS, peak / STANDARD_FS, end / STANDARD_FS
-        warnings = conditioned.warnings
-        if not problem:
-            warnings += _doubts(conditioned.fs, (end - onset)[kept], (peak - onset)[kept])
-            warnings += _pause_warning(peak[reason == "pause"])
-        return Beats(conditioned, onset, peak, end, reason, problem=problem, warnings=warnings)
+    return Beats(
+        conditioned, onset, peak, end, reason, problem=problem, warnings=warnings, track=track
+    )
 
 
 def as_conditioned(recording: Recording) -> Conditioned:
@@ -83,6 +103,7 @@ def as_conditioned(recording: Recording) -> Conditioned:
         recording.signal,
         recording.fs,
         channel=recording.channel,
+        motion=recording.motion,
         name=recording.name,
         notes=recording.notes,
         warnings=recording.warnings,
@@ -93,20 +114,37 @@ def as_conditioned(recording: Recording) -> Conditioned:
     )
 
 
-def _screen(recording: Conditioned, onset: Floats, end: Floats) -> tuple[str, Bools]:
-    """Why the recording has no pulse, or nothing; and which beats lie in stretches of noise."""
-    whole, raw = np.isfinite(end - onset), recording.repaired
-    noise = np.zeros(len(onset), dtype=bool)
-    if whole.sum() < 2 and np.mean(raw == np.fmax.reduce(raw)) > 0.35:
-        problem = "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
-    elif whole.any():
-        length = (end - onset)[whole]
-        problem, noise[whole] = screen_beats(recording.standard, raw, onset[whole], length)
-    elif recording.duration_s < 4:
-        problem = f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
-    else:
-        problem = "no pulse: not one whole beat was found. Check the sensor, channel and rate"
-    return problem, noise
+def _by_rule(piece: Floats, method: str) -> Ints:
+    return upstrokes_after(piece, SEGMENTERS[method](piece, STANDARD_FS))
+
+
+def _trusted_share(track: PulseTrack) -> float:
+    """Of the frames that are not taken up by a gap or a pause."""
+    return np.count_nonzero(track.trusted) / max(np.count_nonzero(track.pulse_bpm > 0), 1)
+
+
+def _why_no_pulse(recording: Conditioned, track: PulseTrack, n_whole: int) -> str:
+    """The likeliest cause, once too little of the recording is trusted. It decides nothing."""
+    raw = recording.repaired[np.isfinite(recording.repaired)][:100_000]
+    if n_whole < 2 and len(raw) and np.mean(raw == raw.max()) > 0.35:
+        return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
+    if not n_whole and recording.duration_s < 4:
+        return f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
+    if not n_whole:
+        return "no pulse: not one whole beat was found. Check the sensor, channel and rate"
+    if not track.chance.any() and recording.motion is None:
+        return "no pulse, only a steady tone. The sensor may be idle, or the channel or rate wrong"
+    if track.chance.max() > 0.5:
+        return (
+            f"no pulse that can be trusted for more than {_trusted_share(track):.0%} of the time. "
+            "The sensor may be loose or moving"
+        )
+    smooth = np.diff(raw).var() < 0.1 * raw.var()
+    if smooth and _HEART_RATES[0] <= raw.min() and raw.max() <= _HEART_RATES[1]:
+        return "no pulse wave: the values look like a heart-rate series. Use the raw waveform"
+    return (
+        "no pulse, only noise. The sensor may be detached or moving, or the channel or rate wrong"
+    )
 
 
 def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:
@@ -125,7 +163,7 @@ def _pause_warning(pause_s: Floats) -> tuple[str, ...]:
 
 
 def _doubts(fs: float, length_s: Floats, rise_s: Floats) -> tuple[str, ...]:
-    bpm, rise = 60 / median(length_s), median(rise_s)
+    bpm, rise = 60 / middle(length_s), middle(rise_s)
     if not _USUAL_BPM[0] <= bpm <= _USUAL_BPM[1]:
         odd = f"A pulse of {bpm:.0f} bpm is unusual"
     elif rise > _LONGEST_RISE_S:

@@ -6,7 +6,7 @@ from ppgml.core.values import Beats, Recording
 from ppgml.errors import InputError, NotApplicable
 from ppgml.stages.conditioner import SignalConditioner
 from ppgml.stages.remover import ArtifactRemover
-from ppgml.stages.segmenter import BeatSegmenter, as_conditioned
+from ppgml.stages.segmenter import as_conditioned, segment
 
 
 def find_beats(recording: Recording, *, polarity: str = "auto") -> Beats:
@@ -48,4 +48,4 @@ def find_beats(recording: Recording, *, polarity: str = "auto") -> Beats:
             problem=str(cause),
             warnings=recording.warnings,
         )
-    return ArtifactRemover()._mark(BeatSegmenter()._segment(conditioned))
+    return ArtifactRemover().mark(segment(conditioned))

@@ -1,0 +1,76 @@
+"""Signals that repeat as well as a pulse does, or better, and yet are none."""
+
+import numpy as np
+
+from ppgml.dsp.arrays import Bools, Floats
+from ppgml.dsp.compiled import compiled
+from ppgml.dsp.ranks import middle
+from ppgml.dsp.spectrogram import BIN_HZ, band_power
+
+_PURE = 0.985  # The purest real pulse that was measured has 0.977 of its power on one line.
+_NO_HARMONIC, _STEADY_HZ = 0.03, 0.25 / 60
+_IDLE = 1e-10
+_FEWEST_LEVELS = 4
+_MOVED = 0.85
+_SAMPLE = 2000
+
+
+def tones(power: Floats, reach: int) -> Bools:
+    """Frames with a lone sinusoid, or with next to nothing beside the strongest frame.
+
+    A pulse has harmonics and its rate wanders. Noise hides the first, so a line that has no
+    harmonic in sight is also a tone if it stays where it is. ``reach`` is a line's half-width.
+    """
+    total, line, second, hz = _strongest_lines(power, reach)
+    tone = (line > _PURE * total) | (total < _IDLE * total.max())
+    lone = (line > 0.5 * total) & (second < _NO_HARMONIC * line)
+    if len(hz) > 8 and middle(np.where(lone, np.abs(hz - np.roll(hz, 4)), 1.0)) < _STEADY_HZ:
+        tone |= lone
+    return tone
+
+
+@compiled
+def _strongest_lines(power: Floats, reach: int) -> Floats:
+    """Rows of each frame's power, that of its top line and second harmonic, and the line's Hz."""
+    found = np.empty((4, len(power)))
+    for frame in range(len(power)):
+        row, top = power[frame], 1
+        for at in range(1, len(row) - 1):
+            if row[at] > row[top]:
+                top = at
+        bend = 2 * row[top] - row[top - 1] - row[top + 1]
+        centre = top + 0.5 * (row[top + 1] - row[top - 1]) / bend if bend > 0 else top
+        found[0, frame], found[1, frame] = band_power(row, 88.0, 88), band_power(row, centre, reach)
+        found[2, frame], found[3, frame] = band_power(row, 2 * centre, 2), centre * BIN_HZ
+    return found
+
+
+def follows_motion(before: Floats, after: Floats, hz: Floats) -> Bools:
+    """Frames in which the accelerometer explains nearly all of the power at the rate ``hz``."""
+    near = np.abs(np.arange(before.shape[1]) - hz[:, np.newaxis] / BIN_HZ) < 2.5
+    return (after * near).sum(axis=1) < (1 - _MOVED) * (before * near).sum(axis=1)
+
+
+def machine_made(raw: Floats) -> str:
+    """What the values as read are, if they are a counter's or mere rounding; else nothing."""
+    span, least_step, even_share = _steps(raw)
+    if even_share > 0.9:
+        return "no pulse: the values count evenly, as a clock's do. Choose another channel"
+    if span < (_FEWEST_LEVELS - 0.5) * least_step:
+        return "no pulse: the signal moves no more than its rounding. The sensor may be detached"
+    return ""
+
+
+@compiled
+def _steps(raw: Floats) -> tuple[float, float, float]:
+    """The range, the least step above 0, and the share of the first steps that equal the last."""
+    low, high, least, even = np.inf, -np.inf, np.inf, 0
+    for at in range(1, len(raw)):
+        step = abs(raw[at] - raw[at - 1])
+        if step > 0:
+            low, high, least = min(low, raw[at]), max(high, raw[at]), min(least, step)
+            if 1 < at < _SAMPLE:
+                even += abs(raw[at] - 2 * raw[at - 1] + raw[at - 2]) < 1e-3 * step
+            elif at >= _SAMPLE and high - low > _FEWEST_LEVELS * least:
+                break
+    return high - low, least, even / min(len(raw), _SAMPLE)
