@@ -30,7 +30,7 @@ def detect_pulse(
     motion_fs: float = STANDARD_FS,
     weights: trust.Weights = trust.WEIGHTS,
 ) -> Detection:
-    """Find the pulse in an upright signal at ``STANDARD_FS``, with an accelerometer if there is one.
+    """Find the pulse in an upright signal at ``STANDARD_FS``, with any accelerometer.
 
     Beats are first found from their upstrokes alone, which suits any rhythm. Unless they are beyond
     doubt throughout, the spectrum's ridge is followed as well. Where that is the better estimate,

@@ -47,6 +47,8 @@ def moving_median(values: Floats, size: int) -> Floats:
     for centre in range(len(values)):
         for step in range(size):
             at = centre + step - size // 2
-            scratch[step] = values[at if 0 <= at <= last else last - abs(at % max(2 * last, 1) - last)]
+            scratch[step] = values[
+                at if 0 <= at <= last else last - abs(at % max(2 * last, 1) - last)
+            ]
         medians[centre] = select(scratch, size, size // 2)
     return medians

@@ -70,7 +70,9 @@ def _posterior(likelihood: Floats) -> Floats:
                     prior += _STEPS[shift] * belief[rate + shift]
                 moved[rate] = prior * likelihood[frame, rate]
                 total += moved[rate]
-                posterior[frame, rate] = posterior[frame, rate] * prior if backwards else moved[rate]
+                posterior[frame, rate] = (
+                    posterior[frame, rate] * prior if backwards else moved[rate]
+                )
             for rate in range(n_rates):
                 belief[rate + 3] = moved[rate] / total
     return posterior

@@ -53,7 +53,9 @@ class PulseTrack(NamedTuple):
         first, last = self.nearest(centres_s - reach_s), self.nearest(centres_s + reach_s)
 
         def mean(values: Floats, counts: Bools) -> Floats:
-            sums = np.cumsum(np.pad([np.where(counts, values, 0), counts], ((0, 0), (1, 0))), axis=1)
+            sums = np.cumsum(
+                np.pad([np.where(counts, values, 0), counts], ((0, 0), (1, 0))), axis=1
+            )
             total, count = sums[:, last + 1] - sums[:, first]
             return total / np.where(count > 0, count, np.nan)
 

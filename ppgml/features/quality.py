@@ -9,7 +9,7 @@ from ppgml.errors import NotApplicable
 
 _TWO = "two averaged beats"
 _COLUMNS = [
-    Column("quality", "", "Coverage times beat correlation (where there is one), from 0 to 1."),
+    Column("quality", "", "Chance that the pulse rate at a random moment is within 10 bpm."),
     Column("coverage", "", "Share of the time in kept beats, not counting the cut-off ends."),
     Column("kept_share", "", "Share of the whole beats that were kept."),
     Column("beat_correlation", "", "Mean correlation of a beat with the mean of the others.", _TWO),
@@ -35,13 +35,12 @@ class QualityFeaturizer(Featurizer):
         if beats is None:
             raise NotApplicable("quality needs the beats that the waves came from")
         whole = np.isfinite(beats.end_s - beats.onset_s)
-        coverage = _coverage(beats)
         alike, snr_db = _agreement(ensemble)
         standard = beats.recording.standard
         return np.array(
             [
-                coverage * (1 if np.isnan(alike) else max(alike, 0)),
-                coverage,
+                beats.quality,
+                _coverage(beats),
                 beats.kept[whole].mean(),
                 alike,
                 snr_db,

@@ -72,7 +72,9 @@ def segment(recording: Recording, method: str = "track") -> Beats:
     ):
         problem = problem or _why_no_pulse(conditioned, track, n_whole)
     if method != "track":
-        marks = find_all_beats(signal, in_pieces(signal, lambda span: _by_rule(signal[span], method)))
+        marks = find_all_beats(
+            signal, in_pieces(signal, lambda span: _by_rule(signal[span], method))
+        )
     onset, peak, end = marks / STANDARD_FS
     reason = np.full(len(peak), "no pulse" if problem else "untrusted", dtype=object)
     if not problem:

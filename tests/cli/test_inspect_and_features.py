@@ -59,7 +59,7 @@ def test_a_mistake_gets_one_message(run, light, arguments, cause):
 
 
 def test_features_keep_the_manifests_columns_and_every_row(run, tmp_path):
-    manifest = write_cohort(simulate_cohort(2, duration_s=6).assign(status="=alive"), tmp_path)
+    manifest = write_cohort(simulate_cohort(2, duration_s=10).assign(status="=alive"), tmp_path)
     (tmp_path / "recordings" / "recording_0002.csv").unlink()
     result = run("features", manifest)
     table = pd.read_csv(io.StringIO(result.out))

@@ -58,8 +58,8 @@ def test_a_pause_is_not_filled():
 def test_an_arm_swing_larger_than_the_pulse_is_not_followed(bpm):
     truth = simulate_recording(60, 125, pulse_bpm=bpm)
     swing = 0.7 * np.sin(2 * np.pi * 1.35 * np.arange(7500) / 125)
-    found = find_beats(Recording(truth.recording.signal + swing, 125)).peak_s
-    assert len(found) == pytest.approx(len(truth.peak_s), rel=0.02)
+    rate = find_beats(Recording(truth.recording.signal + swing, 125)).pulse_rate()
+    assert (abs(rate.pulse_bpm[rate.trusted] - bpm) < 10).all()
 
 
 RNG = np.random.default_rng(0)
