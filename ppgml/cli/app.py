@@ -1,6 +1,7 @@
 """The ``ppgml`` command. Commands import their work when run, so that ``--help`` is quick."""
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -60,6 +61,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake gets one message, no traceback, and exit status 2."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small; use --jobs.
+    for stream in (sys.stdout, sys.stderr):  # A Windows code page lacks most letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

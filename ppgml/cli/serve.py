@@ -17,15 +17,18 @@ def serve(
     max_request_mb: Annotated[
         float, typer.Option(metavar="MB", help="Refuse a larger request.")
     ] = 16,
+    workers: Annotated[
+        int, typer.Option(metavar="N", help="Score this many requests at once, each on a core.")
+    ] = 1,
     **options: Any,
 ) -> None:
-    """Answer POST /invocations with a model, on MLflow's scoring server.
+    """Answer POST /invocations with a model, in the protocol of MLflow's scoring server.
 
     A request is {"dataframe_records": [{"signal": [...], "fs": 1000}]}. There is no
     authentication: that is the job of a proxy in front.
     """
     from ppgml.deployment.model import load_model
-    from ppgml.deployment.serving import serve_model
+    from ppgml.deployment.serving.server import serve_model
 
     def announce(url: str, loopback: bool) -> None:
         if not loopback:
@@ -36,4 +39,4 @@ def serve(
             )
         typer.echo(f"Serving {model} at {url}/invocations (Ctrl+C stops it)", err=True)
 
-    serve_model(load_model(model, **options), host, port, max_request_mb, announce)
+    serve_model(load_model(model, **options), host, port, max_request_mb, workers, announce)

@@ -1,5 +1,6 @@
 """Write files whole or not at all, and tables that are safe to open in a spreadsheet."""
 
+import itertools
 import json
 import math
 import os
@@ -19,6 +20,12 @@ _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
+class InUse(InputError):
+    """A file could not be replaced. Its new content is at ``kept``."""
+
+    kept: Path
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path with the same suffix, and move it to ``path`` on success."""
@@ -36,10 +43,24 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with _writing(path):
             if target.exists():
                 temporary.chmod(target.stat().st_mode & 0o777)
-            temporary.replace(target)
+            try:
+                temporary.replace(target)
+            except PermissionError as error:  # What Windows says of a file that is open.
+                raise _kept_aside(temporary, target) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _kept_aside(temporary: Path, target: Path) -> InUse:
+    names = (target.with_stem(f"{target.stem} ({number})") for number in itertools.count(2))
+    kept = temporary.replace(next(name for name in names if not name.exists()))
+    error = InUse(
+        f"Cannot replace {target}: it is open in another program, or protected. Nothing is lost: "
+        f"the new file is {kept.name}, beside it. Close the old one, and rename the new."
+    )
+    error.kept = kept
+    return error
 
 
 @contextmanager

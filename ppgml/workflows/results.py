@@ -14,7 +14,7 @@ from ppgml.deployment.tracking.runs import Tracked, track
 from ppgml.errors import InputError
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.extraction.batches import Progress
-from ppgml.io.output import csv_text, json_text, write_text
+from ppgml.io.output import InUse, csv_text, json_text, write_text
 from ppgml.report.study import anonymous, study_pages
 from ppgml.report.summary import heading, score_table
 
@@ -95,18 +95,32 @@ def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
 
 
 def publish(
-    command: str, result: Any, folder: Path, progress: Progress | None, **logged: Any
+    command: str,
+    result: Any,
+    folder: Path,
+    progress: Progress | None,
+    unwritten: Sequence[InUse] = (),
+    **logged: Any,
 ) -> Tracked:
-    """Write a result's files, and log copies that name no subject and no file."""
-    summary = result.summary
+    """Write a result's files, and log copies that name no subject and no file.
+
+    A file that is open elsewhere stops nothing: it is raised at the end, with those ``unwritten``.
+    """
+    summary, unwritten = result.summary, list(unwritten)
     page, anonymous_page = study_pages(command, result)
     if command == "compare":
         files = copies = {TABLE: csv_text(result.table)}
     else:
         files, copies = ({METRICS: json_text(each)} for each in (summary, anonymous(summary)))
     for name, text in {**files, PREDICTIONS: csv_text(result.predictions), REPORT: page}.items():
-        write_text(folder / name, text)
-    return _log(command, summary, {**copies, REPORT: anonymous_page}, progress, logged)
+        try:
+            write_text(folder / name, text)
+        except InUse as error:
+            unwritten.append(error)
+    tracked = _log(command, summary, {**copies, REPORT: anonymous_page}, progress, logged)
+    if unwritten:
+        raise InputError(" ".join([*map(str, unwritten), "The rest was written.", tracked.message]))
+    return tracked
 
 
 def _log(

@@ -15,6 +15,8 @@ from ppgml.cohort.waves import case_waves
 from ppgml.deployment.from_training import build_model
 from ppgml.deployment.model import Model
 from ppgml.deployment.storage.serializing import check_storable
+from ppgml.deployment.tracking.logged_model import ModelToLog
+from ppgml.deployment.tracking.runs import Tracked
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Validation, cross_validate
@@ -27,6 +29,8 @@ from ppgml.evaluation.sites import by_site, site_column
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
 from ppgml.extraction.batches import on_one_core
 from ppgml.features.templates import TemplateMatcher
+from ppgml.io.output import InUse
+from ppgml.pipeline.recipes import trusted_names
 from ppgml.pipeline.structure import parts_of, structure_of
 from ppgml.workflows.options import StudyOptions, study_options
 from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
@@ -125,11 +129,7 @@ def train(
     )
     if folder is None:
         return result
-
-    model.save(folder / MODEL, trusted=own_code)
-    logged = _model_to_log(fitted, summary, folder / MODEL, register)
-    tracking = publish("train", result, folder, work.progress, metrics=result.metrics, **logged)
-    return replace(result, tracking=tracking)
+    return replace(result, tracking=_publish(result, folder, own_code, settings, register))
 
 
 def _claim(out: str | os.PathLike[str], pipeline: Pipeline) -> Path:
@@ -173,16 +173,25 @@ def _waves_by_class(cohort: Cohort) -> dict[str, list[Floats]]:
     }
 
 
-def _model_to_log(
-    fitted: Pipeline, summary: dict[str, Any], path: Path, register: str | None
-) -> dict[str, Any]:
-    """Log the model, unless a template in it is one person's wave."""
-    keeps_waves = any(isinstance(part, TemplateMatcher) for part in parts_of(fitted))
-    if keeps_waves and 1 in summary["subjects_by_class"]:
+def _publish(
+    result: Training, folder: Path, own_code: list[str], options: StudyOptions, register: str | None
+) -> Tracked:
+    path, unwritten = folder / MODEL, []
+    try:
+        result.model.save(path, trusted=own_code)
+    except InUse as error:
+        path, unwritten = error.kept, [error]
+    model = ModelToLog(path, own_code, sorted(trusted_names(options.trusted) & set(own_code)))
+    logged: dict[str, Any] = {"model": model, "register": register}
+    keeps_waves = any(isinstance(part, TemplateMatcher) for part in parts_of(result.model.pipeline))
+    if keeps_waves and 1 in result.summary["subjects_by_class"]:
+        logged = {}
         warnings.warn(
             "The model is neither logged to MLflow nor registered: the template of a class with "
             "one subject is that person's pulse wave. Merge that class with another.",
             stacklevel=4,
         )
-        return {}
-    return {"model_path": path, "register": register}
+    elif model.caveat():
+        warnings.warn(model.caveat(), stacklevel=4)
+    progress = options.work.progress
+    return publish("train", result, folder, progress, unwritten, metrics=result.metrics, **logged)

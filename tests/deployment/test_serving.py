@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+from hypothesis import given
+from hypothesis import strategies as st
 
+import ppgml
 from ppgml import Recording
 from ppgml.datasets import write_cohort
-from ppgml.deployment.serving import make_app
+from ppgml.deployment.serving.protocol import respond
 
 PROBA = ["p_none", "p_mild", "p_severe"]
 
@@ -21,7 +24,7 @@ PROBA = ["p_none", "p_mild", "p_severe"]
 @pytest.fixture(scope="module")
 def url(model_file):
     script = "from ppgml.cli.app import main; main()"
-    options = ["--port", "0", "--max-request-mb", "1"]
+    options = ["--port", "0", "--max-request-mb", "1", "--workers", "2"]
     command = [sys.executable, "-c", script, "serve", model_file, *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
@@ -43,23 +46,91 @@ def post(url, records, **more):
     return strict(answer.text)["predictions"]
 
 
+def ask(model, body, kind="application/json"):
+    """The status and the answer, without a socket."""
+    body = body if isinstance(body, bytes) else json.dumps(body).encode()
+    status, answer = respond(model, body, kind, 2**20)
+    return status, strict(answer)
+
+
 def in_process(model, records):
-    """MLflow's handling of a request, without a socket."""
-    import asyncio
+    return pd.DataFrame(ask(model, {"dataframe_records": records})[1]["predictions"])
 
-    body, sent = json.dumps({"dataframe_records": records}).encode(), []
-    scope = {"type": "http", "method": "POST", "path": "/invocations", "query_string": b""}
-    scope["headers"] = [(b"content-type", b"application/json")]
-    waiting = [{"type": "http.request", "body": body}]
 
-    async def receive():
-        return waiting.pop() if waiting else await asyncio.Event().wait()
+def test_every_layout_of_mlflow_gives_the_same_answers(model, cohort):
+    first, second = cohort.recording[0].signal.tolist(), cohort.recording[1].signal[:800].tolist()
+    rows = [{"signal": first, "fs": 100}, {"signal": second, "fs": 100}]
+    frame, samples = pd.DataFrame(rows), pd.DataFrame(rows[0])
+    expected = model.score([np.array(first), np.array(second)], fs=100)[PROBA]
+    for count, *request in [
+        (2, {"dataframe_split": frame.to_dict("split")}),
+        (2, {"instances": rows}),
+        (2, {"inputs": rows}),
+        (2, {"inputs": frame.to_dict("list")}),
+        (2, {"inputs": {"signal": [first, second], "fs": 100}}),
+        (2, frame.to_csv(index=False).encode(), "text/csv"),
+        (2, frame.to_parquet(), "application/vnd.apache.parquet"),
+        (1, {"inputs": rows[0]}),
+        (1, {"inputs": {"signal": first, "fs": [100]}}),
+        (1, samples.to_csv(index=False).encode(), "text/csv"),
+    ]:
+        found = pd.DataFrame(ask(model, *request)[1]["predictions"])
+        np.testing.assert_allclose(found[PROBA], expected[:count], atol=1e-6)
+    assert ask(model, {**rows[0], "explain": True})[1][0]["drivers"]
 
-    async def send(message):
-        sent.append(message.get("body", b""))
 
-    asyncio.run(make_app(model, 16)(scope, receive, send))
-    return pd.DataFrame(strict(b"".join(sent))["predictions"])
+ROW = {"signal": [1, 2], "fs": 100}
+LARGE = pd.DataFrame({"signal": [np.zeros(10**6)], "fs": 100})
+
+
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        ([{"inputs": ROW, "params": {"coverge": 0.8}}], "'coverage'.*got 'coverge'"),
+        ([{"inputs": ROW, "params": {"explain": "no"}}], "explain must be"),
+        ([{"inputs": ROW, "parameters": {}}], "it has inputs, parameters"),
+        ([{"inputs": [[1, 2], [3, 4]]}], "do not tell their rate"),
+        ([{"instances": [{"ppg": [1], "fs": 1}]}], "No row has signal.*ppg, fs"),
+        ([{"inputs": {"signal": [[1], [2]], "fs": [1, 2, 3]}}], "2 recordings and fs has 3"),
+        ([{"dataframe_split": {"data": [[1]]}}], "needs .columns"),
+        ([b"signal,fs\n1,100\n2,50\n", "text/csv"], "same fs"),
+        ([b'signal,fs\n"[1 2 ... 3]",100\n', "text/csv"], "CSV cannot be read"),
+        ([b"PAR1", "application/vnd.apache.parquet"], "Parquet cannot be read"),
+        ([LARGE.to_parquet(), "application/vnd.apache.parquet"], "unpacks to more"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_wrong_request_is_told_its_cause(model, request_, cause):
+    status, answer = ask(model, *request_)
+    assert status == 400
+    assert re.search(cause, answer["message"])
+
+
+WORDS = "signal fs motion params inputs instances dataframe_split columns data coverage polarity"
+NAMES = st.sampled_from(WORDS.split())
+ANYTHING = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | NAMES,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=3),
+    max_leaves=8,
+)
+FIELDS = st.fixed_dictionaries({"signal": ANYTHING}, optional={"fs": ANYTHING, "motion": ANYTHING})
+
+
+@given(ANYTHING | FIELDS | st.builds(dict, inputs=st.lists(FIELDS, max_size=3)))
+def test_any_json_gets_an_answer_or_a_cause(model, body):
+    status, answer = ask(model, body)
+    assert status == 200 or (status == 400 and answer["message"])
+
+
+def test_the_accelerometer_reaches_the_stages(model, cohort, monkeypatch):
+    seen, process = [], ppgml.SignalConditioner.process
+    spy = lambda self, recording: seen.append(recording.motion) or process(self, recording)  # noqa: E731
+    monkeypatch.setattr(ppgml.SignalConditioner, "process", spy)
+    row = {"signal": cohort.recording[0].signal.tolist(), "fs": 100}
+    found = in_process(model, [row | {"motion": [[0, 0, 1]] * 1000}, row | {"motion": [[0, 1]]}])
+    assert seen[0].tolist() == [[0, 0, 1]] * 1000
+    assert found.status.tolist() == ["ok", "unusable"]
+    assert "a row for each sample" in found.reason[1]
 
 
 def test_integers_get_the_answers_of_score(url, model, cohort):
@@ -95,6 +166,7 @@ def test_a_bad_row_fails_no_other_and_no_file_is_read(url, model, cohort, tmp_pa
 
 
 def test_requests_that_are_refused_whole(url):
+    assert requests.get(url.replace("invocations", "health"), timeout=60).status_code == 200
     large, kind = b" " * (2**20 + 1), {"Content-Type": "application/json"}
     assert requests.post(url, large, headers=kind, timeout=60).status_code == 413
     assert requests.post(url, iter([large]), headers=kind, timeout=60).status_code == 413

@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 import socket
@@ -14,9 +15,12 @@ import pytest
 import requests
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.metrics import accuracy_score, mean_absolute_error
 
 import ppgml
+from ppgml.datasets import simulate_cohort
 from ppgml.deployment.tracking import backend
+from ppgml.deployment.tracking.logged_model import ModelToLog
 from ppgml.deployment.tracking.runs import ChildRun, clean_names, track
 from ppgml.deployment.tracking.wheel import write_wheel
 from ppgml.pipeline.recipes import recipe_names
@@ -70,7 +74,7 @@ def test_a_registered_model_gives_the_answers_of_the_file(
         metrics={"auroc [95%]": 0.5, "absent": np.nan, "by": {"class": np.float32(2)}},
         artifacts=[tmp_path / "notes.txt"],
         children=[ChildRun("fold", {"n": 1}, {"kappa": 0.25})],
-        model_path=model_file,
+        model=ModelToLog(model_file),
         register=name,
     )
     assert tracked.ok, tracked.message
@@ -102,16 +106,108 @@ def test_a_registered_model_gives_the_answers_of_the_file(
     np.testing.assert_allclose(
         pyfunc.predict(rows)[PROBA].astype(float), expected[PROBA], atol=1e-6
     )
-    assert pyfunc.metadata.signature.inputs.input_names() == ["signal", "fs"]
+    assert pyfunc.metadata.signature.inputs.input_names() == ["signal", "fs", "motion"]
     assert not list(place.rglob("*.pkl"))
     wanted = [line for line in (place / "requirements.txt").read_text().split() if "ppgml" in line]
     assert [(place / line).is_file() for line in wanted] == [True]
 
     refused = track(
-        "run", experiment=name, params={}, metrics={}, model_path=model_file, register="a/b"
+        "run", experiment=name, params={}, metrics={}, model=ModelToLog(model_file), register="a/b"
     )
     assert not refused.ok
     assert "could not register" in refused.message
+
+
+def test_a_run_goes_where_the_caller_is_logging(folder, monkeypatch):
+    import mlflow
+
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", backend.tracking_uri())
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", "0")  # So that these two are restored.
+    monkeypatch.setattr(mlflow.tracking.fluent, "_active_experiment_id", None)
+    chosen = mlflow.set_experiment("chosen").experiment_id
+    alone = track("run", params={}, metrics={})
+    assert f"at {folder / 'mlflow.db'} as run" in alone.message
+    assert mlflow.get_run(alone.run_id).info.experiment_id == chosen
+    with mlflow.start_run(experiment_id="0") as outer:
+        inner = mlflow.get_run(track("run", params={}, metrics={}).run_id)
+        assert mlflow.active_run().info.run_id == outer.info.run_id
+    assert inner.info.experiment_id == "0"
+    assert inner.data.tags["mlflow.parentRunId"] == outer.info.run_id
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("target", ["level", "age"])
+def test_the_logged_model_keeps_its_signature_and_mlflow_evaluates_it(target, folder, monkeypatch):
+    import mlflow
+
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", backend.tracking_uri())
+    cohort = simulate_cohort(24, n_recordings=1, n_levels=2, duration_s=6)
+    options = {"recipe": "pathology", "classifier": "ridge" if target == "age" else None}
+    result = ppgml.train(cohort, target=target, folds=2, repeats=1, out=target, **options)
+    logged = mlflow.pyfunc.load_model(result.tracking.model_uri)
+    rows = pd.DataFrame({"signal": [each.signal for each in cohort.recording], "fs": 100})
+    out, truth = logged.predict(rows), cohort[target]
+    stated = {each.name: each.type.to_pandas() for each in logged.metadata.signature.outputs}
+    assert all(out[name].dtype == stated[name] for name in out.select_dtypes("number"))
+    name, kind, metric = {
+        "level": ("grade", "classifier", accuracy_score),
+        "age": ("estimate", "regressor", mean_absolute_error),
+    }[target]
+    expected = metric(truth, result.model.score(cohort)[name].tolist())
+    assert metric(truth, out[name]) == pytest.approx(expected)
+    # MLflow's evaluator of classifiers takes a model only if it answers with a single column.
+    model, data = (logged, rows) if kind == "regressor" else (None, out)
+    with mlflow.start_run():
+        found = mlflow.models.evaluate(
+            model, data.assign(truth=truth), targets="truth", predictions=name, model_type=kind
+        )
+    assert found.metrics[metric.__name__] == pytest.approx(expected)
+
+    flat = logged.predict(rows.head(2).assign(signal=[np.zeros(600), rows.signal[1]]))
+    assert flat.to_dict("records")[0][name] is None
+    assert flat[name][1] == pytest.approx(out[name][1])
+    assert len(logged.predict(pd.DataFrame({"signal": rows.signal[1], "fs": 100}))) == 1
+
+
+OWN = """
+import ppgml
+
+class Period(ppgml.Featurizer):
+    def columns(self):
+        return [ppgml.Column("period_s", "s", "The period.")]
+
+    def measure(self, ensemble):
+        return [ensemble.period_s]
+"""
+
+
+def test_a_users_code_travels_with_the_logged_model(chain, cohort, folder, tmp_path, monkeypatch):
+    import mlflow
+
+    (tmp_path / "travelling.py").write_text(OWN)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", backend.tracking_uri())
+    own = importlib.import_module("travelling").Period
+    recipe = chain(own(), ppgml.OrdinalClassifier(), features=False)
+    options = {"target": "sex", "recipe": recipe, "folds": 2, "repeats": 1, "out": tmp_path}
+    result = ppgml.train(cohort, register="own", trusted=[own], **options)
+    with pytest.warns(UserWarning, match="loads only where trusted="):
+        untrusted = ppgml.train(cohort, register="own", **options).tracking.model_uri
+
+    del sys.modules["travelling"]
+    (tmp_path / "travelling.py").unlink()
+    for load, uri in ((ppgml.load_model, "models:/own/1"), (mlflow.pyfunc.load_model, untrusted)):
+        with pytest.raises(ppgml.ReadError, match=r"travelling\.Period"):
+            load(uri)
+    assert "travelling" not in sys.modules
+    rows = pd.DataFrame({"signal": [cohort.recording[0].signal], "fs": 100})
+    expected = result.model.score(cohort.head(1)).p_male[0]
+    for uri, config in (("models:/own/1", None), (untrusted, {"trusted": ["travelling.Period"]})):
+        logged = mlflow.pyfunc.load_model(uri, model_config=config)
+        assert logged.predict(rows).p_male[0] == pytest.approx(expected)
 
 
 def test_a_dead_server_is_reported_without_its_password(monkeypatch):

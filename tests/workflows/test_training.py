@@ -130,7 +130,7 @@ def test_unusable_rows_are_listed_here_and_nobody_is_named_in_the_log(tmp_path, 
     page = (tmp_path / "run/report.html").read_text()
     assert "recording_0004.csv" in page and "mean wave of each class" in page
     assert str(tmp_path) not in page
-    pipeline = ppgml.load_model(logged.pop("model_path")).pipeline
+    pipeline = ppgml.load_model(logged.pop("model").path).pipeline
     assert (pipeline["reader"].fs, pipeline["conditioner"].polarity) == (None, "upright")
     assert logged["metrics"]["auroc"] == saved["metrics"]["auroc"]
     assert logged["params"]["fingerprint"] == saved["fingerprint"]
@@ -142,7 +142,7 @@ def test_a_template_of_one_person_is_not_logged(tmp_path, logged):
     cohort = COHORT.assign(level=np.where(COHORT.index < 2, 3, COHORT.level))
     with pytest.warns(UserWarning, match="that person's pulse wave"):
         ppgml.train(cohort, out=tmp_path, **TEMPLATES)
-    assert "model_path" not in logged and (tmp_path / "model.ppgml").exists()
+    assert "model" not in logged and (tmp_path / "model.ppgml").exists()
 
 
 def test_a_failure_to_log_loses_nothing(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,7 @@ def quiet_mlflow(**settings: str) -> Iterator[Any]:
 
 
 def tracking_uri() -> str:
-    """What MLFLOW_TRACKING_URI names, or else mlflow.db in the working folder."""
+    """MLFLOW_TRACKING_URI, which ``mlflow.set_tracking_uri`` sets too, or else ./mlflow.db."""
     from sqlalchemy import URL
 
     default = URL.create("sqlite", database=str(Path("mlflow.db").absolute()))
@@ -87,7 +87,10 @@ def connect(uri: str) -> Any:
 
 def place(uri: str) -> str:
     """A store's address, for a message."""
-    return _shown(uri.removeprefix("sqlite:///"))
+    with suppress(Exception):  # The message may be about a malformed address.
+        if file := sqlite_file(uri):
+            return str(file)
+    return _shown(uri)
 
 
 def _shown(text: object) -> str:

@@ -20,6 +20,7 @@ from ppgml.deployment.tracking.backend import (
     sqlite_file,
     tracking_uri,
 )
+from ppgml.deployment.tracking.logged_model import ModelToLog, write_pyfunc
 
 _LONGEST_NAME = 240
 _LONGEST_VALUE = 6000
@@ -52,21 +53,26 @@ def track(
     tags: Mapping[str, Any] | None = None,
     artifacts: Iterable[str | os.PathLike[str]] = (),
     children: Iterable[ChildRun] = (),
-    model_path: str | os.PathLike[str] | None = None,
+    model: ModelToLog | None = None,
     register: str | None = None,
 ) -> Tracked:
     """Log one run, with the model file as a pyfunc model, which ``register`` names in the registry.
 
+    It goes under the caller's active run, if there is one, which stays open.
     Nested mappings are flattened with ``/``. Metrics that are no finite number are left out.
     """
     uri, run_id, model_uri, doing = "", None, None, "log the run"
     try:
         uri = tracking_uri()
         client = connect(uri)
-        with quiet_mlflow():
-            experiment = os.environ.get("MLFLOW_EXPERIMENT_NAME") or experiment
-            experiment_id = _experiment_id(client, experiment, uri)
-            run_id = _start(client, experiment_id, run_name, params, metrics, tags or {})
+        with quiet_mlflow() as mlflow:
+            tags = dict(tags or {})
+            if active := mlflow.active_run():
+                experiment_id = active.info.experiment_id
+                tags["mlflow.parentRunId"] = active.info.run_id
+            else:
+                experiment_id = _experiment_id(client, experiment, uri)
+            run_id = _start(client, experiment_id, run_name, params, metrics, tags)
             try:
                 for child in children:
                     parent = {"mlflow.parentRunId": run_id}
@@ -74,8 +80,8 @@ def track(
                 for path in artifacts:
                     log = client.log_artifacts if Path(path).is_dir() else client.log_artifact
                     log(run_id, os.fspath(path))
-                if model_path is not None:
-                    model_uri = _log_model(client, experiment_id, run_id, Path(model_path))
+                if model is not None:
+                    model_uri = _log_model(client, experiment_id, run_id, model)
             except BaseException:
                 with suppress(Exception):
                     client.set_terminated(run_id, "FAILED")
@@ -86,7 +92,8 @@ def track(
                 doing = f"register the model as {register!r}, though it logged run {run_id},"
                 model_uri = _register(client, register, model_uri, run_id)
                 message += f", and registered as {model_uri}"
-        return Tracked(True, run_id, f"{message}.", model_uri)
+        caveat = model.caveat() if model else ""
+        return Tracked(True, run_id, f"{message}. {caveat}".strip(), model_uri)
     except Exception as error:
         message = (
             f"MLflow could not {doing} at {place(uri)}: {cause(error)}. "
@@ -96,6 +103,9 @@ def track(
 
 
 def _experiment_id(client: Any, name: str, uri: str) -> str:
+    if chosen := os.environ.get("MLFLOW_EXPERIMENT_ID"):  # mlflow.set_experiment sets it.
+        return chosen
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
     if client.get_experiment_by_name(name) is None:
         database = sqlite_file(uri)
         location = database and (database.parent / "mlruns" / _clean(name)).as_uri()
@@ -159,15 +169,13 @@ def _clean(name: str) -> str:
     return "/".join(filter(None, parts)) or "unnamed"
 
 
-def _log_model(client: Any, experiment_id: str, run_id: str, model_path: Path) -> str:
+def _log_model(client: Any, experiment_id: str, run_id: str, model: ModelToLog) -> str:
     from mlflow.entities import LoggedModelOutput
-
-    from ppgml.deployment.pyfunc import write_pyfunc
 
     model_id = client.create_logged_model(experiment_id, "model", source_run_id=run_id).model_id
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "model")
-        write_pyfunc(model_path, folder, run_id=run_id, model_id=model_id)
+        write_pyfunc(model, folder, run_id=run_id, model_id=model_id)
         client.log_model_artifacts(model_id, str(folder))
     client.finalize_logged_model(model_id, "READY")
     client.log_outputs(run_id, [LoggedModelOutput(model_id, 0)])

@@ -1,0 +1,131 @@
+"""One process speaks HTTP, and hands each request to whichever worker is free."""
+
+import asyncio
+import ipaddress
+import multiprocessing
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from ppgml.datasets.simulator import simulate_recording
+from ppgml.deployment.model import Model, scorer_of
+from ppgml.deployment.serving.protocol import CONTENT_TYPES, refusal, respond
+from ppgml.deployment.serving.rows import answer_rows, needed_fields, signal_fields
+from ppgml.errors import InputError, check_number, listing
+
+_JSON = "application/json"
+_worker = threading.local()
+
+
+def serve_model(
+    model: Model,
+    host: str,
+    port: int,
+    most_mb: float,
+    workers: int,
+    announce: Callable[[str, bool], None],
+) -> None:
+    """Serve until interrupted. ``announce`` gets the URL, and whether it is on loopback."""
+    check_number("--port", port, least=0, most=65535, integer=True)
+    check_number("--max-request-mb", most_mb, above=0)
+    check_number("--workers", workers, least=1, integer=True)
+    scorer_of(model)
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]
+        raise InputError(
+            f"Cannot listen on {host}, port {port}: {cause}. Choose another --port or --host."
+        ) from error
+    with listener, suppress(KeyboardInterrupt):
+        # Without this, each answer on a kept-alive connection waits 40 ms for an acknowledgement.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        service = _Service(model, workers, most_mb)
+        address, port = listener.getsockname()[:2]
+        shown = f"[{address}]" if ":" in address else address
+        announce(f"http://{shown}:{port}", ipaddress.ip_address(address).is_loopback)
+        uvicorn.Server(uvicorn.Config(service.app(), log_level="warning")).run(sockets=[listener])
+
+
+class _Service:
+    """The routes of MLflow's scoring server. No code of an MLflow model is run."""
+
+    def __init__(self, model: Model, workers: int, most_mb: float) -> None:
+        self.model, self.workers, self.most_mb = model, workers, most_mb
+        self.pool = self.start()
+
+    def start(self) -> Executor:
+        """Workers that have each answered once, so that the first request is as quick as any."""
+        if self.workers == 1:
+            pool: Executor = ThreadPoolExecutor(1, initializer=_prepare, initargs=(self.model,))
+        else:
+            context = multiprocessing.get_context("spawn")
+            ready = context.Barrier(self.workers)
+            pool = ProcessPoolExecutor(self.workers, context, _prepare, (self.model, ready))
+        list(pool.map(int, range(self.workers)))
+        return pool
+
+    def app(self) -> Starlette:
+        fixed = {"/ping": "\n", "/health": "\n", "/version": version("mlflow")}
+        routes = [Route(path, Response(text, media_type=_JSON)) for path, text in fixed.items()]
+        return Starlette(routes=[*routes, Route("/invocations", self.invoke, methods=["POST"])])
+
+    async def invoke(self, request: Request) -> Response:
+        most, body, pool = self.most_mb * 2**20, bytearray(), self.pool
+        too_large = f"A request may have at most {self.most_mb:g} MB. Send fewer recordings."
+        if int(request.headers.get("content-length", 0)) > most:
+            return _refuse(413, too_large)
+        kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+        if kind not in CONTENT_TYPES:
+            return _refuse(415, f"Content-Type must be one of {listing(CONTENT_TYPES)}.")
+        try:
+            async for part in request.stream():  # A chunked request states no length.
+                body += part
+                if len(body) > most:
+                    return _refuse(413, too_large)
+            status, answer = await asyncio.wrap_future(pool.submit(_work, bytes(body), kind, most))
+        except ClientDisconnect:
+            return _refuse(400, "The request was cut off.")
+        except BrokenExecutor:
+            if self.pool is pool:
+                self.pool = self.start()
+            return _refuse(503, "A worker was ended, and has been replaced. Send this again.")
+        return Response(answer, status, media_type=_JSON)
+
+
+def _refuse(status: int, message: str) -> Response:
+    return Response(refusal(message), status, media_type=_JSON)
+
+
+def _prepare(model: Model, ready: Any = None) -> None:
+    _worker.model = model
+    if ready:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the server's to handle.
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+    signals = dict.fromkeys(signal_fields(model.card), simulate_recording(20, 100).recording.signal)
+    answer_rows(model, [dict.fromkeys(needed_fields(model.card)) | signals | {"fs": 100}], None)
+    if ready:
+        ready.wait()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)
+
+
+def _work(body: bytes, content_type: str, most_bytes: float) -> tuple[int, bytes]:
+    return respond(_worker.model, body, content_type, most_bytes)
