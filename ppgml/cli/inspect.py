@@ -62,6 +62,7 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
     rows = {
         "File": facts["path"],
         "Format": notes.get("format"),
+        "Source": notes.get("simulated"),
         "Channel": notes.get("channel"),
         "Rate": notes.get("fs") or f"{facts['fs']:.6g} Hz.",
         "Length": f"{facts['duration_s']:.1f} s: {facts['n_samples']} samples, "

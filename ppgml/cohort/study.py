@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from ppgml.cohort.covariates import covariate_values, has_many_names
 from ppgml.cohort.labels import Target, cell_text, known_text, match_labels, read_labels
-from ppgml.core.values import Recording
 from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.errors import InputError, listing
 from ppgml.extraction.extract import as_frame
@@ -79,8 +78,8 @@ class Study:
 
     @property
     def simulated(self) -> bool:
-        """Whether any recording came from the simulator."""
-        return is_simulated(self.frame, self.recording_columns[0])
+        """Whether the manifest says that its recordings are simulated."""
+        return says_simulated(self.frame)
 
     def shorten(self, text: str) -> str:
         """The text with its paths as the manifest gives them."""
@@ -98,11 +97,9 @@ class Study:
         return f"row {self.frame.index[row] + 1}" + (f" ({facts})" if facts else "")
 
 
-def is_simulated(frame: pd.DataFrame, column: str) -> bool:
-    """Whether any recording of a manifest came from the simulator."""
-    return SIMULATED in map(cell_text, frame.get("source", ())) or any(
-        isinstance(cell, Recording) and cell.name.startswith("simulated") for cell in frame[column]
-    )
+def says_simulated(frame: pd.DataFrame) -> bool:
+    """Whether a manifest has the mark, for recordings that do not carry their own."""
+    return SIMULATED in map(cell_text, frame.get("source", ()))
 
 
 def open_study(

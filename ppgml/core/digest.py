@@ -29,6 +29,10 @@ class Digest:
         Where a span or a window starts in that recording.
     format, channel, inverted
         How it was read, for the audit.
+    simulated : bool
+        Whether it came from the simulator.
+    beats : mapping of str to int
+        How many beats were rejected for each reason; the kept ones are under "".
     quality : float
         From 0 to 1, the ``quality`` column of ``QualityFeaturizer``.
     wave : array or None
@@ -45,6 +49,8 @@ class Digest:
     inverted: bool = False
     fs: float = np.nan
     duration_s: float = np.nan
+    simulated: bool = False
+    beats: Mapping[str, int] = field(default_factory=dict)
     quality: float = np.nan
     period_s: float = np.nan
     wave: Floats | None = None

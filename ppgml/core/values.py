@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SignalKind = Literal["pulse", "light", "unknown"]
+SIMULATED = "simulated"
+"""The name of a simulated recording, of the column that marks its file, and of the note on that."""
 
 
 def frozen(values: Any) -> Floats:
@@ -120,6 +122,11 @@ class Recording:
 
     def __repr__(self) -> str:
         return f"Recording({self.duration_s:.4g} s at {self.fs:g} Hz)"
+
+
+def is_simulated(recording: Recording) -> bool:
+    """Whether it came from the simulator, or from a file that says it did."""
+    return recording.name == SIMULATED or SIMULATED in recording.notes
 
 
 def cut(recording: Recording, start: int, stop: int) -> Recording:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ppgml.core.values import Recording
+from ppgml.core.values import SIMULATED, Recording, is_simulated
 from ppgml.datasets.simulator import Seed, simulate_recording
 from ppgml.errors import check_number
 from ppgml.io.output import write_csv, write_text
@@ -90,7 +90,8 @@ def write_cohort(cohort: pd.DataFrame, folder: str | os.PathLike[str]) -> Path:
     """Write each recording as a CSV file with a time column, and list them in a manifest.
 
     The ``recording`` column becomes ``path``; other columns of recordings keep their names.
-    Columns of arrays are left out.
+    Columns of arrays are left out. The file of a simulated recording gets a third column,
+    ``simulated``, so that every page made from it says so, wherever the file is copied.
 
     Parameters
     ----------
@@ -118,11 +119,16 @@ def write_cohort(cohort: pd.DataFrame, folder: str | os.PathLike[str]) -> Path:
         if isinstance(values.iloc[0], Recording):
             paths = [f"recordings/{name}_{row + 1:04d}.csv" for row in range(len(values))]
             for path, recording in zip(paths, values, strict=True):
-                rows = enumerate(recording.signal.tolist())
-                lines = (f"{index / recording.fs:.6f},{value:.7g}\n" for index, value in rows)
-                write_text(folder / path, "time_s,ppg\n" + "".join(lines))
+                write_text(folder / path, _as_csv(recording))
             manifest["path" if name == "recording" else name] = paths
         elif not isinstance(values.iloc[0], np.ndarray):
             manifest[name] = values.tolist()
     write_csv(folder / "manifest.csv", pd.DataFrame(manifest))
     return folder / "manifest.csv"
+
+
+def _as_csv(recording: Recording) -> str:
+    title, mark = (f",{SIMULATED}", ",1") if is_simulated(recording) else ("", "")
+    rows = enumerate(recording.signal.tolist())
+    lines = (f"{index / recording.fs:.6f},{value:.7g}{mark}\n" for index, value in rows)
+    return f"time_s,ppg{title}\n" + "".join(lines)

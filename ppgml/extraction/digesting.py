@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -13,7 +14,7 @@ import numpy as np
 from ppgml.core.digest import Digest
 from ppgml.core.featurizer import as_taken, measure_one, why_nothing
 from ppgml.core.stage import run_stage
-from ppgml.core.values import Beats, Conditioned, Ensemble, Recording, Unusable, cut
+from ppgml.core.values import Beats, Conditioned, Ensemble, Recording, Unusable, cut, is_simulated
 from ppgml.errors import InputError, check_number
 from ppgml.extraction.batches import path_of
 from ppgml.extraction.cache import FeatureCache
@@ -184,6 +185,7 @@ def digest(
         channel=item.channel,
         fs=item.fs,
         duration_s=item.duration_s,
+        simulated=is_simulated(item),
         **facts,
     )
 
@@ -220,6 +222,7 @@ def _measure(structure: Structure, value: Any, facts: dict[str, Any]) -> str:
         facts |= {"period_s": value.period_s, "wave": value.mean}
         if value.beats is not None:
             facts["quality"] = float(_QUALITY.measure(value)[0])
+            facts["beats"] = dict(Counter(value.beats.reason.tolist()))
     facts["measures"] = {
         key: measure_one(each, value, key)
         for key, each in structure.by_key.items()

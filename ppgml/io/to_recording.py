@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.core.values import Recording, seal
+from ppgml.core.values import SIMULATED, Recording, seal
 from ppgml.errors import ReadError
 from ppgml.io.channels import companions
 from ppgml.io.contents import Contents
@@ -49,6 +49,8 @@ def assemble(
     }
     if contents.offset or any(is_ambient(channel.name) for channel in contents.channels):
         notes["level"] = "The counts include ambient light and an offset, so give no perfusion."
+    if any(channel.name == SIMULATED for channel in contents.channels if channel is not chosen):
+        notes[SIMULATED] = f"Simulated, as its column {SIMULATED!r} says."
     motion = []
     try:
         if is_apart:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.core.values import Ensemble
+from ppgml.core.values import Ensemble, is_simulated
 from ppgml.dsp.arrays import unit_height
 from ppgml.dsp.connectivity import grey_image
 from ppgml.dsp.response import CUTS_PCT, FUNCTIONS
@@ -36,7 +36,7 @@ def response_page(response: Response) -> str:
     return render(
         "response.html",
         title="Response to treatment",
-        simulated=any(each.name == "simulated" for each in recordings),
+        simulated=any(map(is_simulated, recordings)),
         response=response,
         headline=headline(response),
         psi=psi_rows(response) if len(response.psi) else None,

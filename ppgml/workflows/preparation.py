@@ -75,7 +75,7 @@ class Prepared:
         row_unit = "pair" if study.paired else "recording" if options.window_s is None else "window"
         return {
             "ppgml": ppgml.__version__,
-            "simulated": study.simulated,
+            "simulated": study.simulated or bool(self.extracted.fact("simulated").any(axis=None)),
             "paired": study.paired,
             "target": target.name,
             "task": target.task,

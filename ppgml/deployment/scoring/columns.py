@@ -101,13 +101,19 @@ def _joined(warnings: list[str]) -> str:
     return "; ".join(dict.fromkeys(text.rstrip(".") for text in warnings))
 
 
+def by_subject(scores: Sequence[Score], names: Sequence[Any]) -> dict[str | int, list[Score]]:
+    """The scores under their row's name, or under its place if it has none."""
+    members = defaultdict(list)
+    for each in scores:
+        members[known_text(names[each.row]) or each.row].append(each)
+    return members
+
+
 def pool(
     scorer: Scorer, scores: Sequence[Score], names: Sequence[Any]
 ) -> tuple[list[Score], dict[str, Any]]:
     """A score for each subject, and the counts behind it. A row that names none stands alone."""
-    members = defaultdict(list)
-    for each in scores:
-        members[known_text(names[each.row]) or each.row].append(each)
+    members = by_subject(scores, names)
     counts = {
         "n_recordings": [len(own) for own in members.values()],
         "n_graded": [sum(not each.reason for each in own) for own in members.values()],
@@ -144,7 +150,5 @@ def mean_score(scorer: Scorer, members: list[Score]) -> Score:
         grade=scorer.grade_of(output),
         output=output,
         effects=mean("effects"),
-        wave=mean("wave"),
-        period_s=float(mean("period_s")),
         n_pooled=len(graded),
     )

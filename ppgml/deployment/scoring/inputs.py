@@ -66,7 +66,7 @@ def make_digester(scorer: Scorer, options: ScoreOptions, work: Work) -> Digester
 def score_inputs(
     scorer: Scorer, X: Any, options: ScoreOptions, work: Work, *, waves: bool = False
 ) -> Scored:
-    """Score every recording of X. With ``waves`` each score keeps its averaged wave."""
+    """Score every recording of X. With ``waves`` each score keeps its digests."""
     digester = make_digester(scorer, options, work)
     frame = with_references(scorer, as_frame(_listed(X), fs=options.fs, channel=options.channel))
     columns, rows = row_sources(scorer.structure, frame, scorer.card.get("usual_channel"))

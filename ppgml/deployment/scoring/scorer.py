@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
+from ppgml.core.digest import Digest
 from ppgml.core.stage import objects
 from ppgml.core.values import Unusable
 from ppgml.deployment.card import Card, is_regression
@@ -39,7 +40,8 @@ class Request(NamedTuple):
 class Score:
     """What is said of a row, a window of it, or a subject.
 
-    ``output`` holds the probabilities in the card's order, or the one estimate.
+    ``output`` holds the probabilities in the card's order, or the one estimate. ``digests`` are
+    kept for a page, if waves were asked for.
     """
 
     row: int
@@ -51,8 +53,7 @@ class Score:
     grade: Any = None
     output: Floats | None = None
     effects: Floats | None = None
-    wave: Floats | None = None
-    period_s: float = np.nan
+    digests: Sequence[Digest] = ()
     n_pooled: int = 1
 
 
@@ -127,7 +128,8 @@ class Scorer:
         if not score.reason:
             score.quality = float(np.min([each.quality for each in read or digests]))
             score.warnings += [*unlike_timing(read, self.card["training"]), *covariates.warnings]
-            score.wave, score.period_s = first.wave if waves else None, first.period_s
+        if waves:
+            score.digests = [replace(each, measures={}) for each in digests]
         return score, Row([piece.given for piece in pieces], covariates.values)
 
     def _spoiled(self, pieces: Sequence[Piece]) -> str:
