@@ -9,42 +9,40 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import chdir, contextmanager
+from contextlib import chdir, closing, contextmanager
+from http.client import HTTPConnection, HTTPException
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import requests
 from common import publish
 
 import ppgml
 from ppgml.datasets import simulate_cohort
 
 DURATION_S = 30
-RUNS = ((125, 1, 200), (1000, 1, 200), (1000, 8, 1000))  # Rate, clients, requests.
+HEADERS = {"Content-Type": "application/json"}
+# By the number of workers: the rate, the clients and the requests.
+RUNS = {1: ((125, 1, 300), (1000, 1, 300), (125, 8, 1000)), 2: ((125, 1, 300), (125, 8, 2000))}
 
 
 @contextmanager
-def served() -> Iterator[tuple[ppgml.Model, str]]:
-    """A model, and the URL at which its registered copy is served."""
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), patch.dict(os.environ):
-        os.environ.pop("MLFLOW_TRACKING_URI", None)
-        cohort = simulate_cohort(60, duration_s=DURATION_S)
-        training = ppgml.train(cohort, target="level", repeats=1, out="run", register="benchmark")
-        command = [sys.executable, "-c", "from ppgml.cli.app import main; main()"]
-        command += ["serve", "models:/benchmark/1", "--port", "0"]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-            try:
-                line = server.stderr.readline() if server.stderr else ""
-                if not (url := re.search(r"http://\S+", line)):
-                    sys.exit(f"The server did not start: {line}")
-                yield training.model, url[0]
-            finally:
-                server.terminate()
+def served(uri: str, workers: int) -> Iterator[str]:
+    """The host and port at which a model is served."""
+    command = [sys.executable, "-c", "from ppgml.cli.app import main; main()"]
+    command += ["serve", uri, "--port", "0", "--workers", str(workers)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            line = server.stderr.readline() if server.stderr else ""
+            if not (url := re.search(r"http://([^/]+)", line)):
+                sys.exit(f"The server did not start: {line}")
+            yield url[1]
+        finally:
+            server.terminate()
 
 
-def measure(model: ppgml.Model, url: str, fs: int, clients: int, count: int) -> dict[str, Any]:
+def measure(model: ppgml.Model, host: str, fs: int, clients: int, count: int) -> dict[str, Any]:
     """Send integer signals, as a converter gives them, one a request."""
     cohort = simulate_cohort(20, n_recordings=1, duration_s=DURATION_S, fs=fs, random_state=1)
     signals = [(10 * each.signal).astype(int) for each in cohort.recording]
@@ -55,13 +53,13 @@ def measure(model: ppgml.Model, url: str, fs: int, clients: int, count: int) -> 
     def client(first: int) -> list[tuple[float, float]]:
         """Each request's time, and how far its answer is off; NaN if it got none."""
         results = []
-        with requests.Session() as session:
-            session.headers["Content-Type"] = "application/json"
+        with closing(HTTPConnection(host, timeout=60)) as connection:
             for row in np.arange(first, count, clients) % len(bodies):
                 start = time.perf_counter()
                 try:
-                    answer = session.post(url, bodies[row], timeout=60).json()["predictions"][0]
-                except (requests.RequestException, KeyError):
+                    connection.request("POST", "/invocations", bodies[row], HEADERS)
+                    answer = json.load(connection.getresponse())["predictions"][0]
+                except (OSError, HTTPException, KeyError):
                     answer = {}
                 taken = time.perf_counter() - start
                 proba = np.array([answer.get(name) for name in expected], dtype=float)
@@ -82,9 +80,19 @@ def measure(model: ppgml.Model, url: str, fs: int, clients: int, count: int) -> 
 
 
 def main() -> None:
-    with served() as (model, url):
-        rows = {f"{fs} Hz, {n}": measure(model, url, fs, n, count) for fs, n, count in RUNS}
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("rate, clients")
+    rows = {}
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), patch.dict(os.environ):
+        os.environ.pop("MLFLOW_TRACKING_URI", None)
+        cohort = simulate_cohort(60, duration_s=DURATION_S)
+        options = {"recipe": "pathology", "repeats": 1, "out": "run", "register": "benchmark"}
+        model = ppgml.train(cohort, target="level", **options).model
+        for workers, runs in RUNS.items():
+            with served("models:/benchmark/1", workers) as host:
+                for fs, clients, count in runs:
+                    rows[f"{workers}, {fs} Hz, {clients}"] = measure(
+                        model, host, fs, clients, count
+                    )
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("workers, rate, clients")
     publish("serving_benchmark", table, {"duration_s": DURATION_S})
 
 

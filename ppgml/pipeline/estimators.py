@@ -32,13 +32,19 @@ def _tuned(estimator: Any, scoring: Any = "neg_mean_squared_error", **grid: Any)
     return GridSearchCV(estimator, grid, scoring=scoring, cv=3)
 
 
+def _logistic() -> GridSearchCV:
+    """scikit-learn 1.10 replaced ``C`` by its inverse, ``alpha``."""
+    model, penalties = LogisticRegression(max_iter=1000), [100, 10, 1, 0.1, 0.01]
+    if "alpha" in model.get_params():
+        return _tuned(model, _log_loss, alpha=penalties)
+    return _tuned(model, _log_loss, C=[1 / each for each in penalties])
+
+
 # The grids suit features from FamilyScaler, whose total variance is about 1 for each family.
 CLASSIFIERS: dict[str, Callable[[], Any]] = {
     "ordinal": lambda: ppgml.OrdinalClassifier(decision="balanced"),
     "blend": lambda: ppgml.BlendClassifier(decision="balanced"),
-    "logistic": lambda: _tuned(
-        LogisticRegression(max_iter=1000), _log_loss, C=[0.01, 0.1, 1, 10, 100]
-    ),
+    "logistic": _logistic,
     "forest": lambda: RandomForestClassifier(200, min_samples_leaf=3),
     "svm": lambda: _tuned(SVC(class_weight="balanced"), _mean_recall, C=[0.1, 1, 10]),
 }

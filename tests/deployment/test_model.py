@@ -25,7 +25,12 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    OneHotEncoder,
+    SplineTransformer,
+    StandardScaler,
+)
 from sklearn.svm import SVC
 
 import ppgml
@@ -102,9 +107,10 @@ def test_the_file_names_public_classes_and_no_patient(cohort, tmp_path):
         [HistGradientBoostingClassifier(max_iter=2, min_samples_leaf=3)],
         [MLPClassifier(3, max_iter=5)],
         [FunctionTransformer(np.tanh), RidgeClassifier()],
+        [PCA(2), SplineTransformer(), LogisticRegression()],
         [
             GridSearchCV(
-                LogisticRegression(), {"C": [1, 2]}, cv=StratifiedKFold(2), scoring="f1_macro"
+                RidgeClassifier(), {"alpha": [1, 2]}, cv=StratifiedKFold(2), scoring="f1_macro"
             )
         ],
     ],

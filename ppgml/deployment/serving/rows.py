@@ -89,7 +89,7 @@ def _joined(rows: Rows, signals: list[str]) -> Rows:
     """A table with a sample in each row is one recording."""
     if len(rows) < 2 or not all(isinstance(row.get(signals[0]), Real | None) for row in rows):
         return rows
-    if any(not np.array_equal(row.get("fs"), rows[0].get("fs")) for row in rows):
+    if len({str(row.get("fs")) for row in rows}) > 1:
         raise InputError(
             f"Each row has one sample in {signals[0]}, so they are taken as one recording, but "
             "they do not have the same fs. Put all the samples of a recording in one list."
@@ -99,7 +99,8 @@ def _joined(rows: Rows, signals: list[str]) -> Rows:
 
 
 def _recording(row: Mapping[str, Any], name: str) -> Recording | Unusable | Digest:
-    samples, motion, fs = row.get(name), row.get(motion_field(name)), row.get("fs")
+    cells: list[Any] = [row.get(field) for field in (name, motion_field(name), "fs")]
+    samples, motion, fs = cells
     if name in REFERENCES and pd.isna(samples) is True:
         return NO_REFERENCE
     if not is_list(samples):
@@ -111,7 +112,9 @@ def _recording(row: Mapping[str, Any], name: str) -> Recording | Unusable | Dige
     except (TypeError, ValueError, OverflowError):
         return Unusable(f"{name} must be one flat list of numbers, with null for a missing sample")
     try:
-        moving = list(motion) if is_list(motion) else None if pd.isna(motion) is True else motion
+        moving: Any = (
+            list(motion) if is_list(motion) else None if pd.isna(motion) is True else motion
+        )
         return Recording(signal, fs, motion=moving)
     except (InputError, OverflowError) as error:
         return Unusable(str(error)[:200])
