@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import inspect
 import logging
 import threading
@@ -91,12 +92,25 @@ def _machine_code(loop: Any, arguments: list[Any]) -> Any:
     with (
         _sound_cache(dispatcher.stats.cache_path, loop.__qualname__),
         event.install_listener("numba:compile", Announcer()),
+        _no_collections(),
         contextlib.suppress(OSError),  # A full disk costs the cache, and not the result.
     ):
         dispatcher.compile(tuple(types))
     # From here on numba converts a writeable array, where it would have compiled again.
     dispatcher.disable_compile(bool(dispatcher.signatures))
     return dispatcher
+
+
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes a tenth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @functools.cache

@@ -26,6 +26,8 @@ Result = TypeVar("Result")
 
 _MOST_IN_BATCH = 250
 _FEWEST_BATCHES = 32
+_FEWEST_OF_MATRIX = 500
+_SEEKABLE = (".npy", ".h5", ".hdf5")
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,15 @@ def by_file(
 ) -> list[Result]:
     """The function's result for each row, whose recordings are among ``sources``.
 
-    The rows of one file are neighbours in one batch, so that it is read once. Batches do not
-    depend on the number of processes, so neither does the last digit of a result.
+    The rows of one file are neighbours in one batch, so that it is read once; but a large matrix
+    whose rows can be read alone is shared out. Batches do not depend on the number of processes,
+    so neither does the last digit of a result.
     """
     files: dict[Any, list[int]] = defaultdict(list)
+    block = max(len(rows) // _FEWEST_BATCHES + 1, _FEWEST_OF_MATRIX)
     for place, (first, *_) in enumerate(sources):
         content = first.content if isinstance(first, Source) else first
-        files[path_of(first) or id(content)].append(place)
+        files[path_of(first) or id(content), _block_of(first, block)].append(place)
     size = min(max(len(rows) // _FEWEST_BATCHES, 1), _MOST_IN_BATCH)
     batches: list[list[int]] = []
     for places in files.values():
@@ -103,6 +107,11 @@ def path_of(item: Any) -> str:
     """The file that a source names; empty if it names none."""
     named = isinstance(item, Source) and isinstance(item.content, str | os.PathLike)
     return os.fspath(item.content) if named else ""
+
+
+def _block_of(item: Any, size: int) -> int:
+    """Which block of ``size`` rows a source lies in, if its file need not be read whole."""
+    return (item.row or 0) // size if path_of(item).lower().endswith(_SEEKABLE) else 0
 
 
 def _present(sources: Sequence[Sequence[Any]], batch: list[int]) -> list[str]:

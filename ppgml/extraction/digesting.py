@@ -3,11 +3,11 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from ppgml.core.values import Beats, Conditioned, Ensemble, Recording, Unusable,
 from ppgml.errors import InputError, check_number
 from ppgml.extraction.batches import path_of
 from ppgml.extraction.cache import FeatureCache
-from ppgml.features.quality import QualityFeaturizer
 from ppgml.pipeline.structure import Structure
 from ppgml.stages.conditioner import SignalConditioner
 from ppgml.stages.reader import Source, read_sources
@@ -27,7 +26,17 @@ from ppgml.stages.shortcuts import find_beats
 _FAILURE = "unexpected failure"
 _ANY_FILE = "\0"  # Stands for the file's name in the cache, where its copies share one entry.
 _SHORTEST_WINDOW_S = 2
-_QUALITY = QualityFeaturizer()
+_SAMPLES_AT_ONCE = 2**15
+
+Item = TypeVar("Item")
+
+
+class Part(NamedTuple):
+    """A recording or a window as read, with its start and the fingerprint of the whole."""
+
+    value: Recording | Unusable
+    start_s: float = 0.0
+    origin: str = ""
 
 
 class Piece(NamedTuple):
@@ -77,37 +86,47 @@ class Digester:
             for item, digests in zip(located, stored, strict=True)
         ]
         read = self._read([item for item, wanted in zip(located, unread, strict=True) if wanted])
-        for place, (item, entry) in enumerate(zip(located, entries, strict=True)):
-            parts = next(read) if unread[place] else []
-            digests = _renamed(stored[place] or [], _ANY_FILE, path_of(item))
-            if not digests:
-                digests = [digest(self.structure, *part) for part in parts]
-                # A file that could not be read, or a failure, may go better next time.
-                lasting = all(d.fingerprint and not d.reason.startswith(_FAILURE) for d in digests)
-                if self.cache and entry and lasting:
-                    self.cache.put(entry, _renamed(digests, path_of(item), _ANY_FILE))
+        parts_of = (next(read) if wanted else [] for wanted in unread)
+        for place, (parts, digests) in enumerate(self._measured(parts_of, stored)):
+            item, entry = located[place], entries[place]
+            if stored[place]:
+                digests = _renamed(digests, _ANY_FILE, path_of(item))
+            # A file that could not be read, or a failure, may go better next time.
+            elif self.cache and entry and all(map(_is_lasting, digests)):
+                self.cache.put(entry, _renamed(digests, path_of(item), _ANY_FILE))
             digests = _renamed(digests, path_of(item), path_of(items[place]))
             digests = [_with_features(self.structure, each) for each in digests]
-            given = digests if label_free or not parts else [part[0] for part in parts]
+            given = digests if label_free or not parts else [part.value for part in parts]
             yield list(map(Piece, digests, given))
 
-    def _read(self, items: list[Any]) -> Iterator[list[tuple[Any, float, str]]]:
-        """Each item's recording or its windows, each with its start and its origin."""
+    def _measured(
+        self, parts_of: Iterable[list[Part]], stored: Sequence[Any]
+    ) -> Iterator[tuple[list[Part], list[Digest]]]:
+        """Each item's parts, and their digests: the stored ones if there are any."""
+        pairs = zip(parts_of, stored, strict=True)
+        for batch in _handfuls(pairs, lambda pair: sum(map(_n_samples, pair[0]))):
+            new = [part for parts, known in batch if not known for part in parts]
+            found = digest_all(self.structure, new)
+            for parts, known in batch:
+                yield parts, known or list(islice(found, len(parts)))
+
+    def _read(self, items: list[Any]) -> Iterator[list[Part]]:
+        """Each item's recording or its windows."""
         last, polarity, origin = None, "auto", ""
         for item, (read, whole) in zip(items, _guarded(items), strict=True):
             if not isinstance(read, Recording):
-                yield [(read, 0.0, "")]
+                yield [Part(read)]
                 continue
             parts = [read] if self.window_s is None else windows(read, self.window_s)
             if whole is None and len(parts) == 1:
-                yield [(read, 0.0, "")]
+                yield [Part(read)]
                 continue
             if (whole := whole or read) is not last:
                 last, polarity, origin = whole, self._polarity(whole), _fingerprint(whole)
             start_s = float(item.start_s or 0) if isinstance(item, Source) else 0.0
             starts_s = start_s + np.cumsum([0, *(part.duration_s for part in parts[:-1])])
             yield [
-                (replace(part, polarity=polarity), float(at), origin)
+                Part(replace(part, polarity=polarity), float(at), origin)
                 for part, at in zip(parts, starts_s, strict=True)
             ]
 
@@ -162,32 +181,65 @@ def windows(recording: Recording, window_s: float) -> list[Recording]:
     return [cut(recording, start, stop) for start, stop in pairwise(edges)]
 
 
-def digest(
-    structure: Structure, item: Recording | Unusable, start_s: float = 0.0, origin: str = ""
-) -> Digest:
-    """Measure a recording that has been read. Only a fault of the pipeline itself raises."""
-    if not isinstance(item, Recording):
-        return Digest(reason=item.reason)
-    facts: dict[str, Any] = {"warnings": item.warnings}
-    try:
+def digest_all(structure: Structure, parts: Iterable[Part]) -> Iterator[Digest]:
+    """Measure recordings that have been read. Only a fault of the pipeline itself raises.
+
+    Short recordings go through each step together. The step's code then stays in the processor's
+    cache, which saves a third of the time.
+    """
+    for batch in _handfuls(parts, _n_samples):
+        facts: list[dict[str, Any]] = [{} for _ in batch]
+        runs = [_digest(structure, *each) for each in zip(batch, facts, strict=True)]
         with np.errstate(divide="ignore", invalid="ignore"):
-            reason = _measure(structure, item, facts)
-    except InputError:
-        raise
-    except Exception as error:
-        reason = failure(error)
-    return Digest(
-        reason=reason,
+            for _ in zip_longest(*runs):
+                pass
+        yield from (Digest(**each) for each in facts)
+
+
+def _digest(structure: Structure, part: Part, facts: dict[str, Any]) -> Iterator[None]:
+    """Fill in the fields of a digest, pausing between the steps."""
+    item = part.value
+    if not isinstance(item, Recording):
+        facts["reason"] = item.reason
+        return
+    facts.update(
+        warnings=item.warnings,
         fingerprint=_fingerprint(item),
-        origin=origin,
-        start_s=start_s,
+        origin=part.origin,
+        start_s=part.start_s,
         format=item.notes.get("format", ""),
         channel=item.channel,
         fs=item.fs,
         duration_s=item.duration_s,
         simulated=is_simulated(item),
-        **facts,
     )
+    yield
+    try:
+        facts["reason"] = yield from _measure(structure, item, facts)
+    except InputError:
+        raise
+    except Exception as error:
+        facts["reason"] = failure(error)
+
+
+def _handfuls(items: Iterable[Item], n_samples: Callable[[Item], int]) -> Iterator[list[Item]]:
+    """Runs of items, each ended by the one that brings it to ``_SAMPLES_AT_ONCE``."""
+    batch, total = [], 0
+    for item in items:
+        batch.append(item)
+        if (total := total + n_samples(item)) >= _SAMPLES_AT_ONCE:
+            yield batch
+            batch, total = [], 0
+    if batch:
+        yield batch
+
+
+def _n_samples(part: Part) -> int:
+    return len(part.value.signal) if isinstance(part.value, Recording) else 0
+
+
+def _is_lasting(found: Digest) -> bool:
+    return bool(found.fingerprint) and not found.reason.startswith(_FAILURE)
 
 
 def failure(error: Exception) -> str:
@@ -199,8 +251,8 @@ def _fingerprint(recording: Recording) -> str:
     return hashlib.sha256(recording.signal.data).hexdigest()
 
 
-def _measure(structure: Structure, value: Any, facts: dict[str, Any]) -> str:
-    """Fill in the facts of a digest, and give the reason if the recording is unusable.
+def _measure(structure: Structure, value: Any, facts: dict[str, Any]) -> Generator[None, None, str]:
+    """Fill in a digest's facts, pausing after each step; give the reason if it is unusable.
 
     Where other transformers stand among the stages, the stages judge the recording without them,
     so that none can make an unusable recording gradable. Stages that never look for beats are
@@ -215,19 +267,21 @@ def _measure(structure: Structure, value: Any, facts: dict[str, Any]) -> str:
             facts["inverted"] = bool(value.inverted)
         if isinstance(value, Recording | Beats):
             facts["warnings"] = value.warnings
+        yield
     beats = find_beats(value) if isinstance(value, Recording) else value
     if isinstance(beats, Beats) and beats.problem:
         return beats.problem
     if isinstance(value, Ensemble):
         facts |= {"period_s": value.period_s, "wave": value.mean}
         if value.beats is not None:
-            facts["quality"] = float(_QUALITY.measure(value)[0])
+            facts["quality"] = value.beats.quality
             facts["beats"] = dict(Counter(value.beats.reason.tolist()))
-    facts["measures"] = {
-        key: measure_one(each, value, key)
-        for key, each in structure.by_key.items()
-        if structure.label_free or as_taken(value, each.takes) is not None
-    }
+    measures = {}
+    for key, each in structure.by_key.items():
+        if structure.label_free or as_taken(value, each.takes) is not None:
+            yield
+            measures[key] = measure_one(each, value, key)
+    facts["measures"] = measures
     return ""
 
 

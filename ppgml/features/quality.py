@@ -5,6 +5,7 @@ import numpy as np
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats, Ensemble
 from ppgml.dsp.arrays import Floats, correlations
+from ppgml.dsp.waves import unit_shapes
 from ppgml.errors import NotApplicable
 
 _TWO = "two averaged beats"
@@ -69,6 +70,6 @@ def _agreement(ensemble: Ensemble) -> tuple[float, float]:
     if count > 50:  # One beat no longer sways the mean.
         alike = correlations(waves, ensemble.mean).mean()
     else:
-        alike = np.mean([correlations(wave, waves.sum(axis=0) - wave) for wave in waves])
+        alike = np.vdot(unit_shapes(waves), unit_shapes(waves.sum(axis=0) - waves)) / count
     scatter = np.mean(ensemble.spread**2) * count / (count - 1)
     return float(alike), float(10 * np.log10(ensemble.mean.var() / scatter))

@@ -14,6 +14,16 @@ def test_the_rows_of_one_file_share_a_batch_and_keep_their_order():
     assert found == [(row, 32) for row in range(96)]
 
 
+@pytest.mark.parametrize(
+    ("name", "sizes"), [("all.npy", {500, 200}), ("all.H5", {500, 200}), ("all.mat", {1200})]
+)
+def test_a_large_matrix_is_shared_out_if_its_rows_can_be_read_alone(name, sizes):
+    sources = [(Source(name, 100, None, row=7 * row % 1200),) for row in range(1200)]
+    found = by_file(lambda rows: [(r, len(rows)) for r in rows], range(1200), sources, "", Work())
+    assert [row for row, _ in found] == list(range(1200))
+    assert {size for _, size in found} == sizes
+
+
 def test_a_worker_that_cannot_see_a_file_stops_the_run(tmp_path, monkeypatch):
     """The file is there when the work is handed out, and not where the work is done."""
     path, hosts = tmp_path / "a.csv", iter(["here"])

@@ -12,7 +12,7 @@ from ppgml.datasets.simulator import Rhythm, simulate_recording
 from ppgml.deployment.card import Card
 from ppgml.dsp.arrays import Floats
 from ppgml.extraction.batches import on_one_core
-from ppgml.extraction.digesting import digest
+from ppgml.extraction.digesting import Part, digest_all
 from ppgml.pipeline.forward import Forward, Row
 from ppgml.pipeline.structure import Structure
 
@@ -49,7 +49,7 @@ def replay(structure: Structure, card: Card, fs: float, signals: bytes) -> Float
     """The pipeline's answers, a row for each probe: its probabilities, or else what it gives."""
     cells: list[Any] = [Recording(x, fs) for x in np.load(io.BytesIO(signals), allow_pickle=False)]
     if structure.label_free:
-        cells = [digest(structure, recording) for recording in cells]
+        cells = list(digest_all(structure, map(Part, cells)))
     count, last = len(cells), structure.steps[-1]
     rows = [
         Row(

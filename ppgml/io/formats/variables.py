@@ -100,7 +100,7 @@ def _columns(variable: Variable, texts: dict[tuple[str, ...], tuple[str, ...]]) 
     shape = variable.shape
     if max(shape, default=0) < _SHORTEST or 0 in shape or sum(n > 1 for n in shape) > 2:
         return []
-    along = int(np.argmax(shape))
+    along = shape.index(max(shape))
     size, count = shape[along], math.prod(shape) // shape[along]
     check_limit(count, MAX_CHANNELS, "channels")
     beside = [
@@ -142,6 +142,8 @@ def _load(variable: Variable, along: int, at: int, n: int | None) -> Floats:
 
 def _nearest(variable: Variable, pairs: list[tuple[Variable, Any]]) -> list[tuple[Variable, Any]]:
     """Those that share most of the variable's path, and do not belong to another signal."""
+    if not pairs:
+        return []
     own = {word for part in variable.path for word in words(part)}
 
     def closeness(other: Variable) -> tuple[int, int] | None:
