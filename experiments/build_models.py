@@ -1,5 +1,6 @@
-"""Rebuild the two reference models in models/, each with its card."""
+"""Rebuild the reference models in models/, each with its card."""
 
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -9,34 +10,47 @@ from common import manifest, mimic_windows
 
 import ppgml
 from ppgml.io.output import write_text
+from ppgml.report.summary import heading
 
 FOLDER = Path(__file__).parent.parent / "models"
-SCORES = {
-    "balanced_accuracy": "Balanced accuracy",
-    "quadratic_kappa": "Quadratic kappa",
-    "auroc": "AUROC",
-    "calibration_error": "Calibration error",
-}
-HYPERTENSION = {
-    "description": (
-        "Hypertension level from two seconds of fingertip pulse. The classes are systolic cuff "
-        "pressure cut at 120, 140 and 160 mmHg."
-    ),
+PPG_BP = {
     "credit": (
         "PPG-BP: Liang, Chen, Liu and Elgendi, Sci Data 5:180020 (2018); data "
         "doi:10.6084/m9.figshare.5459299."
     ),
-    "licence": ("The data are CC0. The model is under the MIT licence."),
-    "limits": (
-        "It has seen one sensor and one cohort, and was never tested on another. Pulse shape "
-        "changes with age, and age alone predicts much of the level. The recipe was developed "
-        "on these subjects, so the figures are somewhat optimistic. It does not measure blood "
-        "pressure."
+    "licence": "The data are CC0. The model is under the MIT licence.",
+}
+ONE_COHORT = (
+    "The recipe was developed on these subjects, so the figures are somewhat optimistic. Test the "
+    "model on your own labelled recordings with `ppgml evaluate` before you rely on it."
+)
+HYPERTENSION = {
+    "description": (
+        "This model grades hypertension from two seconds of fingertip pulse. The classes are "
+        "systolic cuff pressure cut at 120, 140 and 160 mmHg."
     ),
+    "limits": (
+        "It does not carry over to other sensors. Tried on recordings from two other sensors, an "
+        "earlier build from the same recipe and data was near chance, and models of wave shape "
+        "seldom do better. Pulse shape changes with age, and age alone predicts much of the "
+        f"level. It does not measure blood pressure. {ONE_COHORT}"
+    ),
+    **PPG_BP,
+}
+AGE = {
+    "description": "This model estimates age in years from two seconds of fingertip pulse.",
+    "limits": (
+        "It has seen one sensor and one hospital's adults, and was not tested on any other. A "
+        "model of wave shape seldom carries over to another sensor. Its estimates lean towards "
+        "the cohort's mean, so the young are taken for older and the old for younger, and the "
+        f"difference from true age is no measure of vascular health. {ONE_COHORT}"
+    ),
+    **PPG_BP,
 }
 IRREGULAR_PULSE = {
     "description": (
-        "An irregular pulse in 30 s, trained on atrial fibrillation against other rhythms."
+        "This model finds an irregular pulse in 30 s. It was trained on atrial fibrillation "
+        "against other rhythms."
     ),
     "credit": (
         "MIMIC PERform AF: Charlton et al., Physiol Meas (2022), doi:10.1088/1361-6579/ac826d; "
@@ -49,10 +63,8 @@ IRREGULAR_PULSE = {
     ),
     "limits": (
         "It has seen only adults in intensive care, and no wearable. Half of them fibrillate, so "
-        "its probabilities are far too high for screening. The figures pool each subject's "
-        "gradable windows, and leave out subjects with none. docs/benchmarks.md has those for "
-        "single windows, all counted. Where no subject is wrong, resampling gives an interval of "
-        "no width, which says only that the cohort is small. Frequent premature beats "
+        "its probabilities are far too high for screening. The figures for subjects pool each "
+        "person's gradable windows, and a single window does worse. Frequent premature beats "
         "can also be called irregular. Only an ECG diagnoses fibrillation."
     ),
 }
@@ -63,25 +75,18 @@ def build(name: str, cohort: pd.DataFrame, words: dict[str, str], **options: Any
         training = ppgml.train(cohort, group="subject", out=scratch, **options)
     training.model.card.update(words)
     training.model.save(FOLDER / f"{name}.ppgml")
-    summary, metrics = training.summary, training.metrics
-    rows = [
-        f"| {title} | {metrics[key]:.2f} | {metrics[key + '_low']:.2f} to "
-        f"{metrics[key + '_high']:.2f} |"
-        for key, title in SCORES.items()
-        if key in metrics
-    ]
+    table = training.overview()
+    lines = [table.columns, ["---"] * table.shape[1], *table.to_numpy()]
     parts = [
         f"# {name}.ppgml",
         "**Research software, not a medical device. This model is not for clinical use.**",
         words["description"],
         f"```sh\nppgml score models/{name}.ppgml ppgml-demo/new\n```",
-        f"The recipe is `{summary['recipe']}`. The classes are {', '.join(summary['classes'])}. "
-        "`python experiments/build_models.py` rebuilds the model and this card.",
+        f"The recipe is `{training.summary['recipe']}`. `python experiments/build_models.py` "
+        "rebuilds the model and this card.",
         "## Figures",
-        f"Per subject, held out in {summary['repeats']} x {summary['folds']} folds, from "
-        f"{summary['rows_used']} usable recordings of {summary['subjects']} subjects. Intervals "
-        "come from resampling subjects.",
-        "\n".join(["| Score | Value | 95 % interval |", "|---|---|---|", *rows]),
+        *heading(training.summary),
+        "\n".join(f"| {' | '.join(line)} |" for line in lines),
         "## Limits",
         words["limits"],
         "## Data",
@@ -89,14 +94,21 @@ def build(name: str, cohort: pd.DataFrame, words: dict[str, str], **options: Any
         words["licence"],
     ]
     write_text(FOLDER / f"{name}.md", "\n\n".join(parts) + "\n")
-    print(name, *rows, sep="\n")
+    print(training)
 
 
-def main() -> None:
-    levels = ["normal", "prehypertension", "stage 1", "stage 2"]
-    cohort = manifest("ppg-bp")
+def hypertension() -> None:
+    levels, cohort = ["normal", "prehypertension", "stage 1", "stage 2"], manifest("ppg-bp")
     cohort["hypertension"] = [levels[level] for level in cohort.level]
-    build("hypertension", cohort, HYPERTENSION, target="hypertension", levels=levels)
+    options = {"target": "hypertension", "levels": levels, "recipe": "pathology"}
+    build("hypertension", cohort, HYPERTENSION, **options)
+
+
+def age() -> None:
+    build("age", manifest("ppg-bp"), AGE, target="age")
+
+
+def irregular_pulse() -> None:
     cohort = mimic_windows(30)
     cohort["pulse"] = cohort.rhythm.map({"non-AF": "regular", "AF": "irregular"})
     options = {"target": "pulse", "levels": ["regular", "irregular"], "recipe": "rhythm"}
@@ -104,4 +116,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for each in (hypertension, age, irregular_pulse):
+        if each.__name__ in sys.argv or len(sys.argv) == 1:
+            each()

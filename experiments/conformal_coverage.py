@@ -24,7 +24,8 @@ def held_out_scores(cohort: pd.DataFrame, cache: str) -> pd.DataFrame:
     for seed in range(REPEATS):
         splitter = StratifiedGroupKFold(FOLDS, shuffle=True, random_state=seed)
         for seen, unseen in splitter.split(cohort, cohort.level, people):
-            model = ppgml.train(cohort.iloc[seen], target="level", repeats=1, cache=cache).model
+            options = {"recipe": "pathology", "repeats": 1, "cache": cache}
+            model = ppgml.train(cohort.iloc[seen], target="level", **options).model
             test = cohort.iloc[unseen]
             for coverage in COVERAGES:
                 single = model.score(test, coverage=coverage, cache=cache)
