@@ -15,6 +15,8 @@ from ppgml.io.timing.clocks import is_counter, is_ramp, rough_rate
 
 _NEARLY = 0.65  # A channel with this share of the best strength is as good.
 _SAME_PULSE = 0.6  # Different people's pulses agree by less.
+_MOST_SITES = 4
+_IF_SEGMENTS = "If each is a recording of its own, list them in a manifest with the column 'row'"
 _MOST_COMPARED = 32  # More channels than this are a matrix of recordings.
 _NO_PULSE = ("other", "motion")
 
@@ -184,7 +186,8 @@ class _Chooser:
 
     def _several(self, channels: list[Channel]) -> ReadError:
         how = "it has several PPG channels:" if channels[0].role == "ppg" else "the PPG could be"
-        return ReadError(f"{how} {listed(self.contents, channels)}. {HOW}")
+        advice = f"{HOW}. {_IF_SEGMENTS}" if len(channels) > _MOST_SITES else HOW
+        return ReadError(f"{how} {listed(self.contents, channels)}. {advice}")
 
     def _samples(self, channel: Channel) -> tuple[Floats, float]:
         return channel.excerpt, self.fs or rough_rate(channel)

@@ -65,11 +65,9 @@ def score_table(summary: Summary) -> pd.DataFrame:
     columns |= {title: (metrics, f"{key}/") for key, title in _BASELINES.items()}
     if card := summary.get("card"):
         unit, stated = card["unit"] or "subject", card["metrics"]
+        each = unit if unit != "subject" else "window" if card["window_s"] else "recording"
         columns |= {"card, subjects": (stated, "")} if unit == "subject" else {}
-        columns["card, single " + ("recordings" if unit == "subject" else f"{unit}s")] = (
-            stated,
-            "recording/",
-        )
+        columns[f"card, single {each}s"] = (stated, "recording/")
     cuts = [key for key in metrics if key.startswith("auroc/") and f"{key}_low" in metrics]
     rows = {}
     for key, title in TITLES.items():

@@ -119,7 +119,7 @@ def evaluate(
         **{name: table.to_dict("records") for name, table in tables.items()},
         "coverage": coverage,
         "model_fingerprint": card["fingerprint"],
-        "card": {name: card.get(name) for name in ("unit", "metrics", "training", "description")},
+        "card": {name: card.get(name) for name in ("unit", "window_s", "metrics", "training")},
     }
     predictions = _with_bounds(scorer, prepared, held, scores, coverage)
     result = Evaluation(
