@@ -52,6 +52,7 @@ from .stages.shortcuts import find_beats as find_beats
 from .workflows.comparison import compare as compare
 from .workflows.preparation import audit_cohort as audit_cohort
 from .workflows.response import grade_response as grade_response
+from .workflows.scoring import score_report as score_report
 from .workflows.training import train as train
 from .workflows.validation import evaluate as evaluate
 

@@ -67,13 +67,15 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
         "Rate": notes.get("fs") or f"{facts['fs']:.6g} Hz.",
         "Length": f"{facts['duration_s']:.1f} s: {facts['n_samples']} samples, "
         f"{facts['n_missing']} missing",
+        "Motion": notes.get("motion"),
         "Repairs": notes.get("repairs"),
         "Polarity": notes.get("polarity"),
         "Beats": f"{facts['n_beats']} found: {facts['n_kept']} kept{rejected}",
     }
     if facts["status"] == "ok":
         rows |= {
-            "Pulse": f"{facts['pulse_bpm']:.1f} bpm",
+            "Pulse": f"{facts['pulse_bpm']:.1f} bpm; the rate can be trusted for "
+            f"{100 * facts['trusted_share']:.0f} % of the time",
             "Quality": f"{facts['quality']:.2f} of 1",
         }
     rows["Status"] = facts["status"] + (f": {facts['reason']}" if facts["reason"] else "")

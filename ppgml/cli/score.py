@@ -1,11 +1,12 @@
 """``ppgml score``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ppgml.cli.options import READING, Inputs, ModelSource, with_options, working
-from ppgml.cli.printing import print_csv, warn_of_losses
+from ppgml.cli.printing import plain, print_csv, warn_of_losses
 
 
 @with_options("coverage", *READING)
@@ -19,6 +20,10 @@ def score(
     explain: Annotated[
         bool, typer.Option("--explain", help="Add the features that drove each answer.")
     ] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also explain each answer on this HTML page."),
+    ] = None,
     **options: Any,
 ) -> None:
     """Grade recordings with a model, and print the answers as CSV.
@@ -32,8 +37,14 @@ def score(
     loaded = ppgml.load_model(model, trusted=options.pop("trusted"))
     rows = expand_inputs(inputs, encoding=options.pop("encoding"))
     with working(options) as shared:
-        table = loaded.score(rows, group=group, explain=explain, **shared)
+        shared |= {"group": group, "explain": explain}
+        if report is None:
+            table = loaded.score(rows, **shared)
+        else:
+            table = ppgml.score_report(loaded, rows, out=report, **shared)
     print_csv(table.round({"quality": 3}).round(10))
+    if report is not None:
+        typer.echo(f"Wrote {plain(report)}", err=True)
     if not (table["status"] == "ok").any():
         typer.echo("Error: nothing was graded. The column 'reason' says why.", err=True)
         raise typer.Exit(1)

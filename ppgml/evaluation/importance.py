@@ -82,19 +82,22 @@ def features_of(name: str, part: Any, table: Any) -> list[Feature]:
             for branch, _, columns in part.transformers
             for _ in range(width)[part.output_indices_[branch]]
         ]
-    definitions: dict[str, str] = {}
-    for each in parts_of(part):
-        if hasattr(each, "describe_features"):
-            with suppress(NotFittedError):  # A pattern that a paired featurizer made a copy of.
-                definitions |= {column.name: column.definition for column in _described(each)}
-    definitions |= {f"change_{own}": f"Change of: {text}" for own, text in definitions.items()}
+    definitions = definitions_in(parts_of(part))
     pieces = [column.rpartition("__") for column in feature_names(part, width)]
     family = (lambda prefix: prefix.split("__")[0] or name) if name == RECIPE else lambda _: name
     return [Feature(family(prefix), own, definitions.get(own, "")) for prefix, _, own in pieces]
 
 
-def _described(featurizer: Any) -> Any:
-    return featurizer.describe_features().itertuples()
+def definitions_in(estimators: list[Any]) -> dict[str, str]:
+    """The definition of each column of the featurizers among these, and of its change in a pair."""
+    found: dict[str, str] = {}
+    for each in estimators:
+        if hasattr(each, "describe_features"):
+            with suppress(NotFittedError):  # A pattern that a paired featurizer made a copy of.
+                found |= dict(each.describe_features()[["name", "definition"]].to_numpy())
+    return found | {
+        f"change_{own}": f"{text.rstrip('.')}: its change." for own, text in found.items()
+    }
 
 
 def _blocks(features: list[Feature]) -> dict[Feature, list[int]]:

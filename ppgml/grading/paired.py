@@ -39,6 +39,17 @@ _RMSSD = [measure.column for measure in MEASURES].index("rmssd_s")
 _LEAST_RMSSD_S, _LEAST_F = 0.005, 1e-4
 _PSI = [f"psi_{function}_pct" for function in FUNCTIONS]
 _SITE_DISTANCE = "log_change_site_distance"
+DEFINITIONS = {
+    "log_change_rmssd": "Change in the log of the beat-to-beat variability (RMSSD).",
+    "change_connectivity": "Mean change in the intra-slice connectivity of the stacked beats.",
+    "log_visit_distance": "Log of how far the intra-slice connectivity moved between the visits.",
+    _SITE_DISTANCE: "Change in the log of the distance from the reference site.",
+    **{
+        name: f"Share of the {kind}-slice distance from the reference site that is gone (Psi)."
+        for name, kind in zip(_PSI, FUNCTIONS, strict=True)
+    },
+}
+"""The columns that are no plain change of a featurizer's column."""
 
 
 class ResponseFeaturizer(TransformerMixin, BaseEstimator):

@@ -10,6 +10,7 @@ from .measurements import estimates as estimates
 from .scores import timeline as timeline
 from .signals import beats as beats
 from .signals import motion as motion
+from .signals import pulse_rate as pulse_rate
 from .signals import recording as recording
 from .system import poles as poles
 from .system import pulse_model as pulse_model

@@ -9,7 +9,7 @@ from ppgml.dsp.arrays import Bools, Floats
 from ppgml.evaluation import metrics
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.plot.inputs import held_out_of
-from ppgml.plot.style import BLUE, GREY, INK, colours, drawing, label
+from ppgml.plot.style import BLUE, GREY, INK, colours, drawing, label, legend_of_classes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,13 +42,17 @@ def confusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     names = [label(name, 24) for name in held.target.classes]
     with drawing(ax) as ax:
-        ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect=0.55 if len(names) <= 5 else "auto")
+        ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
         for (row, column), share in np.ndenumerate(shares if len(names) <= 12 else []):
             count = f"\n({counts[row, column].round(1):g})" if len(names) <= 8 else ""
             style: Any = {"color": "white" if share > 0.55 else INK, "ha": "center", "va": "center"}
             weight = "bold" if row == column else "normal"
             ax.text(column, row, f"{100 * share:.0f} %{count}", weight=weight, **style)
-        slant: Any = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 9 else {}
+        slant: Any = (
+            {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+            if max(map(len, names)) > 9
+            else {}
+        )
         ax.set_xticks(range(len(names)), names, **slant)
         ax.set_yticks(range(len(names)), names)
         ax.set(xlabel="Grade given", ylabel="True class")
@@ -82,7 +86,7 @@ def roc(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     with drawing(ax, (4.6, 4.6)) as ax:
         for each, style in ((held, "-"), (baseline, ":")):
             for name, yes, proba, colour in _questions(each) if each else ():
-                text = label(name, 28) if each is held else None
+                text = label(name, 24) if each is held else None
                 ax.plot(*_mean_roc(yes, proba, held.weights), style, color=colour, label=text)
         if baseline:
             ax.plot([], [], ":", color=GREY, label="covariates alone")
@@ -121,7 +125,7 @@ def calibration(result: Any, *, ax: "Axes | None" = None) -> "Axes":
                 100 * np.array([each[key] for each in bins[name]])
                 for key in ("predicted", "observed", "low", "high")
             )
-            ax.plot(stated, seen, color=colour, marker="o", ms=4, label=label(name, 28))
+            ax.plot(stated, seen, color=colour, marker="o", ms=4, label=label(name, 24))
             ax.vlines(stated, low, high, color=colour, lw=0.8)
         ax.set(title="Calibration", xlabel="Probability stated by the model, %")
         ax.set(ylabel="Share observed, %")
@@ -141,8 +145,7 @@ def _questions(held: HeldOut) -> list[tuple[str, Bools, Floats, str]]:
 def _square(ax: "Axes", held: HeldOut, corner: Any) -> None:
     ax.plot([0, 100], [0, 100], color=GREY, lw=0.8, ls="--", zorder=0)
     ax.set(xlim=(-2, 102), ylim=(-2, 102), aspect="equal")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(title=label(held.target.name), loc=corner, fontsize=8.5, title_fontsize=8.5)
+    legend_of_classes(ax, corner, label(held.target.name))
 
 
 def _mean_roc(yes: Bools, proba: Floats, weights: Floats) -> tuple[Floats, Floats]:

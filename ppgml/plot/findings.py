@@ -9,7 +9,17 @@ from ppgml.evaluation import metrics
 from ppgml.evaluation.importance import COVARIATES
 from ppgml.evaluation.ranking import CHANCE, row_names
 from ppgml.plot.inputs import part_of
-from ppgml.plot.style import BLUE, GREEN, GREY, ORANGE, PALE, colours, drawing, label
+from ppgml.plot.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALE,
+    colours,
+    drawing,
+    label,
+    legend_of_classes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,14 +68,14 @@ def class_waves(result: Any, *, show: str = "mean", ax: "Axes | None" = None) ->
             if not len(own):
                 continue
             time, mean = np.linspace(0, 100, own.shape[1], endpoint=False), 100 * own.mean(axis=0)
-            ax.plot(time, mean, color=colour, label=f"{label(name, 20)} (n = {len(own)})")
+            ax.plot(time, mean, color=colour, label=f"{label(name, 16)} (n = {len(own)})")
             if len(own) > 2:
                 reach = 200 * own.std(axis=0, ddof=1) / np.sqrt(len(own))
                 ax.fill_between(time, mean - reach, mean + reach, color=colour, alpha=0.15, lw=0)
         ax.axhline(0, color=GREY, lw=0.8, zorder=0)
         ax.set(title=title, xlabel="Time, % of the beat", xlim=(0, 100))
         ax.set_ylabel("Height, % of the peak")
-        ax.legend(fontsize=8.5)
+        legend_of_classes(ax, "upper right" if show == "mean" else "best")
     return ax
 
 
@@ -173,7 +183,13 @@ def shift(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     with drawing(ax) as ax:
         values = table.shift_sd.fillna(0) if known else 100 * table.outside_share
         _bars(ax, table.family, values, np.where(table.shifted, ORANGE, BLUE))
-        ax.set_xlim(0, max(1.05 * values.max(), 1 if known else 20))
+        for row, (value, each) in enumerate(zip(values, table.itertuples(), strict=True)):
+            words = (
+                f" {value:.2f};" * bool(known) + f" {100 * each.outside_share:.0f} % out of range"
+            )
+            weight = "bold" if each.shifted else "normal"
+            ax.text(value, row, words, va="center", size=8.5, weight=weight)
+        ax.set_xlim(0, max(2.2 * values.max(), 1 if known else 20))
         ax.set_xlabel("Shift, in training's standard deviations" if known else "Out of range, %")
     return ax
 
@@ -183,3 +199,4 @@ def _bars(ax: "Axes", names: Any, values: Any, shades: Any) -> None:
     ax.set_yticks(range(len(names)), [label(name, 38) for name in names])
     ax.set_ylim(max(len(names), 4) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=5)

@@ -65,9 +65,10 @@ def _of_one_recording(scores: Any) -> pd.DataFrame:
     scores = scores.dropna(subset=["start_s", "end_s"])
     if scores.empty:
         raise InputError("plot.timeline has nothing to show: no recording was read.")
-    names = scores.filter(["path", "row"]).drop_duplicates()
-    if len(names) > 1 or scores.duplicated(["start_s", "end_s"]).any():
-        which = f" ({listing(names.iloc[:, 0], 3)})" if len(names) > 1 else ""
+    names = list(dict.fromkeys(scores.get("path", ())))
+    several = (scores.filter(["path", "row"]).nunique() > 1).any()
+    if several or scores.duplicated(["start_s", "end_s"]).any():
+        which = f" ({listing(names, 3)})" if len(names) > 1 else ""
         raise InputError(
             f"plot.timeline shows one recording, and this table has several{which}. "
             "Choose the rows of one, as in scores[scores.path == name]."

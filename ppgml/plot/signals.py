@@ -9,6 +9,7 @@ from ppgml.dsp.arrays import Floats, sample_at
 from ppgml.errors import InputError, check_number
 from ppgml.plot.inputs import Source, as_beats, as_recording
 from ppgml.plot.style import (
+    BLUE,
     GREEN,
     GREY,
     INK,
@@ -19,6 +20,7 @@ from ppgml.plot.style import (
     drawing,
     label,
     legend_above,
+    shade,
     time_axis,
 )
 
@@ -117,6 +119,53 @@ def beats(
         ax.set_title("Beats, turned upright" if found.inverted else "Beats")
         ax.set_ylabel("Filtered signal" if len(found.peak_s) else "Signal")
         time_axis(ax, start_s, end_s)
+        legend_above(ax)
+    return ax
+
+
+def pulse_rate(
+    source: Source, *, window_s: float = 8, step_s: float = 2, ax: "Axes | None" = None
+) -> "Axes":
+    """Plot the pulse rate over time, in colour where it can be trusted and in grey elsewhere.
+
+    Parameters
+    ----------
+    source : path, Recording, Beats or Ensemble
+        If it has no beats yet, they are found with the defaults.
+    window_s, step_s : float
+        The length of a window and the time between windows, as in ``Beats.pulse_rate``.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> resting = ppgml.datasets.simulate_recording(30, 100).recording
+    >>> ppgml.plot.pulse_rate(resting).get_ylabel()
+    'Beats a minute'
+    """
+    found = as_beats(source, "pulse_rate")
+    table = found.pulse_rate(window_s, step_s)
+    time_s, rate, trusted = (table[name].to_numpy() for name in ("time_s", "pulse_bpm", "trusted"))
+    edges_s = np.r_[0, (time_s[1:] + time_s[:-1]) / 2, found.recording.duration_s]
+    with drawing(ax, _WIDE) as ax:
+        dots = "." if len(table) <= 200 else ""
+        ax.plot(time_s, rate, color=GREY, lw=0.9, marker=dots, ms=3)
+        if trusted.any():
+            ax.plot(time_s, np.where(trusted, rate, np.nan), color=BLUE, marker=dots)
+            ax.lines[-1].set_label("trusted")
+        shade(ax, edges_s[:-1], edges_s[1:], ~trusted, "not trusted")
+        if len(known := rate[np.isfinite(rate)]):  # A steady rate must look steady.
+            ax.set_ylim(known.min() - 10, known.max() + 10)
+        else:
+            ax.set_yticks([])
+        ax.set_title(f"Pulse rate, trusted for {100 * trusted.mean():.0f} % of the time")
+        ax.set_ylabel("Beats a minute")
+        time_axis(ax, 0, found.recording.duration_s)
         legend_above(ax)
     return ax
 

@@ -13,10 +13,17 @@ if TYPE_CHECKING:
 
 INK, GREY, PALE = "#1d2733", "#6b7785", "#dde3ea"
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0b6aa8", "#d98a00", "#00896b", "#c8431b", "#a4569a"
-_DISTINCT = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#7a5c2e", INK, "#f08fb0", "#9bb300")
-_COOL_TO_WARM = (BLUE, "#3fa79a", "#e3a21a", "#b8271c")
+_DISTINCT = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#7a5c2e", GREY, "#f08fb0", "#9bb300")
+_COOL_TO_WARM = (BLUE, "#5fbcc4", "#e3a21a", "#d9601a", "#8f1212")
 _CLOCK_STEPS_S = (120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-STYLE: dict[Any, Any] = {
+# matplotlib's own font has no Chinese, Japanese or Korean. These come with the usual systems.
+_MORE_FONTS = (
+    *("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Arial Unicode MS", "Hiragino Sans"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+)
+MOST_INSIDE = 4
+"""A legend of more classes than this stands below its plot."""
+_STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A `$` in a user's label is a dollar sign.
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
@@ -40,6 +47,15 @@ STYLE: dict[Any, Any] = {
 }
 
 
+def style() -> dict[Any, Any]:
+    """matplotlib's settings for the shared look, with fonts for as many scripts as there are."""
+    from matplotlib.font_manager import fontManager
+
+    installed = {font.name for font in fontManager.ttflist}
+    fonts = ["DejaVu Sans", *(name for name in _MORE_FONTS if name in installed)]
+    return {**_STYLE, "font.family": fonts}
+
+
 @contextmanager
 def drawing(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> Iterator["Axes"]:
     """The axes to draw on inside the block, where text is drawn as it is.
@@ -48,8 +64,8 @@ def drawing(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> Iterat
     """
     import matplotlib
 
-    literal = {name: value for name, value in STYLE.items() if name.startswith("text.parse")}
-    with matplotlib.rc_context(STYLE if ax is None else literal):
+    literal: Any = {"text.parse_math": False}
+    with matplotlib.rc_context(style() if ax is None else literal):
         if ax is None:
             from matplotlib import pyplot
 
@@ -75,6 +91,16 @@ def label(text: object, most: int = 32) -> str:
     return "\N{ZERO WIDTH SPACE}" + line if line.startswith("_") else line
 
 
+def legend_of_classes(ax: "Axes", corner: Any, title: str | None = None) -> None:
+    """A legend in this corner, or below the plot if it would cover too much."""
+    place: Any = {"loc": corner, "title": title, "title_fontsize": 8.5}
+    if (count := len(ax.get_legend_handles_labels()[0])) > MOST_INSIDE:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.15), "ncols": 2}
+        place |= {"handlelength": 1, "columnspacing": 0.8, "handletextpad": 0.4}
+    if count:
+        ax.legend(fontsize=8.5 if count <= MOST_INSIDE else 8, **place)
+
+
 def legend_above(ax: "Axes") -> None:
     """A legend in the title's line, where it hides nothing; none if nothing has a name."""
     if ax.get_legend_handles_labels()[0]:
@@ -83,15 +109,16 @@ def legend_above(ax: "Axes") -> None:
 
 
 def time_axis(ax: "Axes", start_s: float, end_s: float) -> None:
-    """An x axis in seconds, which is labelled in hours and minutes if it is long."""
+    """An x axis in seconds, which is labelled in minutes or hours if it is long."""
     from matplotlib.ticker import MultipleLocator
 
     ax.set(xlim=(start_s, max(end_s, start_s + 0.01)), xlabel="Time, s")
     if (length_s := end_s - start_s) > 600:
         step_s = next((step for step in _CLOCK_STEPS_S if length_s <= 10 * step), None)
         ax.xaxis.set_major_locator(MultipleLocator(step_s or 86400 * (length_s // 864000 + 1)))
-        ax.xaxis.set_major_formatter(lambda at, _: f"{at // 3600:.0f}:{at % 3600 // 60:02.0f}")
-        ax.set_xlabel("Time, hours:minutes")
+        unit, unit_s = ("minutes", 60) if length_s <= 18000 else ("hours", 3600)
+        ax.xaxis.set_major_formatter(lambda at, _: f"{at / unit_s:g}")
+        ax.set_xlabel(f"Time, {unit}")
 
 
 def spans(start_s: Floats, end_s: Floats, chosen: Bools) -> list[tuple[float, float]]:

@@ -19,12 +19,12 @@ def plot_inspection(
     suffix = Path(path).suffix.lower()
     check_option("the plot's file ending", suffix, (".png", ".svg", ".pdf"))
     read, buffer = beats.recording.source, io.BytesIO()
-    strips = {"recording": plot.recording, "motion": plot.motion}
+    strips = {"recording": plot.recording, "motion": plot.motion, "rate": plot.pulse_rate}
     if read.motion is None:
         del strips["motion"]
     with canvas(11, 3.2 + 1.7 * len(strips)) as figure:
         upper, lower = figure.subfigures(2, height_ratios=(1.7 * len(strips), 3.2))
-        axes = upper.subplots(len(strips), sharex=True, squeeze=False)[:, 0]
+        axes = upper.subplots(len(strips), sharex=True)
         detail, average = lower.subplots(1, 2, width_ratios=(2, 1))
         plot.beats(beats, start_s=start_s, ax=detail)
         for draw, ax in zip(strips.values(), axes, strict=True):

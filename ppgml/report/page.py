@@ -6,6 +6,7 @@ is escaped, so a user's text stays text.
 """
 
 import math
+import re
 from functools import cache
 from typing import Any
 
@@ -36,6 +37,27 @@ def percent(share: float | None) -> str:
     return text if text == _MISSING else f"{text}\N{NO-BREAK SPACE}%"
 
 
+def quoted(text: object) -> str:
+    """A user's word in quotation marks, so that a class such as "none" or 0 reads as a name."""
+    return f"\N{LEFT DOUBLE QUOTATION MARK}{text}\N{RIGHT DOUBLE QUOTATION MARK}"
+
+
+def capital(text: str) -> str:
+    """The text with a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def sentence(text: str) -> str:
+    """A reason or a warning with a full stop, and with a capital unless it opens with a name."""
+    is_word = text.partition(" ")[0].rstrip(",").isalpha()
+    return (capital(text) if is_word else text).rstrip(".") + "."
+
+
+def unbroken(text: object) -> str:
+    """Figures that break only before their interval, and have true minus signs."""
+    return re.sub(r" (?!\()", "\N{NO-BREAK SPACE}", str(text)).replace("-", "\N{MINUS SIGN}")
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -45,5 +67,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent)
+    filters = (capital, number, percent, quoted, sentence, unbroken)
+    environment.filters.update({each.__name__: each for each in filters})
     return environment

@@ -1,7 +1,5 @@
 """The pages that ``train``, ``compare`` and ``evaluate`` write."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ppgml import plot
@@ -12,8 +10,8 @@ from ppgml.evaluation.metrics import TITLES, merit
 from ppgml.evaluation.ranking import CHANCE, row_names
 from ppgml.evaluation.subgroups import LEAST_SUBJECTS, main_scores
 from ppgml.report import summary as text
-from ppgml.report.figures import canvas, embed
-from ppgml.report.page import render
+from ppgml.report.figures import Picture, picture
+from ppgml.report.page import quoted, render
 
 _MOST_DEFINED = 12
 _TITLES = {
@@ -39,12 +37,11 @@ def anonymous(summary: dict[str, Any]) -> dict[str, Any]:
 def study_pages(command: str, result: Any) -> tuple[str, str]:
     """The page, and a copy for a tracking server with no wave, subject or file in it."""
     summary, held = result.summary, result.held_out
-    quoted = f"\N{LEFT DOUBLE QUOTATION MARK}{summary['target']}\N{RIGHT DOUBLE QUOTATION MARK}"
     pair = (
         (plot.roc, plot.calibration) if summary["classes"] else (plot.estimates, plot.bland_altman)
     )
     shared = {
-        "title": _TITLES[command].format(quoted),
+        "title": _TITLES[command].format(quoted(summary["target"])),
         "simulated": summary["simulated"],
         "command": command,
         "text": text,
@@ -55,13 +52,11 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
         "overview": result.overview(),
         "subgroups": result.subgroups.to_dict("records"),
         "sites": result.sites.to_dict("records") if command != "evaluate" else [],
-        "curves": _image(result, 4.3, *pair),
+        "curves": [picture(draw, result, height=4.3) for draw in pair],
         **_importance(result),
         **(_of_comparison(result) if command == "compare" else _of_model(result)),
     }
-    waves = None
-    if getattr(result, "waves", None):
-        waves = _image(result, 3.6, plot.class_waves, _waves_apart)
+    waves = _waves(result) if getattr(result, "waves", None) else None
     template = "comparison.html" if command == "compare" else "model.html"
     return (
         render(template, run=summary, waves=waves, **shared),
@@ -69,38 +64,42 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
     )
 
 
-def _image(result: Any, height: float, *plots: Callable[..., Any]) -> str:
-    """These plots of a result, side by side."""
-    with canvas(height=height) as figure:
-        for draw, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
-            draw(result, ax=ax)
-        return embed(figure)
+def _waves(result: Any) -> list[Picture]:
+    """The classes' mean waves, and how they differ. One legend serves both."""
 
+    def apart(ax: Any) -> Any:
+        plot.class_waves(result, show="difference", ax=ax).get_legend().remove()
+        return ax
 
-def _waves_apart(result: Any, ax: Any) -> None:
-    plot.class_waves(result, show="difference", ax=ax)
-    ax.get_legend().remove()
+    return [picture(plot.class_waves, result, height=3.6), picture(apart, height=3.6)]
 
 
 def _importance(result: Any) -> dict[str, Any]:
     table: Any = getattr(result, "importance", ())
     if not len(table):
         return {"importance": None}
-    singles, n_families = table[table.feature != ""].head(_MOST_DEFINED), sum(table.feature == "")
-    plots = [partial(plot.importance, families=True)] if n_families > 1 or singles.empty else []
-    plots += [] if singles.empty else [partial(plot.importance)]
+    singles, families = table[table.feature != ""].head(_MOST_DEFINED), table[table.feature == ""]
+    kinds = [True] * (len(families) > 1 or singles.empty) + [False] * (not singles.empty)
+    height = 1.1 + 0.24 * max(len(singles), min(len(families), _MOST_DEFINED), 4)
+    meanings = [(name, f"{_MEANINGS[name]}.") for name in families.family if name in _MEANINGS]
+    defined = singles.loc[singles.definition != "", ["feature", "definition"]].to_numpy()
     return {
-        "importance": _image(result, 1.1 + 0.24 * max(len(singles), 4), *plots),
-        "definitions": singles.loc[singles.definition != "", ["feature", "definition"]].to_numpy(),
+        "importance": [picture(plot.importance, result, families=k, height=height) for k in kinds],
+        "definitions": [*(meanings if True in kinds else ()), *defined],
     }
 
 
 def _of_model(result: Any) -> dict[str, Any]:
-    size, shift = len(result.summary["classes"]), getattr(result, "shift", ())
-    return {
-        "confusion": _image(result, min(1.7 + 0.5 * size, 8.6), plot.confusion) if size else None,
-        "shift": _image(result, 1 + 0.26 * max(len(shift), 4), plot.shift) if len(shift) else None,
-    }
+    count, n_families = len(result.summary["classes"]), len(getattr(result, "shift", ()))
+    found: dict[str, Any] = {"confusion": None, "shift": None}
+    if count:
+        width, height = min(3.2 + 0.55 * count, 8.6), min(1.5 + 0.45 * count, 8)
+        height += 0.6 * any(len(str(name)) > 9 for name in result.summary["classes"])
+        found["confusion"] = [picture(plot.confusion, result, width=width, height=height)]
+    if n_families:
+        height = 1 + 0.26 * max(n_families, 4)
+        found["shift"] = [picture(plot.shift, result, width=5, height=height)]
+    return found
 
 
 def _of_comparison(result: Any) -> dict[str, Any]:
@@ -111,5 +110,5 @@ def _of_comparison(result: Any) -> dict[str, Any]:
         "rows": table.to_dict("records"),
         "better": merit(result.summary["metric"], 1),
         "meanings": [item for item in _MEANINGS.items() if item[0] in words],
-        "ranking": _image(result, 1.1 + 0.235 * len(table), plot.ranking),
+        "ranking": [picture(plot.ranking, result, width=7.2, height=1.1 + 0.235 * len(table))],
     }

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 from ppgml.plot.style import colours, label
-from ppgml.report.figures import canvas, embed
+from ppgml.report.figures import picture
 from ppgml.report.page import number, percent, render
 
 
@@ -24,16 +24,18 @@ def test_numbers_have_no_negative_zero_and_no_nan():
 @pytest.mark.filterwarnings("error")
 def test_any_label_is_drawn_and_the_callers_style_is_left_alone():
     before = matplotlib.rcParams["text.parse_math"]
-    with canvas(2, 2) as figure:
-        axes = figure.subplots()
+
+    def draw(ax):
         for text in ("$\\x{$", "_low", "\N{CJK UNIFIED IDEOGRAPH-9AD8}"):
-            axes.plot([0, 1], label=label(text))
-        assert len(axes.legend().get_texts()) == 3
-        image = embed(figure)
+            ax.plot([0, 1], label=label(text))
+        assert len(ax.legend().get_texts()) == 3
+        return ax
+
+    image = picture(draw, width=2, height=2).address
     assert base64.b64decode(image.partition(",")[2]).startswith(b"\x89PNG")
     assert matplotlib.rcParams["text.parse_math"] == before
 
 
 @pytest.mark.parametrize("ordered", [True, False])
 def test_classes_get_different_colours(ordered):
-    assert len(set(colours(8, ordered=ordered))) == 8
+    assert len(set(colours(10, ordered=ordered))) == 10

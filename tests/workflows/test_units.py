@@ -40,7 +40,7 @@ def test_users_can_recompute_the_scores_from_the_predictions(tmp_path, logged):
     for name, value in recomputed(rows.dropna(subset="fold")).items():
         assert result.metrics[name] == result.metrics[f"recording/{name}"] == pytest.approx(value)
     assert result.metrics["ungraded_share"] == 1 / 48
-    assert "2.1 % of the recordings got no grade" in (tmp_path / "report.html").read_text()
+    assert "2.1\xa0% of the recordings that got no grade" in (tmp_path / "report.html").read_text()
     assert "predictions.csv" not in logged
 
 

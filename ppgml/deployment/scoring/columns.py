@@ -83,13 +83,20 @@ def moves(card: Card, score: Score) -> Floats:
     return score.effects[:, card["classes"].index(score.grade) if card["classes"] else 0]
 
 
-def warn_of_small_cohort(scorer: Scorer, coverage: float, *, pooled: bool) -> None:
-    """Say so if training had too few subjects for a bound at this coverage."""
+def unbounded(scorer: Scorer, coverage: float, *, pooled: bool) -> list[Any]:
+    """The classes with too few training subjects for a bound; ``[None]`` for such a measurement."""
     table = scorer.statistics.get("thresholds", {}).get("subject" if pooled else "recording")
     bounds, classes = at_coverage(table, coverage) if table else [], scorer.card["classes"]
     small = [name for name, bound in zip(classes, bounds, strict=False) if not bound]
-    if small or bounds == [None]:
-        lack = f"not_ruled_out always holds {listing(small)}" if small else "low and high are empty"
+    return [None] if bounds == [None] else small
+
+
+def warn_of_small_cohort(scorer: Scorer, coverage: float, *, pooled: bool) -> None:
+    """Say so if training had too few subjects for a bound at this coverage."""
+    if small := unbounded(scorer, coverage, pooled=pooled):
+        lack = "low and high are empty"
+        if small != [None]:
+            lack = f"not_ruled_out always holds {listing(small)}"
         warnings.warn(
             f"At coverage {coverage:g}, {lack}: too few training subjects to rule out. "
             "Lower the coverage, or train on more.",

@@ -1,0 +1,181 @@
+"""The page of ``ppgml score --report``, for the person who must act on a grade.
+
+It must stay small and quick with a thousand recordings. So each wave is a few hundred bytes of SVG
+over class means that are stored once, and only the first timelines are drawn.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml import plot
+from ppgml.cohort.study import says_simulated
+from ppgml.core.featurizer import Featurizer
+from ppgml.deployment.card import is_regression
+from ppgml.deployment.scoring.columns import (
+    answer_columns,
+    half_width,
+    kept_classes,
+    moves,
+    unbounded,
+)
+from ppgml.deployment.scoring.drivers import strongest
+from ppgml.deployment.scoring.inputs import Scored
+from ppgml.deployment.scoring.novelty import family_name
+from ppgml.deployment.scoring.scorer import Score, Scorer
+from ppgml.deployment.storage.safety import estimators_in
+from ppgml.evaluation.designs import FAMILIES
+from ppgml.evaluation.importance import definitions_in
+from ppgml.plot.style import colours, label
+from ppgml.report import summary as text
+from ppgml.report.entries import Entry, entries_of, whole_of
+from ppgml.report.figures import Picture, picture
+from ppgml.report.page import quoted, render
+
+_MOST_TIMELINES = 40
+_REJECTIONS = {
+    "shape": "an odd shape",
+    "baseline": "a shifted baseline",
+    "amplitude": "an odd height",
+    "unsteady": "an unsteady height",
+    "clipped": "a clipped signal",
+    "untrusted": "lying in a disturbed stretch",
+    "flat": "a flat signal",
+}
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What the template asks of a score."""
+
+    scorer: Scorer
+    coverage: float
+
+    def possible(self, score: Score) -> list[Any]:
+        """The classes that cannot be ruled out, the grade among them; none if that is unknown."""
+        kept = kept_classes(self.scorer, score, self.coverage)
+        return [name for name, keep in zip(self.scorer.card["classes"], kept, strict=True) if keep]
+
+    def interval(self, score: Score) -> tuple[float, float] | None:
+        """The values that cannot be ruled out."""
+        reach = half_width(self.scorer, score, self.coverage)
+        if score.output is None or np.isnan(reach):
+            return None
+        return score.output[0] - reach, score.output[0] + reach
+
+    def drivers(self, score: Score) -> list[tuple[str, float]]:
+        """The features that moved the answer most."""
+        if score.effects is None:
+            return []
+        labels = self.scorer.statistics["drivers"]["labels"]
+        return strongest(labels, moves(self.scorer.card, score))
+
+    def typical(self, entry: Entry) -> Entry:
+        """The windows that have a timeline's commonest grade; a mean of all would fit none."""
+        if not entry.over_time:
+            return entry
+        grade = Counter(each.grade for each in entry.graded).most_common(1)[0][0]
+        scores = [each for each in entry.graded if each.grade == grade]
+        return Entry(entry.name, scores, whole_of(self.scorer, scores))
+
+    def stretches(self, entry: Entry) -> list[Score]:
+        """The windows in order, with neighbours that have one grade joined."""
+        joined: list[Score] = []
+        for each in _in_order(entry):
+            last = joined[-1] if joined else each
+            alike = (last.grade, last.reason) == (each.grade, each.reason)
+            alike &= bool(each.reason) or each.grade is not None
+            if joined and alike and abs(each.start_s - last.end_s) < 1e-3:
+                joined[-1] = replace(last, end_s=each.end_s)
+            else:
+                joined.append(each)
+        return joined
+
+
+def score_page(scorer: Scorer, scored: Scored, group: str | None, coverage: float) -> str:
+    """A self-contained page. The scores must have been made with ``waves``."""
+    card, reading = scorer.card, _Reading(scorer, coverage)
+    entries, measured = entries_of(scorer, scored, group), is_regression(card)
+    recordings = [each for entry in entries for each in entry.members or [entry]]
+    long = [each for each in recordings if each.over_time and each.graded]
+    marked = any(digest.simulated for each in scored.scores for digest in each.digests)
+    of_target = f" of {quoted(card['target'])}" if card["target"] else ""
+    singles = [each.whole for each in entries if not each.over_time and not each.whole.reason]
+    outputs = [abs(each.output[0]) for each in scored.scores if each.output is not None]
+    return render(
+        "scores.html",
+        title=f"{'Estimates' if measured else 'Grades'}{of_target} from the pulse",
+        simulated=marked or says_simulated(scored.frame),
+        card=card,
+        measured=measured,
+        coverage=coverage,
+        group=group,
+        paired=len(scored.columns) > 1,
+        window_s=scored.window_s,
+        entries=entries,
+        scores=scored.scores,
+        counts=Counter(each.grade for each in singles),
+        reading=reading,
+        timelines={each: _timeline(reading, each) for each in long[:_MOST_TIMELINES]},
+        class_means=_class_means(scorer),
+        definitions=_definitions(scorer) if scorer.statistics.get("drivers") else {},
+        too_few=unbounded(scorer, coverage, pooled=group is not None),
+        undrawn=len(long[_MOST_TIMELINES:]),
+        rejections=_REJECTIONS,
+        like=10 * card["metrics"].get("mae", 0) or float(np.mean(outputs or [1])),
+        text=text,
+        points=_points,
+        clock=_clock,
+    )
+
+
+def _in_order(entry: Entry) -> list[Score]:
+    """The windows that were read, each once."""
+    read = {(each.start_s, each.end_s): each for each in entry.scores if each.end_s >= 0}
+    return [read[span] for span in sorted(read)]
+
+
+def _timeline(reading: _Reading, entry: Entry) -> Picture:
+    scores, card = _in_order(entry), reading.scorer.card
+    table = pd.DataFrame(answer_columns(reading.scorer, scores, reading.coverage, False))
+    table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in scores]
+    return picture(plot.timeline, table, width=8.2, height=1.2 + 0.22 * (len(card["classes"]) or 5))
+
+
+def _class_means(scorer: Scorer) -> list[dict[str, Any]]:
+    """Each class whose mean wave the model holds."""
+    card, waves = scorer.card, scorer.statistics.get("waves") or ()
+    shades = colours(len(card["classes"]), ordered=card["ordered"])
+    return [
+        {"name": name, "label": label(name, 16), "colour": colour, "points": _points(wave[::2])}
+        for name, colour, wave in zip(card["classes"], shades, waves, strict=False)
+        if wave
+    ]
+
+
+def _definitions(scorer: Scorer) -> dict[str, str]:
+    """What each driver is, where that is known: a column, a whole family or a covariate."""
+    parts = estimators_in(scorer.structure.steps[:-1])
+    families = {kind: meaning for kind, _, meaning in FAMILIES.values()}
+    known = definitions_in(parts) | {
+        family_name(part): families.get(type(part).__name__, "")
+        for part in parts
+        if isinstance(part, Featurizer)
+    }
+    labels = scorer.statistics["drivers"]["labels"]
+    return {name: known.get(name.rpartition("__")[2], "").rstrip(".") for name in labels}
+
+
+def _points(wave: Sequence[float]) -> str:
+    """A wave of height 1 as the points of a polyline, in a box of 640 by 300."""
+    heights = np.rint(300 * (1 - np.append(wave, wave[0]))).astype(int)
+    return " ".join(f"{640 * at // len(wave)},{height}" for at, height in enumerate(heights))
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
