@@ -14,6 +14,7 @@ from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.evaluation.fitting import output_of
+from ppgml.grading.paired import DEFINITIONS
 from ppgml.pipeline.forward import named_for
 from ppgml.pipeline.structure import feature_names, parts_of
 
@@ -95,9 +96,8 @@ def definitions_in(estimators: list[Any]) -> dict[str, str]:
         if hasattr(each, "describe_features"):
             with suppress(NotFittedError):  # A pattern that a paired featurizer made a copy of.
                 found |= dict(each.describe_features()[["name", "definition"]].to_numpy())
-    return found | {
-        f"change_{own}": f"{text.rstrip('.')}: its change." for own, text in found.items()
-    }
+    changes = {f"change_{own}": f"{text.rstrip('.')}: its change." for own, text in found.items()}
+    return DEFINITIONS | found | changes
 
 
 def _blocks(features: list[Feature]) -> dict[Feature, list[int]]:

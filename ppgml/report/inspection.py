@@ -23,7 +23,8 @@ def plot_inspection(
     if read.motion is None:
         del strips["motion"]
     with canvas(11, 3.2 + 1.7 * len(strips)) as figure:
-        upper, lower = figure.subfigures(2, height_ratios=(1.7 * len(strips), 3.2))
+        rows = figure.add_gridspec(2, height_ratios=(1.7 * len(strips), 3.2))
+        upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         axes = upper.subplots(len(strips), sharex=True)
         detail, average = lower.subplots(1, 2, width_ratios=(2, 1))
         plot.beats(beats, start_s=start_s, ax=detail)

@@ -68,7 +68,8 @@ def _waves(result: Any) -> list[Picture]:
     """The classes' mean waves, and how they differ. One legend serves both."""
 
     def apart(ax: Any) -> Any:
-        plot.class_waves(result, show="difference", ax=ax).get_legend().remove()
+        plot.class_waves(result, show="difference", ax=ax)
+        ax.get_legend().remove()
         return ax
 
     return [picture(plot.class_waves, result, height=3.6), picture(apart, height=3.6)]

@@ -61,10 +61,11 @@ def score_report(
     >>> import tempfile, ppgml
     >>> cohort = ppgml.datasets.simulate_cohort(12, n_levels=2, duration_s=6)
     >>> model = ppgml.train(cohort, target="level", recipe="templates", folds=3, repeats=1).model
+    >>> new = ppgml.datasets.simulate_recording(6, 100).recording
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     table = score_report(model, cohort.head(2), out=f"{folder}/grades.html", coverage=0.8)
-    >>> table.status.tolist()
-    ['ok', 'ok']
+    ...     table = score_report(model, [new], out=f"{folder}/grades.html", coverage=0.8)
+    >>> table.grade.tolist()
+    [0]
     """
     if not isinstance(out, str | os.PathLike) or Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report's name must end in .html, as in grades.html; got {out}.")
