@@ -10,12 +10,17 @@ from ppgml.cli.options import ModelSource, with_options
 @with_options("trust")
 def serve(
     model: ModelSource,
-    port: Annotated[int, typer.Option(metavar="N", help="0 picks a free one.")] = 8000,
+    port: Annotated[
+        int, typer.Option(metavar="N", help="Listen on this port; 0 picks a free one.")
+    ] = 8000,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="The default serves this machine alone.")
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="Listen on this address. The default serves this machine alone."
+        ),
     ] = "127.0.0.1",
     max_request_mb: Annotated[
-        float, typer.Option(metavar="MB", help="Refuse a larger request.")
+        float, typer.Option(metavar="MB", help="Refuse a request that is larger than this.")
     ] = 16,
     workers: Annotated[
         int, typer.Option(metavar="N", help="Score this many requests at once, each on a core.")

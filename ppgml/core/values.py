@@ -177,6 +177,14 @@ class Beats:
         Doubts that the user should see, the recording's included.
     track : PulseTrack or None
         The detector's estimates every 2 s, which ``pulse_rate`` and ``quality`` report.
+
+    Examples
+    --------
+    >>> from ppgml import find_beats
+    >>> from ppgml.datasets import simulate_recording
+    >>> beats = find_beats(simulate_recording(10, 100, pulse_bpm=60).recording)
+    >>> len(beats.table), round(beats.pulse_bpm)
+    (10, 60)
     """
 
     recording: Conditioned
@@ -272,7 +280,7 @@ class Beats:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row a beat: ``onset_s``, ``peak_s``, ``end_s``, ``kept`` and ``reason``."""
+        """One row for each beat: ``onset_s``, ``peak_s``, ``end_s``, ``kept`` and ``reason``."""
         import pandas as pd
 
         times = {"onset_s": self.onset_s, "peak_s": self.peak_s, "end_s": self.end_s}

@@ -8,7 +8,7 @@ FUNCTIONS = ("intra", "inter")
 GRADES = ("no improvement", "satisfactory", "good", "very good")
 # Midway between the values of Psi that the paper lists for neighbouring grades.
 CUTS_PCT = {"intra": (59.0, 77.0), "inter": (66.5, 80.5)}
-# The 90th percentile of f between one person's hands, with threshold slicing: docs/response.md.
+# The 90th percentile of f between one person's hands, with threshold slicing: docs/benchmarks.md.
 NOISE_FLOOR = 0.005
 
 

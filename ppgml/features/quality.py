@@ -25,7 +25,18 @@ _COLUMNS = [
 class QualityFeaturizer(Featurizer):
     """Coverage, likeness of the beats, noise, gaps and clipping.
 
-    These describe the recording, not the patient: the shipped classifiers do not use them.
+    These describe the recording, not the patient: the shipped classifiers do not use them. It takes
+    an ``Ensemble``.
+
+    Examples
+    --------
+    >>> from ppgml import EnsembleAverager, find_beats
+    >>> from ppgml.datasets import simulate_recording
+    >>> beats = find_beats(simulate_recording(30, 100).recording)
+    >>> waves = EnsembleAverager().transform([beats])
+    >>> table = QualityFeaturizer().set_output(transform="pandas").fit_transform(waves)
+    >>> bool(table.quality[0] > 0.9)
+    True
     """
 
     def columns(self) -> list[Column]:

@@ -36,6 +36,7 @@ def class_waves(result: Any, *, show: str = "mean", ax: "Axes | None" = None) ->
     Parameters
     ----------
     result : what ``train`` returns
+        The training run whose subjects are shown.
     show : {"mean", "difference"}
         "difference" gives each class less the mean of all. For pairs, "mean" is the wave before
         treatment, and "difference" the change from before to after.
@@ -85,6 +86,7 @@ def ranking(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result : what ``compare`` returns
+        The comparison whose rows are shown.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -130,6 +132,7 @@ def importance(result: Any, *, families: bool = False, ax: "Axes | None" = None)
     Parameters
     ----------
     result : what ``train`` or ``compare`` returns
+        The run whose features are shown.
     families : bool
         Show whole families in place of the single features that matter most.
     ax : matplotlib Axes, optional

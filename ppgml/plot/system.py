@@ -22,6 +22,7 @@ def pulse_model(source: Source, *, order: int = 12, ax: "Axes | None" = None) ->
     Parameters
     ----------
     source : path, Recording, Beats or Ensemble
+        The recording whose averaged wave is fitted.
     order : int
         The number of poles, up to 24.
     ax : matplotlib Axes, optional

@@ -164,6 +164,7 @@ def connectivity_image(source: Source, *, n_levels: int = 16, ax: "Axes | None" 
     Parameters
     ----------
     source : path, Recording, Beats or Ensemble
+        The recording whose beats are stacked.
     n_levels : int
         The number of grey levels, as in ``ConnectivityFeaturizer``.
     ax : matplotlib Axes, optional

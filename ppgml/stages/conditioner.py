@@ -44,10 +44,19 @@ class SignalConditioner(Stage):
     baseline : {"highpass", "clamp", "none"}
         "clamp" subtracts a smooth curve through the feet of the beats.
     highpass_hz : float
+        The cut-off below which ``baseline="highpass"`` removes drift.
     polarity : {"auto", "upright", "inverted"}
         "auto" weighs the wave's shape, the format and the light level.
     max_gap_s : float
         Gaps up to this long are filled with a line.
+
+    References
+    ----------
+    Bołtrukiewicz and Cysewska-Sobusiak. The algorithms of photoplethysmographic signal
+    conditioning.
+
+    Pavlov, Prokopova, Kozlovska and Mazen (2009), on processing the photoplethysmogram with Fourier
+    transforms. Vinnytsia.
 
     Examples
     --------

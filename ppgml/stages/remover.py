@@ -36,6 +36,23 @@ class ArtifactRemover(Stage):
         A beat that correlates less with the typical beat is a shape outlier.
     density_ratio : float
         The ellipse spans the values whose density is above this share of its peak.
+
+    References
+    ----------
+    Sveredyuk (2015). Algorithm for motion artifacts removal from the ensemble of pulse waves.
+
+    Valytskyi (2023). Methods and models of spectral analysis of biomedical signals. Master's
+    thesis, Ternopil.
+
+    Examples
+    --------
+    >>> from ppgml import BeatSegmenter, Recording, SignalConditioner
+    >>> from ppgml.datasets import simulate_recording
+    >>> signal = simulate_recording(30, 100, breathing_depth=0.15).recording.signal
+    >>> capped = Recording(np.minimum(signal, np.percentile(signal, 97)), 100)
+    >>> found = BeatSegmenter().transform(SignalConditioner().transform([capped]))
+    >>> "clipped" in ArtifactRemover().transform(found)[0].reason
+    True
     """
 
     takes = Beats

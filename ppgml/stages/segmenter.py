@@ -32,6 +32,11 @@ class BeatSegmenter(Stage):
         220 bpm. The published rules are "fixed_threshold", "moving_mean", "asymptotic",
         "local_minima" and "haar".
 
+    References
+    ----------
+    Bołtrukiewicz and Cysewska-Sobusiak. The algorithms of photoplethysmographic signal
+    conditioning.
+
     Examples
     --------
     >>> from ppgml import SignalConditioner

@@ -15,7 +15,9 @@ def find_beats(recording: Recording, *, polarity: str = "auto") -> Beats:
     Parameters
     ----------
     recording : Recording
+        The signal, as ``read_recording`` gives it.
     polarity : {"auto", "upright", "inverted"}
+        Which way up the signal is. With "auto" it is found.
 
     Returns
     -------
