@@ -107,27 +107,42 @@ def _descend(
                     at += 1
             if settled or step == steps:
                 break
-            _fill_derivatives(rows, rates, parts)
-            _fill_products(normal, rows, both)
+            _linearise(normal, rows, rates, parts)
         else:
             damping *= 8
             if damping > 1e4:
                 break
-        for i in range(both):
-            for j in range(both + 1):
-                work[i, j] = normal[i, j]
-        for i in range(count):
-            j = count + i
-            work[i, i] += ridge * size
-            work[i, both] -= ridge * size * weights[i]
-            work[j, j] += damping * size * math.sqrt(least) + 1e-14 * normal[j, j]
-            if best[i] <= floor[i] if work[j, both] < 0 else best[i] >= ceiling[i]:
-                work[j, j] = 1e30  # Held at the bound that it presses against.
-        _solve(work, both)
-        for i in range(count):
-            moved = best[i] + _within(work[count + i, both], -1.0, 1.0)
-            trial[i] = _within(moved, floor[i], ceiling[i])
+        _fill_damped(work, normal, weights, ridge * size, damping * size * math.sqrt(least))
+        _step_within(trial, work, best, floor, ceiling)
     return rates, parts, least
+
+
+@summing
+def _fill_damped(
+    system: Floats, normal: Floats, weights: Floats, penalty: float, damping: float
+) -> None:
+    """The normal equations, with the penalty on the gains and the damping on the unknowns."""
+    count = len(weights)
+    for i in range(2 * count):
+        for j in range(2 * count + 1):
+            system[i, j] = normal[i, j]
+    for i in range(count):
+        system[i, i] += penalty
+        system[i, 2 * count] -= penalty * weights[i]
+        system[count + i, count + i] += damping + 1e-14 * normal[count + i, count + i]
+
+
+@summing
+def _step_within(trial: Floats, system: Floats, now: Floats, low: Floats, high: Floats) -> None:
+    """Solve for the next unknowns. One that presses against its bound is held there."""
+    count = len(now)
+    for i in range(count):
+        if now[i] <= low[i] if system[count + i, 2 * count] < 0 else now[i] >= high[i]:
+            system[count + i, count + i] = 1e30
+    _solve(system, 2 * count)
+    for i in range(count):
+        moved = now[i] + _within(system[count + i, 2 * count], -1.0, 1.0)
+        trial[i] = _within(moved, low[i], high[i])
 
 
 @compiled
@@ -177,9 +192,9 @@ def _fit_gains(rows: Floats, work: Floats, wave: Floats, ridge: float) -> float:
     return cost / size
 
 
-@compiled
-def _fill_derivatives(rows: Floats, rates: Floats, parts: Floats) -> None:
-    """Write the model's derivative by each logarithm of a rate into the second half of the rows."""
+@summing
+def _linearise(normal: Floats, rows: Floats, rates: Floats, parts: Floats) -> None:
+    """Write the derivative by each unknown into the second half of the rows; then the products."""
     count, size, at = len(rows) // 2, rows.shape[1], 0
     for term in range(len(rates)):
         last = at + 1 if rates[term, 1] > 0 else at
@@ -190,6 +205,7 @@ def _fill_derivatives(rows: Floats, rates: Floats, parts: Floats) -> None:
             for t in range(size):
                 rows[count + row, t] = rate * t * (a * rows[at, t] + b * rows[last, t])
         at = last + 1
+    _fill_products(normal, rows, 2 * count)
 
 
 @summing

@@ -138,14 +138,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """Probabilities, with columns in the order of ``classes_``."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, dtype=np.float64)
-        scores = X @ self.coef_.T + self.intercept_
-        if self.ranks_ is None:
-            return links.softmax_proba(scores, self.offsets_)
-        proba = links.cumulative_proba(scores, self.offsets_)[:, self.ranks_]
-        if self.unordered_ is None:
-            return proba
-        return links.pool(proba, self.unordered_.predict_proba(X), self.unordered_weight)
+        return _proba(self, validate_data(self, X, reset=False, dtype=np.float64))
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The class that ``decision`` picks."""
@@ -158,3 +151,14 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         # Numbers count as ordered, and one score cannot part clusters that lie in no line.
         tags.classifier_tags.poor_score = self.ordered is not False
         return tags
+
+
+def _proba(model: OrdinalClassifier, X: Floats) -> Floats:
+    """What a fitted model makes of a matrix that needs no checking."""
+    scores = X @ model.coef_.T + model.intercept_
+    if model.ranks_ is None:
+        return links.softmax_proba(scores, model.offsets_)
+    proba = links.cumulative_proba(scores, model.offsets_)[:, model.ranks_]
+    if model.unordered_ is None:
+        return proba
+    return links.pool(proba, _proba(model.unordered_, X), model.unordered_weight)

@@ -19,6 +19,7 @@ from ppgml.io.text.cells import is_number, is_total, is_unit_row
 from ppgml.io.text.code_pages import CODE_PAGES
 
 PATH_COLUMNS = ("path", "before", "after", "before_reference", "after_reference")
+_GUARDED = ("'=", "'+", "'-", "'@")
 _KNOWN = {folded(name): name for name in PATH_COLUMNS}
 _PATH_ALIASES = ("filepath", "filename", "file", "recording")
 _TOP_ROWS = 50
@@ -159,7 +160,7 @@ def _columns(table: _Table) -> dict[str, list[str]]:
         repeated = first and folded(row[at_path]) == folded(table.rows[table.header][at_path])
         if first and not (aside or units or repeated or first.startswith(("```", "# "))):
             # A spreadsheet's guard against formulas is no part of the text.
-            rows.append([re.sub(r"^'(?=[=+\-@])", "", cell) for cell in row])
+            rows.append([cell[1:] if cell.startswith(_GUARDED) else cell for cell in row])
     if not rows:
         raise ReadError("it has a header and no rows. List a recording on each row")
     columns = zip(names, map(list, zip(*rows, strict=True)), strict=True)
