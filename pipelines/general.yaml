@@ -30,8 +30,11 @@ steps:
         steps:
           measure: SequenceFeaturizer
           scale: FamilyScaler
+      disorder:
+        class: sklearn.pipeline.Pipeline
+        steps:
+          measure: DisorderFeaturizer
+          scale: {class: FamilyScaler, weight: 0.3}
   classifier:
     class: BlendClassifier
     decision: balanced
-    # For a plain `Pipeline.fit`, which hands on no column names. `train` goes by the names.
-    families: {convolution: 960, morphology: 39, signal: 1536, sequence: 142}

@@ -1,5 +1,5 @@
 format: 1
-description: An irregular pulse, such as that of atrial fibrillation, from 10 s or more.
+description: Atrial fibrillation against regular rhythms and premature beats, from 10 s or more.
 steps:
   reader: DeviceReader
   conditioner: SignalConditioner
@@ -12,17 +12,13 @@ steps:
       rhythm:
         class: sklearn.pipeline.Pipeline
         steps:
-          measure:
-            class: RhythmFeaturizer
-            measures: [irregularity]
-          # A pulse whose intervals cannot be measured shows no irregularity. Scoring gives it no
-          # grade, but `predict` must answer, and an average would lie between the two classes.
-          fill:
-            class: sklearn.impute.SimpleImputer
-            strategy: constant
-            fill_value: -3.3
-            keep_empty_features: true
+          measure: DisorderFeaturizer
+          # A pulse that cannot be measured gets the training mean, which lies between the classes.
+          # Scoring gives it no grade, but `predict` must answer.
           scale: FamilyScaler
   classifier:
     class: OrdinalClassifier
     decision: balanced
+    # So large a penalty weighs the three measures nearly alike. Tuned weights would fit a training
+    # cohort that has few premature beats, and take those for fibrillation.
+    penalty: 300

@@ -20,6 +20,7 @@ from .errors import ReadError as ReadError
 from .extraction.feature_table import extract_features as extract_features
 from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
 from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
+from .features.disorder import DisorderFeaturizer as DisorderFeaturizer
 from .features.landmarks import find_landmarks as find_landmarks
 from .features.morphology import MorphologyFeaturizer as MorphologyFeaturizer
 from .features.oximetry import OximetryFeaturizer as OximetryFeaturizer

@@ -59,6 +59,12 @@ def irregularity_measures(intervals: Floats) -> list[float]:
     return [math.log(share + 0.01) for share in shares]
 
 
+def unforetold_share(intervals: Floats) -> float:
+    """How much of the intervals' standard deviation is left once a regular swing is taken out."""
+    left = _unpredicted(intervals)
+    return 1.0 if left is intervals else moments(left)[2] / moments(intervals)[2]
+
+
 def _unpredicted(relative: Floats) -> Floats:
     """Take out what the two intervals before foretell, if that is most of the variance.
 

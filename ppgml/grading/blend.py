@@ -93,9 +93,9 @@ class BlendClassifier(ClassifierMixin, _Blend):
     decision : {"likeliest", "balanced"}
         "balanced" predicts the class whose probability is highest against its training share.
     families : mapping of str to int, optional
-        How many columns each family has, in the table's order; any further columns are covariates,
-        which every member sees. It is used only if the columns have no names of the form
-        ``family__name``. A table with fewer columns than it lists counts as one family.
+        How many columns each family has, in the table's order, for a table without column names.
+        ``load_pipeline`` fills it in. Every member sees a family called "covariates". If the sizes
+        do not add up to the table's, there is a warning and the table counts as one family.
     n_trees : int
         How many trees the member ``trees`` has.
     cv : int

@@ -1,5 +1,6 @@
 """The members of a blend: unlike regressions of the same targets, each with held-out scores."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -23,18 +24,29 @@ _COVARIATES = "covariates"
 def family_columns(
     n_columns: int, names: Sequence[Any] | None, sizes: Mapping[str, int] | None
 ) -> dict[str, Ints]:
-    """Each family's columns: by names such as ``family__name``, or else by the stated sizes."""
+    """Each family's columns: by names such as ``family__name``, or else by the stated sizes.
+
+    Among such names, those with no family are covariates.
+    """
     if not isinstance(sizes, Mapping | None):
         raise InputError(f"families must map names to numbers of columns; got {sizes!r}.")
     for name, size in (sizes or {}).items():
         check_number(f"families[{name!r}]", size, least=1, integer=True)
     if names is not None and len(names) != n_columns:
         raise InputError(f"feature_names has {len(names)} names for {n_columns} columns.")
-    owners = [] if names is None else [str(name).rpartition("__")[0] for name in names]
-    if not any(owners):
+    if names is not None:
+        owners = [str(name).rpartition("__")[0] for name in names]
+        owners = [name or _COVARIATES for name in owners] if any(owners) else owners
+    else:
         owners = [name for name, size in (sizes or {}).items() for _ in range(int(size))]
-        fits = 0 < len(owners) <= n_columns
-        owners = owners + [_COVARIATES] * (n_columns - len(owners)) if fits else [""] * n_columns
+        if owners and len(owners) != n_columns:
+            warnings.warn(
+                f"families lists {len(owners)} columns, but the table has {n_columns}, so it "
+                "counts as one family and the blend has fewer members. Correct families, or pass "
+                "the columns' names on with pipeline.set_output(transform='pandas').",
+                stacklevel=4,
+            )
+        owners = owners if len(owners) == n_columns else [""] * n_columns
     codes, families = pd.factorize(np.array(owners, dtype=object))
     return {str(name): np.flatnonzero(codes == code) for code, name in enumerate(families)}
 

@@ -4,17 +4,19 @@ import importlib
 import inspect
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 from sklearn.base import BaseEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 
 import ppgml
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
+from ppgml.pipeline.structure import flatten
 
 Trusted = Sequence[Any]
 """Classes and functions of the user's own, or their dotted names."""
@@ -76,7 +78,7 @@ def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()
     try:
         recipe = yaml.safe_load(path.read_bytes())
         _check_layout(recipe)
-        return Pipeline(_Builder(trusted_names(trusted)).named(recipe["steps"]))
+        return _with_families(Pipeline(_Builder(trusted_names(trusted)).named(recipe["steps"])))
     except RecursionError as error:
         raise InputError(
             f"{path}: it nests without end. Remove the alias that holds itself."
@@ -86,6 +88,21 @@ def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()
         raise InputError(f"{path}: not valid YAML ({cause}). Correct it there.") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _with_families(pipeline: Pipeline) -> Pipeline:
+    """Tell a blend the sizes of the families, since ``Pipeline.fit`` hands on no column names."""
+    steps = [step for _, step in pipeline.steps]
+    unions = [step for step in steps if isinstance(step, FeatureUnion)]
+    if unions and getattr(steps[-1], "families", "none") is None:
+        heads = {name: flatten(part)[0] for name, part in unions[-1].transformer_list}
+        sizes = {}
+        for name, head in heads.items():
+            if isinstance(head, Featurizer):
+                with suppress(AttributeError):  # It learns its columns, and the blend will warn.
+                    sizes[name] = len(head.columns())
+        steps[-1].families = sizes
+    return pipeline
 
 
 def _check_layout(recipe: Any) -> None:

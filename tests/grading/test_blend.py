@@ -93,16 +93,26 @@ def test_families_come_from_names_a_frame_or_sizes_and_the_useful_one_counts(ble
 def test_one_family_alone_and_missing_values(blend):
     X, y = families(60)
     X[::7], X[:, 2] = np.nan, np.nan
-    fitted = clone(blend).set_params(families=SIZES).fit(X[:, :300], y)
+    fitted = clone(blend).fit(X[:, :300], y)
     assert list(fitted.weights_) == ["linear", "trees"]
     assert np.isfinite(answer(fitted, X[:, :300])).all()
 
 
-def test_every_member_sees_the_covariates():
+@pytest.mark.parametrize("width", [300, 605])
+def test_sizes_that_do_not_add_up_are_not_used_in_silence(width):
+    X, y = families(30)
+    with pytest.warns(UserWarning, match=f"lists 604 columns, but the table has {width}"):
+        fitted = BlendRegressor(families=SIZES, n_trees=5).fit(np.tile(X, 2)[:, :width], y)
+    assert list(fitted.weights_) == ["linear", "trees"]
+
+
+@pytest.mark.parametrize("names", [None, [*COLUMNS, "age"]], ids=["by size", "by name"])
+def test_every_member_sees_the_covariates(names):
     X, _ = families(100)
     age = np.random.default_rng(1).normal(size=100)
     table = np.column_stack([X, age])
-    model = BlendRegressor(families=SIZES, n_trees=20).fit(table[:70], age[:70])
+    model = BlendRegressor(families=SIZES | {"covariates": 1}, n_trees=20)
+    model.fit(table[:70], age[:70], feature_names=names)
     for estimates in model.predict_members(table[70:]).values():
         assert np.corrcoef(estimates, age[70:])[0, 1] > 0.7
 

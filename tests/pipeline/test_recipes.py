@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from ppgml import FamilyScaler, InputError, OrdinalClassifier, Recording, load_pipeline
 from ppgml.datasets import simulate_cohort, simulate_recording
-from ppgml.pipeline.recipes import recipe_names
+from ppgml.pipeline.recipes import recipe_folder, recipe_names
 
 
 @pytest.fixture(scope="module")
@@ -144,3 +144,13 @@ def test_a_blend_is_told_the_true_sizes_of_the_families(name, cohort):
     assert families == [name for name, size in model[-1].families.items() for _ in range(size)]
     assert repr(model[:-1].steps) == repr(load_pipeline("general")[:-1].steps)
     assert model.score(cohort.recording, cohort.level) > 0.8
+
+
+def test_the_sizes_follow_an_edited_recipe(tmp_path):
+    path = tmp_path / "mine.yaml"
+    text = (recipe_folder() / "general.yaml").read_text()
+    text = text.replace("measure: SequenceFeaturizer", "measure: RhythmFeaturizer")
+    path.write_text(text.replace("      signal:\n", "      mine: QualityFeaturizer\n      signal:\n"))
+    sizes = load_pipeline(path)[-1].families
+    assert list(sizes) == ["convolution", "morphology", "mine", "signal", "sequence", "disorder"]
+    assert (sizes["mine"], sizes["sequence"]) == (9, 18)

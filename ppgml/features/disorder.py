@@ -1,0 +1,60 @@
+"""The disorder of fibrillation, as against the pattern of premature beats."""
+
+import numpy as np
+
+from ppgml.core.featurizer import Column, Featurizer
+from ppgml.core.values import Beats
+from ppgml.dsp.arrays import Floats, moments
+from ppgml.dsp.beat_sequence import SERIES
+from ppgml.dsp.disorder import NEIGHBOURS, disorder_shares
+from ppgml.dsp.variability import unforetold_share
+from ppgml.features.sequence import series_of
+
+_FEWEST = 5
+_COLUMNS = [
+    Column(name, "", f"Square root of the beats a second {which}.", f"{_FEWEST} sound intervals")
+    for name, which in {
+        "interval_disorder": "whose interval differs from the last by about 3 to 40 %",
+        "height_disorder": "whose height differs from the last by about 7 to 90 %",
+        "beat_disorder": f"unlike all within {NEIGHBOURS} beats in interval, height or foot",
+    }.items()
+]
+_ROWS = [SERIES.index(name) for name in ("interval", "height", "foot")]
+_SOUND = ("", "shape", "cut off", "pause")  # An odd shape is as likely the rhythm's as movement's.
+
+
+class DisorderFeaturizer(Featurizer):
+    """How many beats a second change moderately and never repeat, as in atrial fibrillation.
+
+    Premature beats make larger changes than fibrillation does, but the beats between them repeat.
+    These columns therefore count changes, and leave out the leaps. They are per second, so a fast
+    irregular pulse scores higher than a slow one. The swing of breathing and beats spoiled by
+    movement do not count. Takes ``Beats`` or an ``Ensemble``.
+
+    Examples
+    --------
+    >>> from ppgml import find_beats
+    >>> from ppgml.datasets import simulate_recording
+    >>> made = [simulate_recording(30, 100, rhythm=each) for each in ("ectopic", "fibrillation")]
+    >>> table = DisorderFeaturizer().fit_transform([find_beats(each.recording) for each in made])
+    >>> (table[0] < table[1]).tolist()
+    [True, True, True]
+    """
+
+    takes = Beats
+
+    def columns(self) -> list[Column]:
+        return _COLUMNS
+
+    def measure(self, beats: Beats) -> Floats:
+        series = series_of(beats)[_ROWS]
+        spoiled = np.array([reason not in _SOUND for reason in beats.reason])
+        series[:, spoiled] = np.nan
+        series[0, :-1][spoiled[1:]] = np.nan
+        intervals = np.exp(series[0])
+        count, mean_s, _ = moments(intervals)
+        if count < _FEWEST:
+            return np.full(len(_COLUMNS), np.nan)
+        unforetold = unforetold_share(intervals)
+        # The square root steadies the variance of a count.
+        return np.sqrt(disorder_shares(series[0], series[1], series[2], unforetold) / mean_s)
