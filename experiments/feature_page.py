@@ -43,6 +43,9 @@ def page() -> str:
         ppgml.TemplateMatcher(),
         ppgml.FourierScreen(),
         ppgml.ConvolutionFeaturizer(),
+        ppgml.SignalConvolutionFeaturizer(),
+        ppgml.SequenceFeaturizer(),
+        ppgml.DisorderFeaturizer(),
     ]
     lines = [HEAD]
     for family, featurizer in [*recipe[-1].transformer_list, *(("", each) for each in others)]:
@@ -50,9 +53,11 @@ def page() -> str:
         lines += [f"## `{featurizer!r}`", "", where, ""]
         lines += ["| Column | Unit | Definition | Needs |", "|---|---|---|---|"]
         rows = featurizer.fit(waves, cohort.level).describe_features().to_numpy().tolist()
-        for _, alike in groupby(rows, key=lambda row: re.sub(r"wave_|slope_|\d+", "", row[0])):
+        for _, alike in groupby(
+            rows, key=lambda row: re.sub(r"wave_|signal_|slope_|\d+", "", row[0])
+        ):
             first, *rest = alike
-            if len(rest) > 5 or re.search(r"(energy|coefficient)_\d+$", first[0]):
+            if len(rest) > 5 or re.search(r"(energy|coefficient)_\d+$|_p2(_s)?$", first[0]):
                 lines.append(_row(f"`{first[0]}` and so on", *first[1:]))
             else:
                 lines += [_row(f"`{name}`", *cells) for name, *cells in (first, *rest)]

@@ -78,10 +78,10 @@ class BlendClassifier(ClassifierMixin, _Blend):
     """A calibrated blend of ridge regressions and extremely randomised trees.
 
     The members are a ridge regression on each family of more than 256 columns, named after that
-    family; ``linear``, one on the whole table; and ``trees``, on the other families. Penalties,
-    calibration and the members' weights all come from one inner cross-validation, and the weights
-    are shrunk towards equal. Scale each family first, as with ``FamilyScaler``. A missing value
-    counts as its column's mean.
+    family; ``linear``, one on the whole table; and ``trees``, on the other families and the wide
+    ones' leading principal components. Penalties, calibration and the members' weights all come
+    from one inner cross-validation, and the weights are shrunk towards equal. Scale each family
+    first, as with ``FamilyScaler``. A missing value counts as its column's mean.
 
     Parameters
     ----------

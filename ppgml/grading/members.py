@@ -14,10 +14,13 @@ from ppgml.grading.forest import forest_predict, grow_forest
 from ppgml.grading.ridge import PENALTIES, held_out_path, ridge_path
 
 Members: TypeAlias = dict[str, Any]
-"""``mean`` of each column, ``coef`` by linear member, and the ``forest`` with its ``columns``."""
+"""``mean`` of each column, ``coef`` by linear member, and the ``forest``.
+
+The forest takes its ``columns``, and after them the table's products with its ``axes``.
+"""
 
 _WIDE = 256  # A family of more columns is taken for random features, which count only together.
-_COMPONENTS = 200
+_COMPONENTS, _TREE_COMPONENTS = 200, 20
 _COVARIATES = "covariates"
 
 
@@ -64,7 +67,8 @@ def fit_members(
     """The fitted members, and each one's held-out scores for the blocks of targets, side by side.
 
     There is a ridge regression on each wide family with the covariates, one on the whole table,
-    and a forest on the columns that mean something one by one.
+    and a forest on the columns that mean something one by one, with the leading principal
+    components of the wide families.
     """
     mean = _known_mean(X, weights)
     X = _filled(X, mean)
@@ -85,18 +89,30 @@ def fit_members(
             coef[member][families[name]] = own if basis is None else basis @ own
     columns = _tree_columns(X, [at for name, at in families.items() if name not in {*wide, *extra}])
     columns = np.union1d(columns, families.get(_COVARIATES, columns)[:_WIDE])
-    forest, held_out["trees"] = grow_forest(
-        X[:, columns] - mean[columns], np.hstack(targets), weights, folds, n_trees, rng
+    axes = np.zeros((X.shape[1], 0))
+    for name, (_, basis) in reduced.items():
+        if basis is not None:
+            own = np.zeros((X.shape[1], min(_TREE_COMPONENTS, basis.shape[1])))
+            own[families[name]] = basis[:, :_TREE_COMPONENTS]
+            axes = np.hstack([axes, own])
+    members = {"mean": mean, "coef": coef, "columns": columns, "axes": axes}
+    members["forest"], held_out["trees"] = grow_forest(
+        _tree_inputs(members, X), np.hstack(targets), weights, folds, n_trees, rng
     )
-    return {"mean": mean, "coef": coef, "forest": forest, "columns": columns}, held_out
+    return members, held_out
 
 
 def member_scores(members: Members, X: Floats) -> dict[str, Floats]:
     """Each member's predictions of the targets, less their training mean."""
-    mean, columns = members["mean"], members["columns"]
+    mean = members["mean"]
     X = _filled(X, mean)
     scores = {name: X @ coef - mean @ coef for name, coef in members["coef"].items()}
-    return scores | {"trees": forest_predict(members["forest"], X[:, columns] - mean[columns])}
+    return scores | {"trees": forest_predict(members["forest"], _tree_inputs(members, X))}
+
+
+def _tree_inputs(members: Members, X: Floats) -> Floats:
+    mean, columns, axes = members["mean"], members["columns"], members["axes"]
+    return np.hstack([X[:, columns] - mean[columns], X @ axes - mean @ axes])
 
 
 def _known_mean(X: Floats, weights: Floats) -> Floats:
@@ -112,16 +128,16 @@ def _filled(X: Floats, mean: Floats) -> Floats:
 
 
 def _reduce(X: Floats, columns: Ints, mean: Floats, rng: Any) -> tuple[Floats, Floats | None]:
-    """A family's columns; or, of a large one, its leading principal components and their basis.
+    """A family's columns; or, of a wide one, its leading principal components and their basis.
 
-    A ridge penalty shrinks the other components to nearly nothing, so this only saves time.
+    A ridge penalty shrinks the other components to nearly nothing, so little is lost.
     """
     block = X[:, columns]
-    if min(block.shape) <= _WIDE:
+    if len(columns) <= _WIDE:
         return block, None
     block -= mean[columns]
-    seed = rng.randint(2**31)
-    basis = randomized_svd(block, _COMPONENTS, n_iter=1, flip_sign=False, random_state=seed)[2].T
+    seed, count = rng.randint(2**31), min(_COMPONENTS, len(X))
+    basis = randomized_svd(block, count, n_iter=1, flip_sign=False, random_state=seed)[2].T
     return block @ basis, basis
 
 

@@ -150,7 +150,9 @@ def test_the_sizes_follow_an_edited_recipe(tmp_path):
     path = tmp_path / "mine.yaml"
     text = (recipe_folder() / "general.yaml").read_text()
     text = text.replace("measure: SequenceFeaturizer", "measure: RhythmFeaturizer")
-    path.write_text(text.replace("      signal:\n", "      mine: QualityFeaturizer\n      signal:\n"))
+    path.write_text(
+        text.replace("      signal:\n", "      mine: QualityFeaturizer\n      signal:\n")
+    )
     sizes = load_pipeline(path)[-1].families
     assert list(sizes) == ["convolution", "morphology", "mine", "signal", "sequence", "disorder"]
     assert (sizes["mine"], sizes["sequence"]) == (9, 18)
