@@ -20,7 +20,7 @@ _COLUMNS = [
     }.items()
 ]
 _ROWS = [SERIES.index(name) for name in ("interval", "height", "foot")]
-_SOUND = ("", "shape", "cut off", "pause")  # An odd shape is as likely the rhythm's as movement's.
+_SOUND = ("", "cut off", "pause")
 
 
 class DisorderFeaturizer(Featurizer):
@@ -49,6 +49,9 @@ class DisorderFeaturizer(Featurizer):
     def measure(self, beats: Beats) -> Floats:
         series = series_of(beats)[_ROWS]
         spoiled = np.array([reason not in _SOUND for reason in beats.reason])
+        # A lone odd shape is the rhythm's doing, while movement spoils several beats together.
+        nearby = np.convolve(spoiled, np.ones(5))[2:-2]
+        spoiled &= (beats.reason != "shape") | (nearby > 1)
         series[:, spoiled] = np.nan
         series[0, :-1][spoiled[1:]] = np.nan
         intervals = np.exp(series[0])

@@ -46,9 +46,9 @@ _EVENTS = {
     "small": "with the least height",
 }
 _LAGS = {
-    -1: ("previous_", " of the beats before"),
+    -1: ("previous_", ", one beat earlier"),
     0: ("", ""),
-    1: ("next_", " of the beats after"),
+    1: ("next_", ", one beat later"),
 }
 _AROUND = [
     ("relative_interval", -1),
@@ -81,7 +81,7 @@ def _quantile_column(name: str, percent: int) -> Column:
 
 def _event_column(event: str, name: str, lag: int) -> Column:
     (word, _, meaning), (prefix, whose) = _WORDS[name], _LAGS[lag]
-    definition = f"For the tenth of the beats {_EVENTS[event]}, the mean{whose} of the {meaning}."
+    definition = f"For the tenth of the beats {_EVENTS[event]}, the mean {meaning}{whose}."
     return Column(f"{event}_{prefix}{word}", "", definition, "such a beat, with its neighbours")
 
 
