@@ -3,7 +3,8 @@ site_description: Diagnostics from the photoplethysmogram, as scikit-learn trans
 copyright: Research software, not a medical device. MIT licence.
 strict: true
 use_directory_urls: false
-hooks: [docs/site_hooks.py]
+hooks: [docs/site/hooks.py]
+extra_css: [site/style.css]
 exclude_docs: |
   *.py
   __pycache__/
@@ -31,6 +32,7 @@ plugins:
         python:
           options:
             force_inspection: true # Some signatures and docstrings are completed on import.
+            extensions: [docs/site/docstrings.py]
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
             docstring_section_style: list

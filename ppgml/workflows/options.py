@@ -124,6 +124,7 @@ def study_options(*, without: Sequence[str] = ()) -> Callable[[Workflow], Workfl
             whole.bind(*arguments, **options)
             return workflow(*arguments, **options)
 
+        del checked.__wrapped__  # Or the reference would show what is wrapped.
         checked.__signature__ = whole  # type: ignore[attr-defined]
         text = inspect.getdoc(workflow) or ""
         checked.__doc__ = re.sub(r"\*\*options\n.*", lambda _: "\n".join(entries), text)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from ppgml.cli.app import app
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 CARDS = sorted(ROOT.glob("models/*.md"))
 
 
