@@ -179,6 +179,7 @@ def audit_cohort(manifest: Manifest, *, target: str, **options: Any) -> pd.DataF
 
     Examples
     --------
+    >>> import ppgml
     >>> cohort = ppgml.datasets.simulate_cohort(10, n_recordings=1, n_levels=2, duration_s=6)
     >>> cohort.loc[1, "recording"] = cohort.recording[0]
     >>> "shared_signal" in list(audit_cohort(cohort, target="level").check)
