@@ -46,8 +46,7 @@ def confusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
         for (row, column), share in np.ndenumerate(shares if len(names) <= 12 else []):
             count = f"\n({counts[row, column].round(1):g})" if len(names) <= 8 else ""
             style: Any = {"color": "white" if share > 0.55 else INK, "ha": "center", "va": "center"}
-            weight = "bold" if row == column else "normal"
-            ax.text(column, row, f"{100 * share:.0f} %{count}", weight=weight, **style)
+            ax.text(column, row, f"{100 * share:.0f} %{count}", **style)
         slant: Any = (
             {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
             if max(map(len, names)) > 9

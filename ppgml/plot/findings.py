@@ -190,9 +190,9 @@ def shift(result: Any, *, ax: "Axes | None" = None) -> "Axes":
             words = (
                 f" {value:.2f};" * bool(known) + f" {100 * each.outside_share:.0f} % out of range"
             )
-            weight = "bold" if each.shifted else "normal"
-            ax.text(value, row, words, va="center", size=8.5, weight=weight)
-        ax.set_xlim(0, max(2.2 * values.max(), 1 if known else 20))
+            words += ": shifted" if each.shifted else ""
+            ax.text(value, row, words, va="center", size=8.5)
+        ax.set_xlim(0, max(3 * values.max(), 1 if known else 20))
         ax.set_xlabel("Shift, in training's standard deviations" if known else "Out of range, %")
     return ax
 

@@ -61,14 +61,14 @@ class Entry:
         """The estimate of each graded window."""
         return np.array([each.output[0] for each in self.graded if each.output is not None])
 
-    def reasons(self) -> list[tuple[str, int]]:
+    def reasons(self) -> list[list[str]]:
         """Why windows or recordings got no answer, as ``_kinds`` gives them."""
         return _kinds([each.reason] for each in self.scores if each.reason)
 
-    def warnings(self) -> list[tuple[str, int]]:
+    def warnings(self) -> list[list[str]]:
         """The warnings, as ``_kinds`` gives them."""
         if len(self.scores) == 1:
-            return [(text, 1) for text in dict.fromkeys(self.scores[0].warnings)]
+            return [[text] for text in dict.fromkeys(self.scores[0].warnings)]
         return _kinds(each.warnings for each in self.scores)
 
     def beats(self) -> Counter[str]:
@@ -86,8 +86,8 @@ class Entry:
         return unit_height(np.array(known)).mean(axis=0) if known else None
 
 
-def _kinds(messages: Iterable[list[str]]) -> list[tuple[str, int]]:
-    """One of each kind of message, with the number of lists that have one, the commonest first.
+def _kinds(messages: Iterable[list[str]]) -> list[list[str]]:
+    """The messages by kind, the commonest first. Each list that is given counts once in a kind.
 
     Messages are of a kind if they differ only in their numbers and in what stands in brackets.
     """
@@ -95,7 +95,7 @@ def _kinds(messages: Iterable[list[str]]) -> list[tuple[str, int]]:
     for own in messages:
         for kind, text in {re.sub(r"\(.*\)|[\d. ]", "", text): text for text in own}.items():
             kinds[kind].append(text)
-    return sorted(((texts[0], len(texts)) for texts in kinds.values()), key=lambda row: -row[1])
+    return sorted(kinds.values(), key=len, reverse=True)
 
 
 def whole_of(scorer: Scorer, scores: list[Score]) -> Score:

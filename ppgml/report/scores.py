@@ -143,7 +143,7 @@ def _timeline(reading: _Reading, entry: Entry) -> Picture:
     scores, card = _in_order(entry), reading.scorer.card
     table = pd.DataFrame(answer_columns(reading.scorer, scores, reading.coverage, False))
     table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in scores]
-    return picture(plot.timeline, table, width=8.2, height=1.2 + 0.22 * (len(card["classes"]) or 5))
+    return picture(plot.timeline, table, width=7, height=1.2 + 0.22 * (len(card["classes"]) or 5))
 
 
 def _class_means(scorer: Scorer) -> list[dict[str, Any]]:

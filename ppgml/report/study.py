@@ -111,5 +111,5 @@ def _of_comparison(result: Any) -> dict[str, Any]:
         "rows": table.to_dict("records"),
         "better": merit(result.summary["metric"], 1),
         "meanings": [item for item in _MEANINGS.items() if item[0] in words],
-        "ranking": [picture(plot.ranking, result, width=7.2, height=1.1 + 0.235 * len(table))],
+        "ranking": [picture(plot.ranking, result, width=6.2, height=1.1 + 0.235 * len(table))],
     }
