@@ -40,6 +40,7 @@ _LEAST_RMSSD_S, _LEAST_F = 0.005, 1e-4
 _PSI = [f"psi_{function}_pct" for function in FUNCTIONS]
 _SITE_DISTANCE = "log_change_site_distance"
 DEFINITIONS = {
+    **{f"change_{each.column}": f"{each.title}: its change." for each in MEASURES},
     "log_change_rmssd": "Change in the log of the beat-to-beat variability (RMSSD).",
     "change_connectivity": "Mean change in the intra-slice connectivity of the stacked beats.",
     "log_visit_distance": "Log of how far the intra-slice connectivity moved between the visits.",
@@ -49,7 +50,7 @@ DEFINITIONS = {
         for name, kind in zip(_PSI, FUNCTIONS, strict=True)
     },
 }
-"""The columns that are no plain change of a featurizer's column."""
+"""What each of the default columns is, for the pages."""
 
 
 class ResponseFeaturizer(TransformerMixin, BaseEstimator):

@@ -204,7 +204,7 @@ def motion(source: Source, *, ax: "Axes | None" = None) -> "Axes":
             level = np.nanmedian(values) if np.isfinite(values).any() else 0
             line = _outline(values - level, read.fs)
             ax.plot(*line, color=colour, lw=0.6, alpha=0.8, label=f"axis {at + 1}")
-        ax.set(title="Accelerometer", ylabel="Less its median")
+        ax.set(title="Accelerometer, with each axis centred", ylabel="Acceleration")
         time_axis(ax, 0, read.duration_s)
         legend_above(ax)
     return ax

@@ -63,6 +63,7 @@ def drawing(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> Iterat
     With None they are those of a new figure of this size in inches, in the shared style.
     """
     import matplotlib
+    from matplotlib.text import Text
 
     literal: Any = {"text.parse_math": False}
     with matplotlib.rc_context(style() if ax is None else literal):
@@ -70,7 +71,11 @@ def drawing(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> Iterat
             from matplotlib import pyplot
 
             ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+        before = {text.get_text() for text in ax.findobj(Text)}
         yield ax
+        for text in ax.findobj(Text):  # A title or a tick that was there already is not literal.
+            if "$" in text.get_text() and text.get_text() not in before:
+                text.set_parse_math(False)
 
 
 def colours(count: int, *, ordered: bool = False) -> list[str]:

@@ -26,7 +26,7 @@ _MOST_WAVES = 60
 _HEIGHTS = ("Share of the height", "Heights a second", "Heights a second squared")
 # For each derivative: its points, and where each name stands from its point.
 _MARKS = (
-    {"upslope": (7, -4), "peak": (7, 2), "notch": (-26, -13), "diastolic": (5, 5)},
+    {"upslope": (5, -12), "peak": (7, 2), "notch": (-18, -14), "diastolic": (5, 5)},
     {"upslope": (7, 0)},
     {"a": (6, 0), "b": (7, -4), "c": (-8, 6), "d": (2, -13), "e": (2, 6)},
 )

@@ -2,6 +2,7 @@
 
 import io
 import os
+import textwrap
 from pathlib import Path
 
 from ppgml import plot
@@ -35,7 +36,8 @@ def plot_inspection(
             style.legend_above(axes[0])
         if ensemble is None:
             average.set_axis_off()
-            average.text(0.03, 0.5, f"Unusable: {beats.problem}.", wrap=True, color=style.RED)
+            why = textwrap.fill(f"Unusable: {beats.problem}.", 40)
+            average.text(0.03, 0.5, why, va="center", color=style.RED)
         else:
             plot.wave(ensemble, ax=average)
         figure.savefig(buffer, format=suffix[1:], dpi=130)

@@ -58,7 +58,9 @@ class Result:
         from markupsafe import escape
 
         lines = "<br>".join(map(escape, heading(self.summary)))
-        return f"<p>{lines}</p>{self.overview().to_html(index=False, border=0, justify='left')}"
+        table = self.overview().to_html(index=False, border=0, justify="left")
+        # These classes keep a notebook from typesetting a label such as $x$ as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}</div>'
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -35,6 +35,18 @@ def test_inspect_says_what_it_found_and_how(run, light):
     )["inverted"]
 
 
+def test_inspect_tells_the_trusted_share_and_draws_the_accelerometer(run, tmp_path):
+    signal = simulate_recording(60, 100).recording.signal.copy()
+    signal[3000:] = np.random.default_rng(0).normal(size=3000)
+    axes = dict(zip(("acc_x", "acc_y", "acc_z"), np.eye(3, 6000), strict=True))
+    pd.DataFrame({"ppg": signal, **axes}).to_csv(tmp_path / "a.csv", index=False)
+    facts = json.loads(run("inspect", "a.csv", "--fs", 100, "--json").out)
+    assert (facts["motion_axes"], facts["trusted_share"]) == (3, pytest.approx(0.5, abs=0.1))
+    text = run("inspect", "a.csv", "--fs", 100, "--plot", "a.svg").out
+    assert f"trusted for {100 * facts['trusted_share']:.0f} % of the time" in text
+    assert all(name in (tmp_path / "a.svg").read_text() for name in ("Accelerometer", "Pulse rate"))
+
+
 def test_inspect_plots_usable_and_unusable_files(run, light, tmp_path):
     np.savetxt(tmp_path / "flat.txt", np.ones(500))
     for path, status in ((light, "Status   ok"), ("flat.txt", "unusable: flat line")):

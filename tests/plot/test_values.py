@@ -140,6 +140,14 @@ def test_names_stay_text_on_the_users_own_axes(name, ensemble):
     assert len(ax.get_legend().texts) == 2
 
 
+def test_a_file_name_stays_text_and_the_users_own_label_stays_mathematics():
+    ax = axes()
+    own = ax.text(0, 0, "$x^2$")
+    plot.recording(replace(FLAT, name="$^$.csv", channel="$^$"), ax=ax)
+    ax.figure.draw_without_rendering()
+    assert own.get_parse_math()
+
+
 def test_timelines_show_answers_doubt_and_gaps():
     table = pd.DataFrame({"start_s": [0, 10, 20, 30], "end_s": [10, 20, 30, 40], "path": "a"})
     table["status"] = ["ok", "ok", "unusable", "ok"]

@@ -36,7 +36,7 @@ def test_a_measurement_is_trained_scored_and_tested(tmp_path, logged):
     assert metrics["mae"] == pytest.approx((rows.estimate - rows.truth).abs().mean())
     assert metrics["mae_high"] < min(metrics["mean_guess/mae_low"], metrics["covariates/mae_low"])
     page = (tmp_path / "run/report.html").read_text()
-    assert "Bland-Altman" in page and "guessing the mean" in page and "covariates alone" in page
+    assert "Bland-Altman" in page and "Guessing the mean" in page and "Covariates alone" in page
 
     model = ppgml.load_model(tmp_path / "run/model.ppgml")
     scores = model.score(NEW, explain=True)
