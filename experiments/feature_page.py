@@ -12,26 +12,35 @@ HEAD = """# Features
 
 <!-- Written by experiments/feature_page.py; change the featurizers, not this page. -->
 
-A name ends in its unit, where it has one. Heights are shares of the systolic height, so no column
-depends on the sensor's gain. A column is NaN when the recording lacks what it needs. In the
-`features` recipe and in `ppgml features`, names start with their family: `rhythm__rmssd_s`.
+This page defines the columns of each featurizer. A name ends in its unit, where it has one. Heights
+are shares of the systolic height, so they do not depend on the sensor's gain. A column is NaN when
+the recording lacks what it needs. In `ppgml features`, names start with their family, as in
+`rhythm__rmssd_s`.
 
 ```python
 import ppgml
 
 recording = ppgml.read_recording("ppgml-demo/recordings/recording_0001.csv")
 rhythm = ppgml.RhythmFeaturizer()
-rhythm.describe_features()  # The table below.
+rhythm.describe_features()  # Every column, with its definition.
 rhythm.explain_missing([ppgml.find_beats(recording)])  # Why each NaN column is NaN.
 ```
 
-Of a numbered series, the first column is shown. How many coefficients a spectrum has is learned in
+Only the first column of each series is shown. How many coefficients a spectrum has is learned in
 `fit`, so set `n_coefficients` where tables from different cohorts must have the same columns.
 """
 
 
 def _row(*cells: str) -> str:
     return "| " + " | ".join(cells) + " |"
+
+
+def _series(name: str) -> str:
+    """What the columns of one series have in common."""
+    name = re.sub(r"^(early|pause|small)_(?!share).*|^(template)_.*_[ad]\d.*", r"\1\2*", name)
+    if found := re.fullmatch(r"(.*_(on_.*|lag\d))_(correlation|slope|log_scatter)", name):
+        return f"{found[1]}*"
+    return re.sub(r"^(wave_|signal_|slope_)+|\d+", "", name)
 
 
 def page() -> str:
@@ -49,15 +58,13 @@ def page() -> str:
     ]
     lines = [HEAD]
     for family, featurizer in [*recipe[-1].transformer_list, *(("", each) for each in others)]:
-        where = f"The family `{family}`." if family else "Not in the `features` recipe."
+        where = f"This is the family `{family}`." if family else "The `features` recipe omits this."
         lines += [f"## `{featurizer!r}`", "", where, ""]
         lines += ["| Column | Unit | Definition | Needs |", "|---|---|---|---|"]
         rows = featurizer.fit(waves, cohort.level).describe_features().to_numpy().tolist()
-        for _, alike in groupby(
-            rows, key=lambda row: re.sub(r"wave_|signal_|slope_|\d+", "", row[0])
-        ):
+        for series, alike in groupby(rows, key=lambda row: _series(row[0])):
             first, *rest = alike
-            if len(rest) > 5 or re.search(r"(energy|coefficient)_\d+$|_p2(_s)?$", first[0]):
+            if len(rest) > 5 or re.search(r"(energy|coefficient)_$|_p(_s)?$|\*", series):
                 lines.append(_row(f"`{first[0]}` and so on", *first[1:]))
             else:
                 lines += [_row(f"`{name}`", *cells) for name, *cells in (first, *rest)]

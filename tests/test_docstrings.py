@@ -75,7 +75,7 @@ def test_each_line_of_help_is_a_sentence(command):
         ("train", "task", ["auto", "classification", "regression"]),
         ("compare", "classifiers", [*CLASSIFIERS, *REGRESSORS]),
         ("compare", "families", FAMILIES),
-        ("features", "recipe", set(recipe_names()) - {"templates"}),
+        ("features", "recipe", set(recipe_names()) - {"published", "templates"}),
     ],
 )
 def test_help_lists_the_choices(command, option, choices):

@@ -21,7 +21,7 @@ def features(
         typer.Option(
             metavar="NAME|PATH",
             help="Take the features of this recipe: features, oximetry, screen, general, "
-            "regression, pathology, rhythm, response, published, or a YAML file.",
+            "regression, pathology, rhythm, response, or a YAML file.",
         ),
     ] = "features",
     **options: Any,
