@@ -52,9 +52,10 @@ class NotApplicable(ValueError):
 
 def check_option(name: str, value: Any, allowed: Collection[Any]) -> None:
     """Raise unless ``value`` is one of ``allowed``."""
-    if not any(isinstance(value, type(option)) and value == option for option in allowed):
-        options = ", ".join(map(repr, allowed))
-        raise InputError(f"{name} must be one of {options}; got {value!r}.")
+    for option in allowed:
+        if isinstance(value, type(option)) and value == option:
+            return
+    raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
 
 
 def check_number(
@@ -69,7 +70,7 @@ def check_number(
     """Raise unless ``value`` is a finite number within the stated bounds."""
     number: Any = value
     if (
-        isinstance(value, Integral if integer else Real)
+        isinstance(value, (int, Integral) if integer else (float, int, Real))
         and not isinstance(value, bool)
         and math.isfinite(number)
         and (above is None or number > above)

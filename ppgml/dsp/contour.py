@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, sample_at
+from ppgml.dsp.arrays import Floats, sample_at, value_at
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.filters import STANDARD_FS, slope_of
 from ppgml.dsp.landmarks import POINTS, wave_points
@@ -10,6 +10,8 @@ from ppgml.errors import NotApplicable
 
 WIDTH_LEVELS_PCT = (10, 25, 50, 75, 90)
 _WIDTH_LEVELS = np.array(WIDTH_LEVELS_PCT) / 100
+_WIDTHS = [f"width_{level}_s" for level in WIDTH_LEVELS_PCT]
+_A = POINTS.index("a")
 _PHASES = np.linspace(0, 1, 201)
 
 
@@ -18,20 +20,17 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
     if not (wave.max() > wave.min() and 0.15 <= period_s <= 10):
         raise NotApplicable("the wave is flat, or too short or long to be a pulse")
     signal, smooth, points = wave_points(wave, period_s)
-    heights = sample_at(signal, points)
-    foot, top = heights[0], heights[2]
+    foot, top = sample_at(signal, points[0:3:2]).tolist()
     if not top > foot:
         raise NotApplicable("the wave has no upstroke")
+    period_s = np.float64(period_s)  # So that a division by 0 gives no error.
+    length, wave = period_s * STANDARD_FS, (signal - foot) / (top - foot)
     slope = slope_of(smooth) * (STANDARD_FS / (top - foot))
-    time = dict(zip(POINTS, (points - points[0]) / STANDARD_FS, strict=True))
-    height = dict(zip(POINTS, (heights - foot) / (top - foot), strict=True))
-    bend = dict(zip(POINTS, sample_at(slope_of(slope), points), strict=True))
-
-    grid_s = _PHASES * period_s
-    shape = (sample_at(signal, points[0] + grid_s * STANDARD_FS) - foot) / (top - foot)
-    area, shares_above, skewness = _outline(shape, _WIDTH_LEVELS)
-    rise_area, systolic_area = np.interp([time["peak"], time["notch"]], grid_s, area)
-    ratios = {name: bend[name] / bend["a"] for name in "bcde"}
+    marks = _at_points(wave, slope, slope_of(slope), points).tolist()
+    time, height, rise, bend = (dict(zip(POINTS, row, strict=True)) for row in marks)
+    area, shares_above, skewness = _outline(wave, points[0], length, _WIDTH_LEVELS)
+    phases = time["peak"] / period_s, time["notch"] / period_s
+    rise_area, systolic_area = np.interp(phases, _PHASES, area)
     indices = {
         "period_s": period_s,
         "pulse_bpm": 60 / period_s,
@@ -48,33 +47,42 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
         "notch_depth": height["diastolic"] - height["notch"],
         "upslope_height": height["upslope"],
         "late_systolic_height": height["d"],
-        "max_upslope_per_s": sample_at(slope, points[1:2])[0],
-        "max_downslope_per_s": -slope[
-            int(points[2]) : int(points[0] + period_s * STANDARD_FS) + 2
-        ].min(initial=0),
+        "max_upslope_per_s": rise["upslope"],
+        "max_downslope_per_s": -slope[int(points[2]) : int(points[0] + length) + 2].min(initial=0),
         "diastolic_slope_per_s": -height["diastolic"] / (period_s - time["diastolic"]),
         "mean_height": area[-1],
         "rise_area_share": rise_area / area[-1],
         "area_ratio": area[-1] / systolic_area - 1,
         "skewness": skewness,
-        "ageing_index": ratios["b"] - ratios["c"] - ratios["d"] - ratios["e"],
-        "b_e_index": ratios["b"] - ratios["e"],
+        "ageing_index": bend["b"] - bend["c"] - bend["d"] - bend["e"],
+        "b_e_index": bend["b"] - bend["e"],
     }
-    indices |= {f"{name}_a_ratio": value for name, value in ratios.items()}
-    indices |= {f"a_to_{name}_s": time[name] - time["a"] for name in "bcde"}
-    for level, share in zip(WIDTH_LEVELS_PCT, shares_above.tolist(), strict=True):
-        indices[f"width_{level}_s"] = share * period_s
+    for name in "bcde":
+        indices[f"{name}_a_ratio"], indices[f"a_to_{name}_s"] = bend[name], time[name] - time["a"]
+    indices.update(zip(_WIDTHS, (shares_above * period_s).tolist(), strict=True))
     return indices | _named_shapes(indices)
 
 
 @compiled
-def _outline(shape: Floats, levels: Floats) -> tuple[Floats, Floats, float]:
-    """The running area, the share of the time above each level, and the skewness of one period.
+def _at_points(wave: Floats, slope: Floats, bend: Floats, points: Floats) -> Floats:
+    """Rows of each point's time from the onset, height, slope, and bend over that at ``a``."""
+    marks = np.empty((4, len(points)))
+    for at in range(len(points)):
+        marks[0, at] = (points[at] - points[0]) / STANDARD_FS
+        marks[1, at], marks[2, at] = value_at(wave, points[at]), value_at(slope, points[at])
+        marks[3, at] = value_at(bend, points[at]) / value_at(bend, points[_A])
+    return marks
 
-    The last sample of ``shape`` is the first of the next period.
-    """
-    size = len(shape) - 1
-    area, shares = np.zeros(size + 1), np.zeros(len(levels))
+
+@compiled
+def _outline(
+    wave: Floats, start: float, length: float, levels: Floats
+) -> tuple[Floats, Floats, float]:
+    """One period's running area at ``_PHASES``, share of time above each level, and skewness."""
+    size = len(_PHASES) - 1
+    shape, area, shares = np.empty(size + 1), np.zeros(size + 1), np.zeros(len(levels))
+    for at in range(size + 1):
+        shape[at] = value_at(wave, start + length * _PHASES[at])
     mean = second = third = 0.0
     for at in range(size):
         low, high = min(shape[at], shape[at + 1]), max(shape[at], shape[at + 1])

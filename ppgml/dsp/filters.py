@@ -55,12 +55,13 @@ def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:
     return band_pass(out, STANDARD_FS, 0, 0.55 * fs) if fs < 0.8 * STANDARD_FS else out
 
 
+@compiled
 def slope_of(signal: Floats) -> Floats:
     """Central differences, a sample; the two end samples repeat their neighbours."""
-    slope = np.zeros_like(signal)
+    slope = np.zeros(len(signal))
+    for at in range(len(signal) - 2):
+        slope[at + 1] = 0.5 * (signal[at + 2] - signal[at])
     if len(signal) > 2:
-        np.subtract(signal[2:], signal[:-2], out=slope[1:-1])
-        slope *= 0.5
         slope[0], slope[-1] = slope[1], slope[-2]
     return slope
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, Ints, median, sample_at
+from ppgml.dsp.arrays import Floats, Ints, median, value_at
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.delineation import delineate
 from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
+from ppgml.dsp.ranks import middle
 
 POINTS = ("onset", "upslope", "peak", "notch", "diastolic", "a", "b", "c", "d", "e")
 _NOISY_TOP_HZ = 8.5
@@ -25,7 +26,7 @@ def contour_points(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> 
     """
     slope = slope_of(signal)
     bend = slope_of(slope)
-    length, rise = median(end - onset), median(peak - onset)
+    length, rise = middle(end - onset), middle(peak - onset)
     length = 0.85 * STANDARD_FS if math.isnan(length) else length
     rise = 0.15 * STANDARD_FS if math.isnan(rise) else rise
     pace = min((length / STANDARD_FS / 0.85) ** 0.6, 1.2) * STANDARD_FS
@@ -62,17 +63,26 @@ def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats, Floats]:
     device's rate nor its noise.
     """
     length = period_s * STANDARD_FS
-    signal = sample_at(
-        np.concatenate([wave] * 4), np.arange(int(3 * length) + 4.0) * len(wave) / length
-    )
-    top = int(length * (1 + wave.argmax() / len(wave)))
-    first = max(top - int(0.6 * length), 0)
-    upstroke = first + int(slope_of(signal)[first : top + 1].argmax())
+    crest = int(length * (1 + wave.argmax() / len(wave)))
+    signal, upstroke = _three_periods(np.concatenate([wave] * 4), length, crest)
     onset, peak, _ = delineate(signal, np.array([upstroke]))
     smooth = band_pass(signal, STANDARD_FS, 0, _WAVE_TOP_HZ)
     if not len(onset) or math.isnan(onset[0]):
         return signal, smooth, np.full(len(POINTS), np.nan)
     return signal, smooth, contour_points(smooth, onset, peak, onset + length)[0]
+
+
+@compiled
+def _three_periods(four: Floats, length: float, crest: int) -> tuple[Floats, int]:
+    """Four periods resampled to ``length`` each, cut after three; and the upstroke of a crest."""
+    signal = np.empty(int(3 * length) + 4)
+    for at in range(len(signal)):
+        signal[at] = value_at(four, at * (len(four) // 4) / length)
+    steepest = crest - int(0.6 * length)
+    for at in range(steepest, crest + 1):
+        if signal[at + 1] - signal[at - 1] > signal[steepest + 1] - signal[steepest - 1]:
+            steepest = at
+    return signal, steepest
 
 
 @compiled
@@ -134,8 +144,8 @@ def _vertex(curve: Floats, at: int) -> float:
     """Refine an extremum between samples with a parabola; NaN for -1."""
     if at < 0:
         return np.nan
-    left, middle, right = curve[at - 1], curve[at], curve[at + 1]
-    shift = 0.5 * (left - right) / (left - 2 * middle + right)
+    left, centre, right = curve[at - 1], curve[at], curve[at + 1]
+    shift = 0.5 * (left - right) / (left - 2 * centre + right)
     return at + (shift if -0.5 <= shift <= 0.5 else 0.0)
 
 

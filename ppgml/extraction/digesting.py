@@ -74,7 +74,7 @@ class Digester:
             yield list(zip(*pieces, strict=True))
 
     def _pieces(self, items: Sequence[Any]) -> Iterator[list[Piece]]:
-        located = [self._locate(item) for item in items]
+        located = self._located(items)
         entries = self.cache.entries(located) if self.cache else [None] * len(items)
         stored = [
             [item] if isinstance(item, Digest) else entry and self.cache and self.cache.get(entry)
@@ -144,11 +144,12 @@ class Digester:
                 return "inverted" if value.inverted else "upright"
         return whole.polarity
 
-    def _locate(self, item: Any) -> Any:
-        """The item with an absolute path."""
-        if not (typed := path_of(item)):
-            return item
-        return item._replace(content=str(self.folder / os.path.expanduser(typed)))  # noqa: PTH111
+    def _located(self, items: Sequence[Any]) -> list[Any]:
+        """The items with absolute paths."""
+        typed = list(map(path_of, items))
+        whole = {path: str(self.folder / os.path.expanduser(path)) for path in {*typed} - {""}}  # noqa: PTH111
+        pairs = zip(items, typed, strict=True)
+        return [item._replace(content=whole[path]) if path else item for item, path in pairs]
 
 
 def _guarded(items: list[Any]) -> Iterator[tuple[Any, Recording | None]]:

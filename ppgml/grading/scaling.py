@@ -65,6 +65,9 @@ class FamilyScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 def scaled(scaler: FamilyScaler, X: Floats) -> Floats:
     """What a fitted scaler makes of a matrix that needs no checking."""
     varies = scaler.scale_ > 0
-    scores = np.clip((X - scaler.mean_) / np.where(varies, scaler.scale_, np.inf), -_LIMIT, _LIMIT)
+    scores = X - scaler.mean_
+    scores /= np.where(varies, scaler.scale_, np.inf)
+    scores.clip(-_LIMIT, _LIMIT, out=scores)
     scores[np.isnan(scores)] = 0
-    return scores * (scaler.weight / np.sqrt(max(varies.sum(), 1)))
+    scores *= scaler.weight / np.sqrt(max(np.count_nonzero(varies), 1))
+    return scores

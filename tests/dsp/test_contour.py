@@ -3,8 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import skew
 
+from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.contour import WIDTH_LEVELS_PCT, contour_indices
+from ppgml.dsp.filters import STANDARD_FS, slope_of
 from ppgml.dsp.harmonics import unit_energy
+from ppgml.dsp.landmarks import POINTS, wave_points
 from ppgml.errors import NotApplicable
 
 
@@ -19,6 +22,27 @@ def test_area_widths_and_skewness_are_those_of_the_samples():
     for level in WIDTH_LEVELS_PCT:
         wanted = 0.9 * np.mean(fine > level / 100)
         assert found[f"width_{level}_s"] == pytest.approx(wanted, abs=0.003)
+
+
+@pytest.mark.parametrize("period_s", [0.41, 0.9, 1.5])
+def test_the_points_are_read_off_three_periods_and_their_derivatives(period_s):
+    wave, length = pulse(128) + 0.2 * pulse(128)[::-1] ** 8, period_s * STANDARD_FS
+    signal, smooth, points = wave_points(wave, period_s)
+    assert_allclose(signal, sample_at(np.tile(wave, 4), np.arange(len(signal)) * 128 / length))
+    at, slope = dict(zip(POINTS, points, strict=True)), np.gradient(smooth)
+    assert_allclose(slope_of(smooth)[1:-1], slope[1:-1])
+    middle = int(length)
+    assert at["upslope"] == pytest.approx(middle + slope[middle : 2 * middle].argmax(), abs=0.5)
+    foot, top, upslope = sample_at(signal, np.array([at["onset"], at["peak"], at["upslope"]]))
+    a, b = sample_at(np.gradient(slope), np.array([at["a"], at["b"]]))
+    wanted = {
+        "filling_time_s": (at["peak"] - at["onset"]) / STANDARD_FS,
+        "upslope_height": (upslope - foot) / (top - foot),
+        "max_upslope_per_s": sample_at(slope, points[1:2])[0] * STANDARD_FS / (top - foot),
+        "b_a_ratio": b / a,
+    }
+    found = contour_indices(wave, period_s)
+    assert {name: found[name] for name in wanted} == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("gain", [1e-200, 3, 1e200])

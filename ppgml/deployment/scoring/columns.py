@@ -154,7 +154,7 @@ def mean_score(scorer: Scorer, members: list[Score]) -> Score:
         "",
         float(mean("quality")),
         warnings,
-        grade=scorer.grade_of(output),
+        grade=scorer.grades_of(output[np.newaxis])[0],
         output=output,
         effects=mean("effects"),
         n_pooled=len(graded),

@@ -109,10 +109,10 @@ class Scorer:
         order = [known.index(name) for name in self.card["classes"]]
         return np.asarray(self.last.predict_proba(table), dtype=np.float64)[:, order]
 
-    def grade_of(self, output: Floats) -> Any:
-        """The class that is likeliest against its training share; None for a measurement."""
+    def grades_of(self, output: Floats) -> list[Any]:
+        """Each row's class that is likeliest against its training share; None for a measurement."""
         classes, shares = self.card["classes"], self.card["class_shares"] or 1
-        return classes[int(balanced_grade(output, shares))] if classes else None
+        return [classes[at] if classes else None for at in balanced_grade(output, shares).tolist()]
 
     def _case(self, request: Request, waves: bool) -> tuple[Score, Row]:
         pieces: Sequence[Piece] = request.recordings
@@ -126,7 +126,7 @@ class Scorer:
         if first.fingerprint:
             score.start_s, score.end_s = first.start_s, first.start_s + first.duration_s
         if not score.reason:
-            score.quality = float(np.min([each.quality for each in read or digests]))
+            score.quality = float(np.minimum.reduce([d.quality for d in read or digests]))
             score.warnings += [*unlike_timing(read, self.card["training"]), *covariates.warnings]
         if waves:
             score.digests = [replace(each, measures={}) for each in digests]
@@ -164,7 +164,7 @@ class Scorer:
             raise ValueError("the model gave no number")
         moves = effects(self.output, table, self.statistics["drivers"]) if explain else None
         if output is not None and (self.card["class_shares"] or is_regression(self.card)):
-            grades = [self.grade_of(row) for row in output]
+            grades = self.grades_of(output)
         else:
             grades = np.asarray(self.last.predict(table)).tolist()
         unlike = unlike_features(self.families, families, len(cases))
