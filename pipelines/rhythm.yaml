@@ -13,8 +13,6 @@ steps:
         class: sklearn.pipeline.Pipeline
         steps:
           measure: DisorderFeaturizer
-          # A pulse that cannot be measured gets the training mean, which lies between the classes.
-          # Scoring gives it no grade, but `predict` must answer.
           scale: FamilyScaler
   classifier:
     class: OrdinalClassifier
@@ -22,3 +20,6 @@ steps:
     # So large a penalty weighs the three measures nearly alike. Tuned weights would fit a training
     # cohort that has few premature beats, and take those for fibrillation.
     penalty: 300
+    # A pulse that cannot be measured is evidence of nothing. Scoring gives it no grade, and
+    # `predict_proba`, which must answer, gives it the classes' shares in training.
+    neutral_zeros: true

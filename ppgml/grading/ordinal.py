@@ -46,6 +46,10 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         which gives rare classes their turn and maximises balanced accuracy.
     cv : int
         Folds of the inner cross-validation.
+    neutral_zeros : bool
+        ``FamilyScaler`` makes a row of zeros of a recording that could not be measured. If true,
+        such a row gets the classes' training shares, where it would otherwise be graded as an
+        average recording.
 
     Attributes
     ----------
@@ -70,6 +74,8 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     ['mild']
     """
 
+    neutral_zeros = False  # For stored models that lack the parameter.
+
     def __init__(
         self,
         *,
@@ -79,6 +85,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         unordered_weight: float = 0.0,
         decision: str = "likeliest",
         cv: int = 5,
+        neutral_zeros: bool = False,
     ) -> None:
         self.levels = levels
         self.ordered = ordered
@@ -86,6 +93,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         self.unordered_weight = unordered_weight
         self.decision = decision
         self.cv = cv
+        self.neutral_zeros = neutral_zeros
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit; ``groups`` names each row's subject, and keeps it within one inner fold.
@@ -95,6 +103,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         """
         check_option("ordered", self.ordered, ("auto", True, False))
         check_option("decision", self.decision, ("likeliest", "balanced"))
+        check_option("neutral_zeros", self.neutral_zeros, (True, False))
         check_number("cv", self.cv, least=2, integer=True)
         check_number("unordered_weight", self.unordered_weight, least=0, most=1)
         if self.penalty is not None:
@@ -138,7 +147,11 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """Probabilities, with columns in the order of ``classes_``."""
         check_is_fitted(self)
-        return _proba(self, validate_data(self, X, reset=False, dtype=np.float64))
+        X = validate_data(self, X, reset=False, dtype=np.float64)
+        proba = _proba(self, X)
+        if self.neutral_zeros:
+            proba[~X.any(axis=1)] = self.class_shares_
+        return proba
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The class that ``decision`` picks."""

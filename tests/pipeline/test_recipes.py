@@ -82,6 +82,8 @@ def test_rhythm_tells_fibrillation_from_ectopic_beats_and_motion(seconds, fs):
     model = load_pipeline("rhythm").fit(*make(30, 100, range(0, 60, 6)))
     recordings, truth = make(seconds, fs, range(101, 161, 5))
     assert roc_auc_score(truth, model.predict_proba(recordings)[:, 1]) > 0.95
+    too_short = simulate_recording(3, fs).recording
+    assert model.predict_proba([too_short]).tolist() == [[0.75, 0.25]]
 
 
 def test_features_are_a_named_table(cohort):
