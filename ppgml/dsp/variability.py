@@ -75,12 +75,17 @@ def _unpredicted(relative: Floats) -> Floats:
     count = np.count_nonzero(whole)
     if count < _FEWEST_TO_PREDICT:
         return relative
-    rows = np.array([relative[2:], relative[1:-1], relative[:-2], np.ones(len(whole))])
+    rows = np.array([relative[2:], relative[1:-1], relative[:-2]])
+    rows -= rows[:, whole].sum(axis=1, keepdims=True) / count
     known = rows[:, whole]
-    left = rows[0] - np.linalg.lstsq(known[1:].T, known[0])[0] @ rows[1:]
-    if left[whole] @ left[whole] / (count - 3) >= 0.35 * moments(known[0])[2] ** 2:
+    # Least squares of y on a and b by elimination, at a fifth of ``lstsq``'s overhead.
+    (yy, ya, yb), (_, aa, ab), (_, _, bb) = (known @ known.T).tolist()
+    ridge = 1e-12 * (aa + bb) + 1e-30  # In bigeminy, a and b mirror each other.
+    on_b = (yb - ya * ab / (aa + ridge)) / (bb + ridge - ab * ab / (aa + ridge))
+    on_a = (ya - on_b * ab) / (aa + ridge)
+    if (yy - on_a * ya - on_b * yb) / (count - 3) >= 0.35 * yy / (count - 1):
         return relative
-    return 1 + left
+    return 1 + rows[0] - on_a * rows[1] - on_b * rows[2]
 
 
 def _known(values: Floats) -> Floats:

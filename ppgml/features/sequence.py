@@ -1,9 +1,11 @@
 """How the beats differ from each other, and in what order."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ppgml.core.featurizer import Column, Featurizer
-from ppgml.core.values import Beats
+from ppgml.core.values import Beats, seal
 from ppgml.dsp.arrays import Floats
 from ppgml.dsp.beat_sequence import SERIES, beat_series, couplings, means_at, quantiles
 from ppgml.dsp.filters import STANDARD_FS
@@ -104,6 +106,7 @@ _WANTED = np.array([(SERIES.index(name), lag) for name, lag in _AROUND])
 _PAIRS = np.array([(SERIES.index(x), SERIES.index(y), lag) for x, y, lag, _ in _COUPLINGS.values()])
 _INTERVAL, _RATIO, _HEIGHT = map(SERIES.index, ("relative_interval", "interval_ratio", "height"))
 _SHARE_LIMITS = np.array([-0.15, -0.04, 0.04, 0.15, np.inf])
+_SERIES_OF = WeakKeyDictionary[Beats, Floats]()  # More than one featurizer needs them.
 
 
 class SequenceFeaturizer(Featurizer):
@@ -148,6 +151,8 @@ class SequenceFeaturizer(Featurizer):
 
 def series_of(beats: Beats) -> Floats:
     """The series of ``beat_series``. An interval spans a pause, but no gap."""
+    if beats in _SERIES_OF:
+        return _SERIES_OF[beats]
     if not len(beats.peak_s):
         raise NotApplicable(beats.problem or "no beat was found")
     signal = beats.recording.standard
@@ -156,7 +161,7 @@ def series_of(beats: Beats) -> Floats:
     joined = (end[:-1] == onset[1:]) | (beats.reason[:-1] == "pause")
     gap_s = np.full(len(peak), np.nan)
     np.subtract(time_s[1:], time_s[:-1], out=gap_s[:-1], where=joined)
-    return beat_series(signal, onset, peak, end, gap_s)
+    return _SERIES_OF.setdefault(beats, seal(beat_series(signal, onset, peak, end, gap_s)))
 
 
 def _events(series: Floats) -> np.ndarray:

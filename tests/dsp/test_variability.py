@@ -3,7 +3,12 @@ import pytest
 
 from ppgml.dsp.modulation import band_power
 from ppgml.dsp.tolerance import tolerance_limits
-from ppgml.dsp.variability import irregularity_measures, poincare_measures, time_measures
+from ppgml.dsp.variability import (
+    irregularity_measures,
+    poincare_measures,
+    time_measures,
+    unforetold_share,
+)
 
 
 def test_only_neighbours_are_differenced():
@@ -64,3 +69,18 @@ def test_the_swing_of_breathing_is_not_irregular():
     swing = 0.9 + 0.1 * np.sin(1.4 * np.arange(30)) + np.random.default_rng(0).normal(0, 0.008, 30)
     shuffled = np.random.default_rng(0).permutation(swing)
     assert max(irregularity_measures(swing)) < np.log(0.04) < min(irregularity_measures(shuffled))
+
+
+@pytest.mark.parametrize("noise_s", [0.002, 0.02])
+@pytest.mark.parametrize("cycle", [2, 4.3])
+def test_the_unforetold_share_is_that_of_a_least_squares_fit(cycle, noise_s):
+    swing = 0.1 * np.cos(2 * np.pi * np.arange(40) / cycle)
+    intervals = 0.8 + swing + np.random.default_rng(0).normal(0, noise_s, 40)
+    earlier = np.column_stack([intervals[1:-1], intervals[:-2], np.ones(38)])
+    left = intervals[2:] - earlier @ np.linalg.lstsq(earlier, intervals[2:])[0]
+    wanted = left.std(ddof=1) / intervals.std(ddof=1)
+    assert unforetold_share(intervals) == pytest.approx(wanted)
+
+
+def test_exact_bigeminy_is_wholly_foretold():
+    assert unforetold_share(np.tile([0.5, 1.1], 10)) == pytest.approx(0, abs=1e-9)
