@@ -8,6 +8,7 @@ from ppgml.cohort.labels import Target
 from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.resampling import (
+    N_RESAMPLES,
     Estimate,
     Resamples,
     as_observed,
@@ -51,9 +52,12 @@ def scores(held: HeldOut) -> dict[str, float]:
 
 
 def resampled_scores(held: HeldOut, seed: int) -> dict[str, Floats]:
-    """Each score in each resample of the subjects."""
+    """Each score in each resample of the subjects, with a row for each kind of resample."""
     batches = [_scores(each) for each in resamples(held, seed)]
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    return {
+        name: np.concatenate([batch[name] for batch in batches]).reshape(-1, N_RESAMPLES)
+        for name in batches[0]
+    }
 
 
 def estimates(held: HeldOut, draws: dict[str, Floats] | int) -> dict[str, Estimate]:
@@ -67,7 +71,7 @@ def estimates(held: HeldOut, draws: dict[str, Floats] | int) -> dict[str, Estima
     for name, value in scores(held).items():
         each = draws[name]
         if name == "calibration_error":  # Resampling adds noise, and noise only ever raises it.
-            each = np.maximum(each - each.mean() + value, 0)
+            each = np.maximum(each - each.mean(axis=1, keepdims=True) + value, 0)
         found[name] = interval(value, each, len(set(held.groups)))
     return found
 

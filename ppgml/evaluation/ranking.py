@@ -34,7 +34,7 @@ def rank(
     def tested(pairs: list[_Pair]) -> dict[_Pair, tuple[Estimate, float]]:
         return {
             (a, b): difference_test(
-                (values[a], values[b]), (draws[a][metric], draws[b][metric]), n_groups
+                (values[a], values[b]), (draws[a][metric][0], draws[b][metric][0]), n_groups
             )
             for a, b in pairs
         }

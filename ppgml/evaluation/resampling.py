@@ -1,9 +1,10 @@
 """Intervals from resampling whole subjects.
 
 Each resample gives every subject a random weight (Rubin's Bayesian bootstrap), so no class is ever
-missing from one. For classes, half an imaginary subject of each class is graded rightly and half
-wrongly. For a plain share that gives Jeffreys' interval, and it keeps the interval of a perfect
-score from having no width.
+missing from one. For classes they are drawn again with half an imaginary subject of each class who
+is graded rightly, and half one who is graded wrongly. For a plain share that gives Jeffreys'
+interval, and it keeps the interval of a perfect score from having no width. But it pulls a high
+AUROC's interval below the truth, so the interval that is reported spans both.
 """
 
 from collections.abc import Iterator
@@ -62,18 +63,21 @@ def as_observed(held: HeldOut) -> Resamples:
 
 
 def resamples(held: HeldOut, seed: int) -> Iterator[Resamples]:
-    """``N_RESAMPLES`` in batches. Predictions for the same rows get the same ones."""
+    """``N_RESAMPLES`` in batches, and for classes as many before them with the imaginary subjects.
+
+    Predictions for the same rows get the same resamples.
+    """
     observed = as_observed(held)
-    shapes = np.ones(len(observed.draws))
+    kinds = [(observed, np.ones(len(observed.draws)))]
     if held.target.classes:
-        observed, imaginary = _with_imaginary_subjects(observed)
-        shapes = np.append(shapes, imaginary)
+        extended, imaginary = _with_imaginary_subjects(observed)
+        kinds.insert(0, (extended, np.append(kinds[0][1], imaginary)))
     rng = np.random.default_rng(seed)
     n_batches = min(-(-len(held.truth) * N_RESAMPLES // _MOST_CELLS), 20)
-    for batch in np.array_split(range(N_RESAMPLES), n_batches):
-        yield replace(
-            observed, draws=rng.gamma(shapes[:, np.newaxis], size=(len(shapes), len(batch)))
-        )
+    for sample, shapes in kinds:
+        for batch in np.array_split(range(N_RESAMPLES), n_batches):
+            draws = rng.gamma(shapes[:, np.newaxis], size=(len(shapes), len(batch)))
+            yield replace(sample, draws=draws)
 
 
 def _with_imaginary_subjects(real: Resamples) -> tuple[Resamples, Floats]:
@@ -102,12 +106,15 @@ def _with_imaginary_subjects(real: Resamples) -> tuple[Resamples, Floats]:
 
 
 def interval(value: float, draws: Floats, n_groups: int) -> Estimate:
-    """Percentiles, set wider for few subjects as Student's t would (Hesterberg, 2015)."""
+    """Percentiles, set wider for few subjects as Student's t would (Hesterberg, 2015).
+
+    ``draws`` has a row for each kind of resample.
+    """
     if np.isnan(value) or n_groups < 2:
         return Estimate(value, np.nan, np.nan)
     tail = stats.norm.sf(stats.t.ppf(0.975, n_groups - 1) * np.sqrt(n_groups / (n_groups - 1)))
-    low, high = np.nanquantile(draws, [tail, 1 - tail])
-    return Estimate(value, min(float(low), value), max(float(high), value))
+    ends = np.append(np.nanquantile(draws, [tail, 1 - tail], axis=1), value)
+    return Estimate(value, float(np.nanmin(ends)), float(np.nanmax(ends)))
 
 
 def share_of(hits: float, count: float) -> Estimate:

@@ -56,14 +56,15 @@ def test_scores_of_a_class_by_hand():
     assert found["specificity/0"].value == pytest.approx(1 / 3)
 
 
-def test_the_interval_covers_the_true_auroc():
+@pytest.mark.parametrize("apart", [1, 3])
+def test_the_interval_covers_the_true_auroc(apart):
     truth, covered = np.arange(80) % 2, 0
     for seed in range(60):
-        yes = norm.cdf(np.random.default_rng(seed).normal(truth))
+        yes = norm.cdf(np.random.default_rng(seed).normal(apart * truth) - apart / 2)
         _, low, high = estimates(binary(truth, yes), seed)["auroc"]
-        covered += low <= norm.cdf(1 / np.sqrt(2)) <= high
+        covered += low <= norm.cdf(apart / np.sqrt(2)) <= high
         assert high - low < 0.3
-    assert covered >= 53
+    assert covered >= 55
 
 
 def test_copies_of_a_subject_do_not_narrow_the_interval():
