@@ -46,7 +46,7 @@ DEFINITIONS = {
     "log_visit_distance": "Log of how far the intra-slice connectivity moved between the visits.",
     _SITE_DISTANCE: "Change in the log of the distance from the reference site.",
     **{
-        name: f"Share of the {kind}-slice distance from the reference site that is gone (Psi)."
+        name: f"Psi, the share of the {kind}-slice distance from the reference site that is gone."
         for name, kind in zip(_PSI, FUNCTIONS, strict=True)
     },
 }

@@ -49,6 +49,11 @@ class Entry:
         """Those of the recordings that the answers rest on."""
         return [digest for each in self.graded for digest in each.digests if digest.fingerprint]
 
+    @property
+    def simulated(self) -> bool:
+        """Whether any of its own recordings carries the simulator's mark."""
+        return any(digest.simulated for each in self.scores for digest in each.digests)
+
     def shares(self) -> list[tuple[Any, float]]:
         """Each grade's share of the time, the largest first. None stands for no grade."""
         time_s: dict[Any, float] = defaultdict(float)

@@ -102,7 +102,7 @@ def score_page(scorer: Scorer, scored: Scored, group: str | None, coverage: floa
     entries, measured = entries_of(scorer, scored, group), is_regression(card)
     recordings = [each for entry in entries for each in entry.members or [entry]]
     long = [each for each in recordings if each.over_time and each.graded]
-    marked = any(digest.simulated for each in scored.scores for digest in each.digests)
+    marked = any(each.simulated for each in entries)
     of_target = f" of {quoted(card['target'])}" if card["target"] else ""
     singles = [each.whole for each in entries if not each.over_time and not each.whole.reason]
     outputs = [abs(each.output[0]) for each in scored.scores if each.output is not None]
@@ -116,6 +116,7 @@ def score_page(scorer: Scorer, scored: Scored, group: str | None, coverage: floa
         group=group,
         paired=len(scored.columns) > 1,
         window_s=scored.window_s,
+        spanned="start_s" in scored.frame or "end_s" in scored.frame,
         entries=entries,
         scores=scored.scores,
         counts=Counter(each.grade for each in singles),

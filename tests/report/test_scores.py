@@ -73,6 +73,7 @@ def test_the_page_says_what_the_table_says(model, cohort, report):
         assert f"Signal quality: {row.quality:.2f}" in text
         assert row.drivers.split()[0] in text
     assert "No grade. Flat line" in flat
+    assert "(simulated)" in graded[0] and "(simulated)" not in flat
     assert "5 of 6 recordings got a grade. The other 1 (17 %)" in words(page)
     assert page.count("<polyline") == 3 + 5
     assert not re.search(r"<script|https?:|<link", page)
@@ -104,6 +105,7 @@ def test_spans_of_one_file_share_a_timeline(model, changing, report, tmp_path):
     assert len(entries(page)) == page.count("<img") == 1
     assert "Simulated data" not in page and "trained on simulated data" in page
     assert str(tmp_path) not in page
+    assert entries(report(model, spans[:1])[1])[0].startswith(f"{path.name}, 0:00:32 to 0:00:40")
 
 
 def test_subjects_list_their_recordings(model, cohort, report):
