@@ -28,6 +28,10 @@ def inspect(
     fs: Fs = None,
     channel: Channel = None,
     polarity: Polarity = None,
+    row: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Read this row of a matrix or table, counting from 0."),
+    ] = None,
     age: Annotated[
         float | None,
         typer.Option(metavar="YEARS", help="Also show the normal wave duration for this age."),
@@ -43,10 +47,12 @@ def inspect(
 ) -> None:
     """Say what was read from a file, how, and what was found in it."""
     from ppgml.io.output import json_text
-    from ppgml.report.inspection import plot_inspection
+    from ppgml.report.recording_figure import plot_inspection
     from ppgml.workflows.inspection import inspect_file
 
-    found = inspect_file(file, channel=channel, fs=fs, polarity=polarity or "auto", age=age)
+    found = inspect_file(
+        file, channel=channel, fs=fs, row=row, polarity=polarity or "auto", age=age
+    )
     if plot is not None:
         plot_inspection(plot, found.beats, found.ensemble, start_s=start)
         typer.echo(f"Wrote {plain(plot)}", err=True)

@@ -11,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from ppgml.cohort.study import SIMULATED
-from ppgml.datasets.cohort import simulate_cohort, write_cohort
 from ppgml.datasets.response import simulate_response_cohort
+from ppgml.datasets.simulated_cohort import simulate_cohort, write_cohort
 from ppgml.errors import InputError, check_option
 from ppgml.extraction.batches import Progress
 from ppgml.io.manifest import read_manifest

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ppgml.core.values import Beats, Ensemble
-from ppgml.errors import check_number
+from ppgml.core.values import Beats, Ensemble, Unusable
+from ppgml.errors import ReadError, check_number
 from ppgml.features.morphology import MorphologyFeaturizer
 from ppgml.features.norms import CONTOUR_NORMS, period_norm
 from ppgml.features.quality import QualityFeaturizer
-from ppgml.io.recording import read_recording
 from ppgml.stages.averager import EnsembleAverager
+from ppgml.stages.reader import DeviceReader
 from ppgml.stages.shortcuts import find_beats
 
 
@@ -31,13 +32,18 @@ def inspect_file(
     *,
     channel: str | None = None,
     fs: float | None = None,
+    row: int | None = None,
     polarity: str = "auto",
     age: float | None = None,
 ) -> Inspection:
     """Read and analyse a file with the defaults. An unusable recording is a finding, no error."""
     if age is not None:
         check_number("age", age, least=0, most=130)
-    recording = read_recording(path, channel=channel, fs=fs)
+    recording = DeviceReader(fs=fs, channel=channel).transform(
+        pd.DataFrame({"path": [path], "row": [row]})
+    )[0]
+    if isinstance(recording, Unusable):
+        raise ReadError(recording.reason)
     beats = find_beats(recording, polarity=polarity)
     ensemble = None if beats.problem else EnsembleAverager().process(beats)
     notes = dict(beats.recording.notes)

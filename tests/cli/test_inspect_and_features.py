@@ -22,6 +22,17 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_inspect_takes_a_row_of_a_matrix(run):
+    rows = [
+        simulate_recording(10, 100, pulse_bpm=bpm).recording.signal for bpm in range(60, 120, 8)
+    ]
+    np.save("matrix.npy", rows)
+    assert "the column 'row'" in run("inspect", "matrix.npy", "--fs", 100).err
+    found = run("inspect", "matrix.npy", "--fs", 100, "--row", 5, "--json")
+    assert json.loads(found.out)["pulse_bpm"] == pytest.approx(100, abs=3)
+    assert run("inspect", "matrix.npy", "--fs", 100, "--row", 8).code == 2
+
+
 def test_inspect_says_what_it_found_and_how(run, light):
     text = run("inspect", light, "--fs", 100, "--age", 35).out
     assert "Upside down" in text

@@ -131,7 +131,8 @@ def shift_table(families: list[Family], tables: list[Floats], sizes: Sequence[in
             worst = gaps.abs().nlargest(3).index if family.names else []
             farthest = ", ".join(f"{family.names[at]} {gaps[at]:+.1f}" for at in worst)  # type: ignore[index]
         outside = float(family.outside(table).mean())
-        shifted = bool(shift > _NOTABLE_SHIFT or outside > _NOTABLE_OUTSIDE)
+        luck = np.sqrt(outside * (1 - outside) / min(sizes))
+        shifted = bool(shift > _NOTABLE_SHIFT or outside - luck > _NOTABLE_OUTSIDE)
         rows.append((family.family, shift, outside, shifted, farthest))
     return pd.DataFrame(
         rows, columns=["family", "shift_sd", "outside_share", "shifted", "farthest"]
