@@ -1,6 +1,6 @@
 """Fit the weights of ppgml/dsp/trust.py, and test the chances on people left out of the fit."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,24 +11,31 @@ from trust_cases import Case, all_cases
 
 import ppgml
 from ppgml.dsp import trust
+from ppgml.dsp.arrays import Floats
 from ppgml.dsp.detector import detect_pulse
-from ppgml.dsp.evidence import BEAT_MEASURES, LINE_MEASURES
+from ppgml.dsp.evidence import BEAT_MEASURES, LINE_MEASURES, STRIDE_MEASURES
+
+Regression = tuple[tuple[float, ...], Callable[[pd.DataFrame], Floats]]
 
 # How much each kind of recording counts in the fit, whatever its length.
 SHARES = {
     "intensive care": 3,
     "exercise": 3,
     "exercise, accelerometer": 3,
+    "short exercise": 1.5,
+    "short exercise, accelerometer": 1.5,
     "no pulse": 5,
+    "filtered": 3,
     "short": 1,
     "simulated rhythms": 1.5,
     "tachycardia": 1.5,
-    "weak": 1.5,
+    "weak": 2.5,
     "fidgeting": 0.5,
     "fidgeting, accelerometer": 0.5,
-    "striding": 0.5,
-    "striding, accelerometer": 0.5,
+    "striding": 1,
+    "striding, accelerometer": 1,
 }
+UNDISTURBED = "intensive care", "filtered", "short", "simulated rhythms", "tachycardia"
 N_FOLDS = 4
 
 
@@ -52,13 +59,14 @@ def frames(cases: Iterable[Case], weights: trust.Weights) -> pd.DataFrame:
         _, track, beats, line = detect_pulse(
             recording.standard, recording.motion, recording.fs, weights
         )
-        unknown = np.full((len(track.time_s), 1 + len(LINE_MEASURES)), np.nan)
+        unknown = np.full((len(track.time_s), 1 + len(LINE_MEASURES + STRIDE_MEASURES)), np.nan)
         numbers = np.column_stack(
-            [case.true_bpm(track.time_s), *track[1:], *beats, *(line or [unknown])]
+            [case.true_bpm(track.time_s), *track[1:4], *beats, *(line or [unknown])]
         )
         parts.append((numbers, np.tile([case.kind, case.subject], (len(numbers), 1))))
     numbers, names = (np.concatenate(each) for each in zip(*parts, strict=True))
-    columns = ["true", "bpm", "chance", "trusted", "beats", *BEAT_MEASURES, "line", *LINE_MEASURES]
+    columns = ["true", "bpm", "chance", "trusted", "beats", *BEAT_MEASURES, "line"]
+    columns += LINE_MEASURES + STRIDE_MEASURES
     table = pd.DataFrame(numbers, columns=columns).assign(kind=names[:, 0], subject=names[:, 1])
     table = table.dropna(subset="true")
     return table.assign(
@@ -67,21 +75,36 @@ def frames(cases: Iterable[Case], weights: trust.Weights) -> pd.DataFrame:
     )
 
 
+def regression(rows: pd.DataFrame, right: pd.Series, measures: tuple[str, ...]) -> Regression:
+    """The weights, and a function that gives the chance of each row of a table."""
+    model = LogisticRegression(solver="newton-cholesky")
+    model.fit(rows[list(measures)], right[rows.index], rows.weight)
+    weights = np.append(model.coef_, model.intercept_).round(2)
+    return tuple(weights.tolist()), lambda table: model.predict_proba(table[list(measures)])[:, 1]
+
+
 def fit(table: pd.DataFrame) -> trust.Weights:
-    """The line is fitted where it is needed, and is never right for a fibrillating heart."""
-
-    def weights(rows: pd.DataFrame, name: str, measures: tuple[str, ...]) -> tuple[float, ...]:
-        right = (60 * rows[name] - rows.true).abs() <= trust.TOLERANCE_BPM
-        if name == "line":
-            right &= ~rows.subject.str.startswith("af")
-        model = LogisticRegression(max_iter=1000).fit(rows[list(measures)], right, rows.weight)
-        return tuple(np.append(model.coef_, model.intercept_).round(2).tolist())
-
+    """Each question is fitted on the frames in which it arises."""
     table = table.dropna(subset="beats")
-    beats = weights(table, "beats", BEAT_MEASURES)
-    chance = trust.chance_of(table[list(BEAT_MEASURES)] @ beats[:-1] + beats[-1])
-    needed = table[chance < trust.BEATS_TRUSTED].dropna(subset="line")
-    return trust.Weights(beats, weights(needed, "line", LINE_MEASURES))
+    right = (60 * table.beats - table.true).abs() <= trust.TOLERANCE_BPM
+    plain = right & table.kind.isin(UNDISTURBED)
+    pulse, is_pulse = regression(table[plain | (table.kind == "no pulse")], plain, BEAT_MEASURES)
+    pulses = table.assign(weight=table.weight * is_pulse(table)).query("kind != 'no pulse'")
+    counted, is_counted = regression(pulses, right, BEAT_MEASURES)
+
+    table = table[is_pulse(table) * is_counted(table) < trust.BEATS_TRUSTED].dropna(subset="line")
+    right = (60 * table.line - table.true).abs() <= trust.TOLERANCE_BPM
+    # Beats that a line places come out regular, which is never right for a fibrillating heart.
+    right &= ~(table.subject.str.startswith("af") & table.kind.isin(UNDISTURBED))
+    with_motion = table.kind.str.endswith("accelerometer")
+    strideless = with_motion | table.kind.isin(("no pulse", "weak", *UNDISTURBED))
+    line, is_line = regression(table[strideless], right, LINE_MEASURES)
+    lines = table.assign(weight=table.weight * is_line(table)).query("kind != 'no pulse'")
+    alone, aided = (
+        regression(lines[with_motion[lines.index] == each], right, LINE_MEASURES + STRIDE_MEASURES)[0]
+        for each in (False, True)
+    )
+    return trust.Weights(pulse, counted, line, alone, aided)
 
 
 def summary(rows: pd.DataFrame) -> pd.Series:

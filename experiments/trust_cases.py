@@ -14,11 +14,13 @@ from common import data_folder, manifest, mimic_recordings
 from scipy.signal import butter, lfilter, resample_poly, sosfilt, sosfiltfilt
 
 import ppgml
+from ppgml.core.values import cut
 from ppgml.datasets import simulate_recording
 from ppgml.dsp.arrays import Floats
 from ppgml.dsp.filters import band_pass
 
 FS = 125
+_TRANSIT_S = 0.4  # From the R peak to the pulse.
 
 
 @dataclass
@@ -66,10 +68,11 @@ def intensive_care() -> Iterator[Case]:
 
 
 def excerpt(case: Case, kind: str, start_s: float, length_s: float) -> Case:
-    signal = case.recording.signal[int(start_s * FS) :][: int(length_s * FS)]
+    fs = case.recording.fs
+    recording = cut(case.recording, int(start_s * fs), int(start_s * fs) + int(length_s * fs))
     beats_s, doubtful_s = case.beats_s - start_s, case.doubtful_s - start_s
     inside = (beats_s > -0.6) & (beats_s < length_s + 0.3)
-    return Case(kind, case.subject, ppgml.Recording(signal, FS), beats_s[inside], doubtful_s)
+    return Case(kind, case.subject, recording, beats_s[inside], doubtful_s)
 
 
 def _unit(values: Floats) -> Floats:
@@ -82,18 +85,18 @@ def _noise(rng: np.random.Generator, size: int, low_hz: float, high_hz: float) -
 
 def disturbed(patient: Case, runs: list[Case], rng: np.random.Generator) -> Iterator[Case]:
     """A patient's pulse as a weak signal, under fidgeting, and sped up under a real stride."""
-    kinds = ["weak", "fidgeting"] + ["weak", "fidgeting", "striding", "striding"] * 2
+    kinds = ["weak", "fidgeting"] + ["weak", "weak", "weak", "fidgeting", "striding", "striding"] * 2
     for kind in kinds if patient.subject.startswith("non_af") else kinds[:2]:
         case = excerpt(patient, kind, rng.uniform(0, 900), 180)
-        pace = rng.uniform(0.6, 1.2)
-        if kind == "striding":
-            pace = rng.uniform(90, 185) * np.median(np.diff(patient.beats_s)) / 60
-        size = int(min(60, 175 / pace) * FS)
+        bpm = rng.uniform(90, 185) if kind == "striding" else rng.uniform(45, 115)
+        pace = bpm * np.median(np.diff(patient.beats_s)) / 60
+        size = int(min(rng.choice([10, 20, 30, 60]) if kind == "weak" else 60, 175 / pace) * FS)
         pulse = np.interp(np.arange(size) * pace, np.arange(180 * FS), case.recording.signal)
         pulse = _unit(band_pass(pulse, FS, 0.4, rng.uniform(4, 12)))
         motion = None
         if kind == "weak":
-            added = _noise(rng, size, 0.3, 12) * rng.uniform(0.3, 2.5)
+            added = _noise(rng, size, 0.3, 12) + rng.random() * _noise(rng, size, 0.2, 1.5)
+            added *= rng.uniform(0.3, 2.2)
         else:
             if kind == "fidgeting":
                 effort = np.maximum(_noise(rng, size, 0, 0.1) + rng.uniform(0, 1), 0.05)
@@ -131,6 +134,17 @@ def tachycardia(patient: Case, rng: np.random.Generator) -> Case:
     return Case(case.kind, case.subject, ppgml.Recording(pulse[FS:-FS], FS), beats_s, doubtful_s)
 
 
+def filtered(patient: Case, rng: np.random.Generator) -> Case:
+    """Ten seconds of a patient's pulse, slower or faster, through a device's filter."""
+    case = excerpt(patient, "filtered", rng.uniform(0, 1100), 30)
+    pace = rng.uniform(60, 125) * np.median(np.diff(patient.beats_s)) / 60
+    pace = np.clip(pace, 0.75, 1.4)
+    pulse = np.interp(np.arange(20 * FS) * pace, np.arange(30 * FS), case.recording.signal)
+    pulse = band_pass(pulse, FS, rng.uniform(0.4, 0.9), rng.uniform(3.5, 9))[5 * FS : 15 * FS]
+    beats_s, doubtful_s = ((at + _TRANSIT_S) / pace - 5 for at in (case.beats_s, case.doubtful_s))
+    return Case(case.kind, case.subject, ppgml.Recording(pulse, FS), beats_s, doubtful_s)
+
+
 def premature(rng: np.random.Generator, count: int = 240) -> Iterator[Case]:
     """Simulated rhythms, through a device's filter."""
     for number in range(count):
@@ -148,12 +162,12 @@ def premature(rng: np.random.Generator, count: int = 240) -> Iterator[Case]:
         yield Case("simulated rhythms", f"rhythm {number}", recording, truth.peak_s, np.empty(0))
 
 
-def pulseless(rng: np.random.Generator, count: int = 1500) -> Iterator[Case]:
+def pulseless(rng: np.random.Generator, count: int = 3000) -> Iterator[Case]:
     """White, filtered and drifting noise, and filters that ring."""
     for number in range(count):
-        size = int(rng.choice([2.5, 5, 10, 10, 30]) * FS)
+        size = int(rng.choice([2.5, 5, 10, 10, 10, 10, 10, 30]) * FS) if number > 100 else 90 * FS
         signal = rng.normal(size=size + 1000)
-        band = rng.uniform(0.3, 0.9), rng.uniform(2.5, 9)
+        band = rng.uniform(0.3, 0.9), 2.5 * 3.6 ** rng.random()
         sections = butter(rng.integers(2, 5), band, "band", fs=FS, output="sos")
         if number % 10 < 6:
             signal = (sosfilt, sosfiltfilt)[number % 2](sections, signal)
@@ -171,8 +185,13 @@ def pulseless(rng: np.random.Generator, count: int = 1500) -> Iterator[Case]:
 def all_cases(seed: int = 1) -> list[Case]:
     rng, runs, patients = np.random.default_rng(seed), list(exercise()), list(intensive_care())
     cases = [*runs, *patients, *premature(rng), *pulseless(rng)]
+    for run in runs:
+        for length_s in (10, 10, 20, 30) * 5:
+            start_s = rng.uniform(0, run.beats_s[-1] - length_s)
+            cases.append(excerpt(run, "short exercise", start_s, length_s))
     for patient in patients:
         cases += disturbed(patient, runs, rng)
+        cases += [filtered(patient, rng) for _ in range(20)]
         if patient.subject.startswith("non_af"):
             cases += [tachycardia(patient, rng) for _ in range(20)]
             for length_s in (2.1, 2.1, 3, 5) * 6:

@@ -229,7 +229,7 @@ class Beats:
             return self.track
         if not len(self.peak_s):
             none = np.zeros(1)
-            return PulseTrack(none, none + np.nan, none, none > 0)
+            return PulseTrack(none, none + np.nan, none, none > 0, none > 0)
         recording = self.recording
         return detect_pulse(recording.standard, recording.motion, recording.fs).track
 

@@ -56,19 +56,6 @@ def constant_runs(signal: Floats, least: int) -> tuple[Ints, Ints]:
     return starts[long], stops[long] + reach - 1
 
 
-def running_median(values: Floats, size: int) -> Floats:
-    """Median of the odd number ``size`` of values around each, mirrored at the ends."""
-    return np.sort(windows(mirrored(values, size // 2), size), axis=1)[:, size // 2]
-
-
-def mirrored(values: Floats, margin: int) -> Floats:
-    """The values with ``margin`` more at each end, reflected as often as it takes."""
-    last = len(values) - 1
-    if last > margin:
-        return np.concatenate([values[margin:0:-1], values, values[-2 : -margin - 2 : -1]])
-    return values[last - np.abs(np.arange(-margin, last + margin + 1) % max(2 * last, 1) - last)]
-
-
 def windows(values: Floats, size: int) -> Floats:
     """A view of every run of ``size`` values, at a tenth of ``sliding_window_view``'s overhead."""
     values = np.ascontiguousarray(values)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppgml.dsp import impostors, spectrogram, trust
-from ppgml.dsp.arrays import Bools, Floats, Ints, runs
+from ppgml.dsp.arrays import Floats, Ints, runs
 from ppgml.dsp.beat_tracking import track_beats
 from ppgml.dsp.delineation import find_all_beats, in_pieces
 from ppgml.dsp.evidence import Estimate, beat_estimate, line_estimate
@@ -39,33 +39,36 @@ def detect_pulse(
     smooth = band_pass(signal, STANDARD_FS, *spectrogram.PULSE_BAND_HZ)
     slope = slope_of(smooth)
     upstrokes = in_pieces(slope, lambda span: track_beats(slope[span]))
-    frames = spectrogram.frames_of(smooth)
+    frames, taper = spectrogram.frames_of(smooth)
     time_s = spectrogram.frame_centres_s(len(frames), len(signal) / STANDARD_FS)
-    spectra = spectrogram.spectra_of(frames)
-    power = measured = np.abs(spectra) ** 2
+    weighted = frames * taper
+    power = measured = spectrogram.power_of(weighted)
     if motion is not None:
-        still = spectrogram.without_motion(frames, motion, motion_fs, len(signal))
-        spectra = spectrogram.spectra_of(still)
-        power = np.abs(spectra) ** 2
+        weighted = spectrogram.without_motion(frames, taper, motion, motion_fs, len(signal))
+        power = spectrogram.power_of(weighted)
 
     beats = beat_estimate(smooth, slope, upstrokes, power, time_s)
-    possible = ~impostors.tones(measured, spectrogram.line_reach(frames))
-    odds = trust.log_odds(beats, weights.beats)
-    chance = trust.chance_of(trust.in_company(odds, np.isfinite(beats.hz))) * possible
+    empty, tone_hz = impostors.tones(measured, spectrogram.line_reach(frames))
+    empty |= impostors.ringing(frames)
+    chance = trust.beats_chance(beats, weights)
+    chance[empty | (tone_hz > 0)] = 0
     if motion is not None:
         chance[impostors.follows_motion(measured, power, beats.hz)] = 0
-    sure = chance >= trust.BEYOND_DOUBT
-    if sure.all() or len(signal) < spectrogram.FRAME_S * STANDARD_FS:
-        track = trust.PulseTrack(time_s, 60 * beats.hz, chance, chance >= trust.BEATS_TRUSTED)
+    if chance.min() >= trust.BEYOND_DOUBT or len(signal) < spectrogram.FRAME_S * STANDARD_FS:
+        track = trust.PulseTrack(time_s, 60 * beats.hz, chance, chance >= trust.BEATS_TRUSTED, chance < 0)
         return Detection(find_all_beats(signal, upstrokes), track, beats, None)
 
-    hz, certainty = track_rate(power, np.where(sure, beats.hz, np.nan))
+    if motion is not None:
+        power = spectrogram.discounted(power, measured)
+    if tone_hz.any():
+        power = impostors.without_tones(power, tone_hz)
+    hz, certainty = track_rate(power, np.where(chance >= trust.BEYOND_DOUBT, beats.hz, np.nan))
     hz[np.isnan(beats.hz)] = np.nan  # A gap or a pause fills the frame.
-    line = line_estimate(power, hz, certainty, motion is not None)
-    line_chance = trust.chance_of(trust.log_odds(line, weights.line)) * possible
-    track, by_line = trust.choose(time_s, beats.hz, chance, hz, line_chance)
-    if by_line.any():
-        signal, upstrokes = _place_by_line(signal, slope, spectra, track, by_line)
+    line = line_estimate(power, measured, hz, certainty, beats)
+    line_chance = trust.line_chance(line, weights, aided=motion is not None or tone_hz.any()) * ~empty
+    track = trust.choose(time_s, beats.hz, chance, hz, line_chance)
+    if track.by_line.any():
+        signal, upstrokes = _place_by_line(signal, slope, weighted, taper, track)
     return Detection(find_all_beats(signal, upstrokes), track, beats, line)
 
 
@@ -78,16 +81,17 @@ def free_beats(signal: Floats) -> Floats:
 def _place_by_line(
     signal: Floats,
     slope: Floats,
-    spectra: spectrogram.Spectra,
+    weighted: Floats,
+    taper: Floats,
     track: trust.PulseTrack,
-    by_line: Bools,
 ) -> tuple[Floats, Ints]:
     """The signal, faded into its narrow band in the frames ``by_line``, and its upstrokes."""
     signal, slope, held = signal.copy(), slope.copy(), np.full(len(signal), np.nan)
     hz, hop = np.nan_to_num(track.pulse_bpm / 60), int(spectrogram.HOP_S * STANDARD_FS)
-    for first, stop in zip(*runs(by_line), strict=True):
+    for first, stop in zip(*runs(track.by_line), strict=True):
         near = slice(max(first - _MARGIN, 0), stop + _MARGIN)
-        narrow = spectrogram.narrow_band(spectra[near], hz[near])[: len(signal) - near.start * hop]
+        narrow = spectrogram.narrow_band(weighted[near], taper[near], hz[near])
+        narrow = narrow[: len(signal) - near.start * hop]
         span = slice(near.start * hop, near.start * hop + len(narrow))
         time_s = np.arange(span.start, span.stop) / STANDARD_FS
         frame = near.start + np.arange(len(hz[near]))

@@ -11,8 +11,6 @@ from ppgml.dsp.arrays import Floats, Ints
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.delineation import LONGEST_BEAT
 from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.ranks import select
-from ppgml.dsp.rate_tracking import FIRST_BIN
 from ppgml.dsp.spectrogram import BIN_HZ, FRAME_S, band_power
 
 BEAT_MEASURES = (
@@ -25,17 +23,23 @@ BEAT_MEASURES = (
     "on the rate",  # Share of the power at the beats' rate, once movement is taken out.
     "missing",  # Share of the frame with no signal, in which repetition cannot be judged.
 )
+# These are means over 48 s, since a faint line shows only over time.
 LINE_MEASURES = (
-    "certainty",  # Probability that the ridge is here and nowhere else.
-    "above",  # Share of the power from the line up that is not the line's. Strides are rich in it.
+    "prominence",  # Log of the line's power over that beside it, if the frame itself shows it.
     "between",  # Power at half and one and a half times the rate, beside the line's.
-    "brevity",  # One over the root of the number of frames.
-    "accelerometer",  # Whether there is one.
+    "certainty",  # Probability that the ridge is here and nowhere else.
+    "brevity",  # One over the root of the number of frames in the mean.
 )
-_N_BEAT_MEASURES, _N_LINE_MEASURES = len(BEAT_MEASURES), len(LINE_MEASURES)
+STRIDE_MEASURES = (
+    "repetition",  # The beats' likeness. Strides repeat, and the noise over a weak pulse does not.
+    "harmonic",  # Power at twice the rate over the line's. Strides are rich in it.
+    "hiss",  # The beats' roughness.
+    "unexplained",  # Share of the line's power that is left once movement is taken out.
+)
+_N_BEAT_MEASURES = len(BEAT_MEASURES)
 _ENOUGH_ON_RATE = 0.4  # More than this is as much the mark of narrow-band noise as of a pulse.
 _STRIDE = 4
-_REACH = 3  # Frames on either side, whose spectra are averaged to judge a line.
+_REACH = 10  # Frames on either side that bear on a line.
 
 
 class Estimate(NamedTuple):
@@ -53,9 +57,9 @@ def beat_estimate(
     return Estimate(*_frame_measures(smooth, upstrokes, lengths, each, power, centres_s))
 
 
-def line_estimate(power: Floats, hz: Floats, certainty: Floats, aided: bool) -> Estimate:
-    """The ridge's rate in each frame, with ``LINE_MEASURES``."""
-    return Estimate(hz, _line_measures(power, hz, certainty, float(aided)))
+def line_estimate(power: Floats, measured: Floats, hz: Floats, certainty: Floats, beats: Estimate) -> Estimate:
+    """The ridge's rate in each frame, with ``LINE_MEASURES`` and then ``STRIDE_MEASURES``."""
+    return Estimate(hz, _line_measures(power, measured, hz, certainty, beats.measures))
 
 
 @compiled
@@ -70,7 +74,7 @@ def _beat_measures(smooth: Floats, slope: Floats, at: Ints) -> tuple[Floats, Flo
             slope_spread, slope_skew = spread_and_skew(slope, at[beat], at[beat + 1], 2)
             if spread > 0 and slope_spread > 0:
                 lengths[beat] = at[beat + 1] - at[beat]
-                each[beat, 0] = slope_skew + 0.7 * skew
+                each[beat, 0] = slope_skew + 0.3 * skew
                 each[beat, 4] = np.log(slope_spread / spread * STANDARD_FS / (2 * np.pi))
     for beat in range(count):
         if not lengths[beat] > 0:
@@ -139,7 +143,7 @@ def _frame_measures(
         for sample in range(max(start, 0), min(start + size, len(smooth)), 10):
             known += (smooth[sample] == smooth[sample]) * 10 / size
         share = band_power(power[frame], rate / BIN_HZ, 2) / band_power(power[frame], 88.0, 80)
-        row[0] = min(abs(row[0] / time), 2.5)
+        row[0] = min(abs(row[0] / time), 2.0)
         row[1], row[2], row[3] = known * row[1] / time, known * row[2] / time, row[3] / time
         row[4], row[5] = row[4] / time - np.log(rate), np.log(rate * 60 / 85) ** 2
         row[6], row[7] = known * min(share, _ENOUGH_ON_RATE), 1 - known
@@ -147,26 +151,31 @@ def _frame_measures(
 
 
 @compiled
-def _line_measures(power: Floats, hz: Floats, certainty: Floats, aided: float) -> Floats:
-    n_frames, n_bins = power.shape
-    measures = np.empty((n_frames, _N_LINE_MEASURES))
-    mean, scratch, scale = np.empty(n_bins), np.empty(n_bins), np.empty(n_frames)
-    for frame in range(n_frames):
-        scale[frame] = 1 / band_power(power[frame], 88.0, 80)
-    for frame in range(n_frames):
-        for at in range(n_bins):
-            mean[at] = 0.0
-        for other in range(max(frame - _REACH, 0), min(frame + _REACH + 1, n_frames)):
-            for at in range(n_bins):
-                mean[at] += power[other, at] * scale[other]
-        for at in range(28):
-            scratch[at] = mean[FIRST_BIN + 5 * at]
-        centre, hiss = hz[frame] / BIN_HZ if hz[frame] > 0 else 0.0, 1.3 * select(scratch, 28, 14)
-        line, above = band_power(mean, centre, 2), 0.0
-        for at in range(int(centre) + 5, n_bins):
-            above += max(mean[at] - hiss, 0.0)
-        between = band_power(mean, centre / 2, 2) + band_power(mean, 1.5 * centre, 2)
-        row = measures[frame]
-        row[0], row[1] = certainty[frame], above / (above + max(line - 5 * hiss, 1e-9))
-        row[2], row[3], row[4] = between / (between + line), 1 / np.sqrt(n_frames), aided
+def _line_measures(power: Floats, measured: Floats, hz: Floats, certainty: Floats, of_beats: Floats) -> Floats:
+    sums, measures = np.zeros((len(hz) + 1, 9)), np.zeros((len(hz), 8))
+    for frame in range(len(hz)):
+        row, own, centre = power[frame], sums[frame + 1], hz[frame] / BIN_HZ
+        if centre > 0:
+            total, line = band_power(row, 88.0, 80), band_power(row, centre, 2)
+            beside = band_power(row, centre - 7, 3) + band_power(row, centre + 7, 3)
+            between = band_power(row, centre / 2, 2) + band_power(row, 1.5 * centre, 2)
+            own[0], own[1], own[2] = line / total, 5 / 14 * beside / total, between / total
+            own[3], own[4] = band_power(row, 2 * centre, 2) / total, certainty[frame]
+            own[5], own[6] = min(max(of_beats[frame, 1], 0.6), 1.2), of_beats[frame, 4]
+            own[8] = min(line / band_power(measured[frame], centre, 2), 1.0)
+            own[7], measures[frame, 0] = 1.0, own[0]
+        for column in range(9):
+            own[column] += sums[frame, column]
+    for frame in range(len(hz)):
+        if hz[frame] > 0:
+            before, after = sums[max(frame - _REACH, 0)], sums[min(frame + _REACH + 1, len(hz))]
+            row, line, count = measures[frame], after[0] - before[0], after[7] - before[7]
+            seen = min(line, 3 * count * row[0]) / (after[1] - before[1] + 1e-9)
+            row[0] = np.log(min(max(seen, 0.5), 30.0))
+            between = after[2] - before[2]
+            row[1] = between / (between + line + 1e-9)
+            row[2], row[3] = (after[4] - before[4]) / count, 1 / np.sqrt(count)
+            row[4], row[6] = (after[5] - before[5]) / count, (after[6] - before[6]) / count
+            row[5] = min((after[3] - before[3]) / (line + 1e-9), 1.5)
+            row[7] = (after[8] - before[8]) / count
     return measures

@@ -1,12 +1,13 @@
 """Zero-phase filtering and resampling that leave gaps as gaps and need little spare memory."""
 
+import functools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ppgml.dsp.arrays import Floats, runs, sample_at
-from ppgml.dsp.compiled import compiled
+from ppgml.dsp.compiled import compiled, summing
 
 STANDARD_FS = 125.0
 """Beats are found and measured at this rate, so that results barely depend on the device's."""
@@ -24,19 +25,26 @@ def pieces(signal: Floats) -> Iterator[slice]:
         yield from map(slice, *runs(np.isfinite(signal)))
 
 
-def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float) -> Floats:
+def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float, margin: int = 0) -> Floats:
     """Butterworth filter, forwards and backwards: order 2 below the band, 4 above.
 
     A ``low_hz`` of 0, or a ``high_hz`` of ``fs / 2`` or more, leaves that side open. The ends are
-    mirrored: turning them over instead would swing the baseline by a pulse's height.
+    mirrored, by ``margin`` samples or by as many as the filter needs to settle: turning them over
+    instead would swing the baseline by a pulse's height.
     """
+    margin = margin or int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
+    settle = int(2 * fs) + 1 if low_hz else 1
+    return _there_and_back(signal, _sections(fs, low_hz, high_hz), margin, settle, not low_hz)
+
+
+@functools.lru_cache(maxsize=256)
+def _sections(fs: float, low_hz: float, high_hz: float) -> Floats:
     sections = np.array([_PASS_ALL] * 3)
     if low_hz:
         sections[0] = _section(low_hz / fs, 2**0.5, high_pass=True)
     if high_hz < fs / 2:
         sections[1:] = [_section(high_hz / fs, damping) for damping in _FOURTH_ORDER]
-    margin = int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
-    return _there_and_back(signal, sections, margin, int(2 * fs) + 1 if low_hz else 1, not low_hz)
+    return sections
 
 
 def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:
@@ -74,7 +82,7 @@ def _section(cycles: float, damping: float, *, high_pass: bool = False) -> list[
     return [each / scale for each in (*top, 2 * (k * k - 1), 1 - damping * k + k * k)]
 
 
-@compiled
+@summing
 def _there_and_back(
     signal: Floats, sections: Floats, margin: int, settle: int, keep_level: bool
 ) -> Floats:

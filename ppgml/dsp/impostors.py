@@ -5,28 +5,52 @@ import numpy as np
 from ppgml.dsp.arrays import Bools, Floats
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.ranks import middle
-from ppgml.dsp.spectrogram import BIN_HZ, band_power
+from ppgml.dsp.spectrogram import BIN_HZ, HOP, band_power
 
 _PURE = 0.985  # The purest real pulse that was measured has 0.977 of its power on one line.
 _NO_HARMONIC, _STEADY_HZ = 0.03, 0.25 / 60
-_IDLE = 1e-10
+_NOTHING_ELSE = 0.85
+_RINGING = 100.0**2
 _FEWEST_LEVELS = 4
 _MOVED = 0.85
 _SAMPLE = 2000
 
 
-def tones(power: Floats, reach: int) -> Bools:
-    """Frames with a lone sinusoid, or with next to nothing beside the strongest frame.
+def tones(power: Floats, reach: int) -> tuple[Bools, Floats]:
+    """Frames with nothing in them but a sinusoid, and the Hz of any steady tone in the others.
 
     A pulse has harmonics and its rate wanders. Noise hides the first, so a line that has no
     harmonic in sight is also a tone if it stays where it is. ``reach`` is a line's half-width.
     """
     total, line, second, hz = _strongest_lines(power, reach)
-    tone = (line > _PURE * total) | (total < _IDLE * total.max())
+    empty = line > _PURE * total
     lone = (line > 0.5 * total) & (second < _NO_HARMONIC * line)
-    if len(hz) > 8 and middle(np.where(lone, np.abs(hz - np.roll(hz, 4)), 1.0)) < _STEADY_HZ:
-        tone |= lone
-    return tone
+    if len(hz) <= 8 or middle(np.where(lone[4:], abs(hz[4:] - hz[:-4]), 1.0)) >= _STEADY_HZ:
+        return empty, 0 * hz
+    tone = np.abs(hz - middle(hz[lone])) < BIN_HZ
+    return empty | (tone & (line > _NOTHING_ELSE * total)), hz * tone
+
+
+@compiled
+def ringing(frames: Floats) -> Bools:
+    """Frames whose level changes a hundredfold from one 2 s to another. Zeros are gaps."""
+    rings = np.zeros(len(frames), np.bool_)
+    for frame in range(len(frames)):
+        least, most = np.inf, 0.0
+        for start in range(0, frames.shape[1] - HOP + 1, HOP):
+            energy, count = 0.0, 0
+            for value in frames[frame, start : start + HOP : 2]:
+                energy, count = energy + value * value, count + (value != 0)
+            if 4 * count > HOP:
+                least, most = min(least, energy / count), max(most, energy / count)
+        rings[frame] = most > _RINGING * least
+    return rings
+
+
+def without_tones(power: Floats, hz: Floats) -> Floats:
+    """The spectra with a notch at each frame's ``hz``, where that is above 0."""
+    off = np.arange(power.shape[1]) - hz[:, np.newaxis] / BIN_HZ
+    return np.where((hz[:, np.newaxis] > 0) & (np.abs(off) < 6), 0.0, power)
 
 
 @compiled

@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, median
+from ppgml.dsp.arrays import Floats
+from ppgml.dsp.compiled import compiled
+from ppgml.dsp.evidence import spread_and_skew
 from ppgml.dsp.filters import STANDARD_FS, band_pass
+from ppgml.dsp.ranks import middle
 
-_WINDOW_S = 3.0
+_WINDOW = int(3 * STANDARD_FS)
+_MARGIN = int(STANDARD_FS)
 _MOST_WINDOWS = 34
 _ROUGH = 2 * np.pi * 3.6 / STANDARD_FS  # An RMS frequency of 3.6 Hz.
+_BY_CUSTOM = 0.25  # Movement alone seldom gives the shape more evidence than this.
+_LIGHT = 50
 
 
 def shape_evidence(signal: Floats) -> tuple[float, float]:
@@ -15,42 +21,50 @@ def shape_evidence(signal: Floats) -> tuple[float, float]:
 
     An upright pulse rises faster than it falls, which skews its slope, and spends less time near
     its top than near its foot, which skews its values. Either sign fails alone: sensors with a
-    strong high-pass filter make the fall the steeper side. Medians over windows discount motion.
+    strong high-pass filter make the fall the steeper side. The median over windows counts as
+    far as they agree, which they do not under movement.
     """
-    size = min(int(_WINDOW_S * STANDARD_FS), len(signal))
+    size = min(_WINDOW, len(signal))
     windows = signal[: len(signal) // size * size].reshape(-1, size)
-    whole = np.flatnonzero(np.isfinite(windows.sum(axis=1)))
+    whole = np.isfinite(windows.sum(axis=1)).nonzero()[0]
     if len(whole):
         windows = windows[whole[:: -(-len(whole) // _MOST_WINDOWS)]]
     else:
         windows = signal[np.isfinite(signal)][np.newaxis, : size * _MOST_WINDOWS]
     if windows.shape[1] < 8:
         return 0.0, np.nan
-    # Each window is filtered with its mirror image on both sides, all in one pass.
-    length = windows.shape[1]
-    margin = min(size // 3, length - 1)
-    windows = windows - windows.mean(axis=1, keepdims=True)
-    mirrored = np.hstack([windows[:, margin:0:-1], windows, windows[:, -2 : -margin - 2 : -1]])
-    smooth = band_pass(mirrored.ravel(), STANDARD_FS, 0.6, 8).reshape(mirrored.shape)
-    # Nothing is left above 8 Hz, so every third sample will do.
-    values = smooth[:, margin : margin + length : 3]
-    slopes = smooth[:, margin + 1 : margin + length + 1 : 3] - values
-    (spread, skew), (slope_spread, slope_skew) = _moments(values), _moments(slopes)
-    rows = slope_spread < _ROUGH * spread
-    if rows.sum() < 2:  # Otherwise the rough windows hold noise.
-        rows[:] = True
-    evidence = median((slope_skew + 0.7 * skew)[rows])
-    return (0.0 if np.isnan(evidence) else evidence), median(spread[rows])
+    # A gap after each window has the filter take them one by one.
+    apart = np.full((len(windows), windows.shape[1] + 1), np.nan)
+    apart[:, :-1] = windows
+    smooth = band_pass(apart.ravel(), STANDARD_FS, 0.6, 8, _MARGIN)
+    return _median_skew(smooth, smooth[1:] - smooth[:-1], windows.shape[1] + 1)
+
+
+@compiled
+def _median_skew(smooth: Floats, slope: Floats, step: int) -> tuple[float, float]:
+    """Of the windows that are ``step`` apart. Rough ones hold noise, and count only if all do."""
+    count = len(smooth) // step
+    found, n_smooth = np.empty((4, count)), 0
+    for window in range(count):
+        start, stop = window * step, (window + 1) * step - 2
+        spread, skew = spread_and_skew(smooth, start, stop, 3)
+        slope_spread, slope_skew = spread_and_skew(slope, start, stop, 3)
+        found[0, window], found[1, window] = slope_skew + 0.7 * skew, spread
+        if slope_spread < _ROUGH * spread:
+            found[2, n_smooth], found[3, n_smooth] = found[0, window], spread
+            n_smooth += 1
+    row, count = (2, n_smooth) if n_smooth > 1 else (0, count)
+    votes = 0
+    for skew in found[row, :count]:
+        votes += 1 if skew > 0 else -1
+    evidence = middle(found[row, :count]) * abs(votes) / count
+    return (evidence if evidence == evidence else 0.0), middle(found[row + 1, :count])
 
 
 def level_evidence(level: float, pulse_size: float) -> float:
-    """Evidence from the signal's level: light is modulated by a few percent at most, and falls."""
-    return -0.3 if level > 100 * pulse_size else 0.0
+    """Evidence from the signal's level, which movement does not change as it does the shape.
 
-
-def _moments(rows: Floats) -> tuple[Floats, Floats]:
-    """Each row's standard deviation and skewness."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    spread = np.sqrt(np.einsum("ij,ij->i", centred, centred) / rows.shape[1])
-    scaled = centred / np.where(spread > 0, spread, np.nan)[:, np.newaxis]
-    return spread, np.einsum("ij,ij,ij->i", scaled, scaled, scaled) / rows.shape[1]
+    Light is modulated by a few percent at most, and falls with each beat. A wave without that
+    level has been through a device's processing, which nearly always leaves it upright.
+    """
+    return -_BY_CUSTOM if level > _LIGHT * pulse_size else _BY_CUSTOM

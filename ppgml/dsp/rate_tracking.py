@@ -4,15 +4,16 @@ import numpy as np
 
 from ppgml.dsp.arrays import Floats
 from ppgml.dsp.compiled import compiled
-from ppgml.dsp.spectrogram import BIN_HZ
+from ppgml.dsp.spectrogram import BIN_HZ, noise_floor
 
 FIRST_BIN, STOP_BIN = 10, 78  # 29 to 226 bpm
 _BPM = 60 * BIN_HZ * np.arange(FIRST_BIN, STOP_BIN)
 # Breathing and the swing of an arm are slower than the heart, so a faster line counts for more.
 _LINE_WEIGHT = np.exp(-0.5 * (np.log(_BPM / 120) / 0.65) ** 2)
 # Where no line stands out, the rate drifts to that of a person who is moving about.
-_USUAL = np.exp(-0.5 * (np.log(_BPM / 100) / 0.3) ** 2)
-_FLOOR, _VIBRATION = 0.06, 0.9
+_USUAL = np.exp(-0.5 * (np.log(_BPM / 105) / 0.35) ** 2)
+_FLOOR, _HISS, _VIBRATION = 0.02, 2.0, 1.5  # Of the peak, the noise and the jolt.
+_HARMONIC = 3.0
 _STEPS = np.exp(-0.5 * np.arange(-3, 4) ** 2) / np.sqrt(2 * np.pi)  # About 3 bpm in 2 s.
 _LEAP = 1e-9
 
@@ -33,7 +34,7 @@ def _likelihood(power: Floats, known_hz: Floats) -> Floats:
     above any heart rate is the jolt of footfalls, whose lower harmonics look like pulses, so it
     makes every line count for less. Frames overlap, so each gives only the root of its evidence.
     """
-    likelihood = np.empty((len(power), STOP_BIN - FIRST_BIN))
+    likelihood, scratch = np.empty((len(power), STOP_BIN - FIRST_BIN)), np.empty(28)
     for frame in range(len(power)):
         if known_hz[frame] > 0:
             for rate in range(STOP_BIN - FIRST_BIN):
@@ -44,11 +45,12 @@ def _likelihood(power: Floats, known_hz: Floats) -> Floats:
         for at in range(FIRST_BIN, len(row)):
             peak = max(peak, row[at])
             jolt = max(jolt, row[at]) if at >= STOP_BIN else 0.0
-        floor = _FLOOR + _VIBRATION * jolt / peak
+        hiss = noise_floor(row, scratch)
+        floor = _FLOOR * peak + _HISS * hiss + _VIBRATION * max(jolt - 5 * hiss, 0.0)
         for rate in range(STOP_BIN - FIRST_BIN):
             at = FIRST_BIN + rate
-            line = (row[at] + min(row[2 * at], row[at])) / peak
-            likelihood[frame, rate] = np.sqrt(line * _LINE_WEIGHT[rate] + floor * _USUAL[rate])
+            line = row[at] + _HARMONIC * min(row[2 * at], row[at])
+            likelihood[frame, rate] = np.sqrt((line * _LINE_WEIGHT[rate] + floor * _USUAL[rate]) / peak)
     return likelihood
 
 

@@ -6,10 +6,50 @@ Each function returns its input itself when there is nothing to do.
 import numpy as np
 
 from ppgml.dsp.arrays import Bools, Floats, Ints, constant_runs, median, runs
+from ppgml.dsp.compiled import compiled
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
 _SHORTEST_PIECE_S = 0.5
 _MOST_SAMPLES = 200_000
+_WRAP = 0.85  # Of the range, in one step.
+_SPIKE = 10  # Times the mean step of its 2 s.
+
+
+@compiled
+def suspicions(signal: Floats, fs: float) -> tuple[bool, bool, bool]:
+    """Whether there could be drop-outs or gaps, wrap-around, and spikes. One pass rules most out."""
+    low = high = signal[0]
+    steepest, held, block = 0.0, 0, int(2 * fs)
+    spiky = False
+    for start in range(0, len(signal), block):
+        top = total = 0.0
+        for at in range(max(start, 1), min(start + block, len(signal))):
+            step = abs(signal[at] - signal[at - 1])
+            held = held + 1 if step == 0 else 0
+            if not step < np.inf or held >= int(_STUCK_S * fs):
+                return True, True, True
+            low, high = min(low, signal[at]), max(high, signal[at])
+            top, total = max(top, step), total + step
+        steepest, spiky = max(steepest, top), spiky or top * block > _SPIKE * total
+    if low == high or (low <= 0 <= high and _leaps_to_zero(signal)):
+        return True, True, True
+    return False, steepest > _WRAP * (high - low), spiky
+
+
+@compiled
+def _leaps_to_zero(signal: Floats) -> bool:
+    """Whether the steps into and out of any zeros could be four times the 95th percentile of all."""
+    leap, before, larger, count = 0.0, np.inf, 0, 0
+    for at in range(1, len(signal)):
+        if signal[at] == 0 and signal[at - 1] != 0:
+            before = abs(signal[at - 1])
+        elif signal[at] != 0 and signal[at - 1] == 0:
+            leap = max(leap, min(before, abs(signal[at])))
+    leap = max(leap, before) if signal[-1] == 0 else leap
+    for at in range(1, len(signal) if leap else 0):
+        step = abs(signal[at] - signal[at - 1])
+        count, larger = count + (step > 0), larger + (4 * step >= leap)
+    return leap > 0 and larger < 0.06 * count + 4
 
 
 def blank_dropouts(signal: Floats, fs: float) -> Floats:
@@ -37,14 +77,15 @@ def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> Bools:
         return np.zeros(len(starts), dtype=bool)
     left = np.where(starts > 0, np.abs(signal.take(starts - 1)), np.nan)
     right = np.where(stops < len(signal), np.abs(signal.take(stops, mode="clip")), np.nan)
-    return np.fmin(left, right) > 4 * np.quantile(steps, 0.95)
+    rank = int(0.95 * (len(steps) - 1) + 0.5)
+    return np.fmin(left, right) > 4 * np.partition(steps, rank)[rank]
 
 
 def unwrap(signal: Floats) -> Floats:
     """Undo overflow, where the signal leaves one end of its range and re-enters at the other."""
     span = np.fmax.reduce(signal) - np.fmin.reduce(signal)
     steps = signal[1:] - signal[:-1]
-    if not max(np.fmax.reduce(steps), -np.fmin.reduce(steps)) > 0.85 * span:
+    if not max(np.fmax.reduce(steps), -np.fmin.reduce(steps)) > _WRAP * span:
         return signal
     if median(np.abs(steps[:: len(steps) // _MOST_SAMPLES + 1])) > 0.12 * span:
         return signal  # Noise leaps about by itself.
@@ -103,7 +144,7 @@ def remove_steps(signal: Floats, fs: float) -> Floats:
     np.abs(steps, out=steps)
     blocks = np.fmax(steps, 0, out=steps).reshape(-1, size)
     tops = blocks.max(axis=1)
-    suspects = np.flatnonzero(tops > 10 * blocks.mean(axis=1))
+    suspects = np.flatnonzero(tops > _SPIKE * blocks.mean(axis=1))
     jumps: list[int] = []
     for block in suspects:
         near = blocks[max(block - 1, 0) : block + 2].ravel()

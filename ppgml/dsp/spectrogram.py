@@ -9,14 +9,15 @@ from scipy.fft import irfft, rfft
 from ppgml.dsp.arrays import Floats, sample_at, windows
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.filters import STANDARD_FS, band_pass, to_standard_rate
-
-Spectra = NDArray[np.complex128]
+from ppgml.dsp.ranks import middle, select
 
 PULSE_BAND_HZ = 0.5, 8.0
 FRAME_S, HOP_S = 8.0, 2.0
 _STRIDE = 5  # There is nothing above 8 Hz, so a fifth of the samples say it all.
 _FS = STANDARD_FS / _STRIDE
-_FRAME, _HOP, _SIZE = int(FRAME_S * _FS), int(HOP_S * _FS), 512
+_FRAME, HOP, _SIZE = int(FRAME_S * _FS), int(HOP_S * _FS), 512
+_SECOND = int(_FS)
+_MOST_GAIN = 100.0
 BIN_HZ = _FS / _SIZE
 _N_BINS = 168  # Up to the top of the band.
 _DELAYS = -2, 0, 2  # Samples. Three give each axis a gain and a phase at more than one rate.
@@ -27,10 +28,37 @@ _LINE_HZ = 0.22
 _HARMONIC_GAINS = 1.0, 0.7, 0.4
 
 
-def frames_of(smooth: Floats) -> Floats:
-    """Tapered frames of a signal in ``PULSE_BAND_HZ``. A shorter signal is one frame."""
-    sparse = smooth[::_STRIDE]
-    return _tapered(np.where(np.isnan(sparse), 0.0, sparse))
+def frames_of(smooth: Floats) -> tuple[Floats, Floats]:
+    """Frames of a signal in ``PULSE_BAND_HZ``, and the weights by which to multiply them.
+
+    The weights taper a frame, and keep a burst of movement from drowning the pulse around it.
+    A signal that is shorter than a frame is one frame.
+    """
+    sparse, gain = _sparse_and_gain(smooth)
+    gains = _framed(gain)
+    return _framed(sparse).copy(), gains * _taper(gains.shape[1])
+
+
+@compiled
+def _sparse_and_gain(smooth: Floats) -> tuple[Floats, Floats]:
+    """Every fifth sample, 0 in gaps, and a gain that falls as the local power exceeds the usual."""
+    size = (len(smooth) + _STRIDE - 1) // _STRIDE
+    sparse, gain = np.empty(size), np.empty(size)
+    seconds = np.zeros(size // _SECOND + 2)  # The energy of the 2 s around each whole second.
+    for at in range(size):
+        value = smooth[at * _STRIDE]
+        sparse[at] = value = value if value == value else 0.0
+        seconds[at // _SECOND] += value * value
+        seconds[at // _SECOND + 1] += value * value
+    usual = middle(seconds) + 1e-300
+    for energy in seconds:
+        usual = max(usual, _MOST_GAIN**-2 * energy)
+    for second in range(len(seconds)):
+        seconds[second] = np.sqrt(usual) / (seconds[second] + usual)
+    for at in range(size):
+        before, after = seconds[at // _SECOND], seconds[at // _SECOND + 1]
+        gain[at] = before + (after - before) * (at % _SECOND) / _SECOND
+    return sparse, gain
 
 
 def frame_centres_s(n_frames: int, duration_s: float) -> Floats:
@@ -43,13 +71,24 @@ def line_reach(frames: Floats) -> int:
     return round(4 * _FRAME / frames.shape[1])
 
 
-def spectra_of(frames: Floats) -> Spectra:
-    """A row of complex amplitudes for each frame, ``BIN_HZ`` apart."""
-    return rfft(frames, _SIZE)[:, :_N_BINS]
+def power_of(frames: Floats) -> Floats:
+    """A row of powers for each frame, ``BIN_HZ`` apart."""
+    padded = np.zeros((len(frames), _SIZE), np.float32)  # Precise enough, and twice as fast.
+    padded[:, : frames.shape[1]] = frames
+    return _squared(rfft(padded))
 
 
-def without_motion(frames: Floats, motion: Floats, fs: float, size: int) -> Floats:
-    """Each frame less its least-squares fit by the accelerometer's axes at three delays.
+@compiled
+def _squared(spectra: NDArray[np.complex64]) -> Floats:
+    power = np.empty((len(spectra), _N_BINS))
+    for frame in range(len(spectra)):
+        for at in range(_N_BINS):
+            power[frame, at] = spectra[frame, at].real ** 2 + spectra[frame, at].imag ** 2
+    return power
+
+
+def without_motion(frames: Floats, weights: Floats, motion: Floats, fs: float, size: int) -> Floats:
+    """Each weighted frame less its least-squares fit by the accelerometer's axes at three delays.
 
     ``motion`` is sampled at ``fs``, and ``size`` is the signal's length at ``STANDARD_FS``.
     """
@@ -62,20 +101,21 @@ def without_motion(frames: Floats, motion: Floats, fs: float, size: int) -> Floa
             level = band_pass(np.where(known, column, np.nan), fs, *PULSE_BAND_HZ)
             axes.append(np.nan_to_num(sample_at(level, positions)))
     shifted = [np.roll(axis, delay) for axis in axes for delay in _DELAYS]
-    rest = frames.copy()
+    rest = frames * weights
     for first in range(0, len(frames) if axes else 0, _BLOCK):
-        span = slice(first * _HOP, (first + _BLOCK - 1) * _HOP + _FRAME)
-        basis = np.stack([_tapered(each[span]) for each in shifted], axis=1)
+        span = slice(first * HOP, (first + _BLOCK - 1) * HOP + _FRAME)
+        weight = weights[first : first + _BLOCK, np.newaxis]
+        basis = np.stack([_framed(each[span]) for each in shifted], axis=1) * weight
         gram = basis @ basis.transpose(0, 2, 1)
         penalty = _SHRINKAGE * np.einsum("ijj->i", gram) / len(shifted)
-        penalty += _STILL**2 * gravity * frames.shape[1] / 2 + 1e-300
+        penalty += _STILL**2 * gravity * (weight**2).sum(axis=(1, 2)) + 1e-300
         gram += penalty[:, np.newaxis, np.newaxis] * np.eye(len(shifted))
         block = rest[first : first + _BLOCK]
         block -= (np.linalg.solve(gram, basis @ block[:, :, np.newaxis]) * basis).sum(axis=1)
     return rest
 
 
-def narrow_band(spectra: Spectra, hz: Floats) -> Floats:
+def narrow_band(weighted: Floats, weights: Floats, hz: Floats) -> Floats:
     """What lies near each frame's rate and its harmonics, as a signal at ``STANDARD_FS``."""
     bins = np.arange(_N_BINS) * BIN_HZ
     mask = sum(
@@ -83,16 +123,16 @@ def narrow_band(spectra: Spectra, hz: Floats) -> Floats:
         for order, gain in enumerate(_HARMONIC_GAINS, 1)
     )
     taper = _taper(_FRAME)
-    parts = irfft(spectra * mask, _SIZE)[:, :_FRAME] * taper
-    at = (np.arange(len(hz))[:, np.newaxis] * _HOP + np.arange(_FRAME)).ravel()
+    parts = irfft(rfft(weighted, _SIZE)[:, :_N_BINS] * mask, _SIZE)[:, :_FRAME]
+    parts *= taper * taper.sum() / weights.sum(axis=1, keepdims=True)
+    at = (np.arange(len(hz))[:, np.newaxis] * HOP + np.arange(_FRAME)).ravel()
     weight = np.bincount(at, np.tile(taper**2, len(hz)))
     sparse = np.bincount(at, parts.ravel()) / np.maximum(weight, 0.1)
     return to_standard_rate(sparse, _FS, PULSE_BAND_HZ[1])
 
 
-def _tapered(sparse: Floats) -> Floats:
-    size = min(_FRAME, len(sparse))
-    return windows(sparse, size)[::_HOP] * _taper(size)
+def _framed(sparse: Floats) -> Floats:
+    return windows(sparse, min(_FRAME, len(sparse)))[::HOP]
 
 
 @functools.cache
@@ -108,3 +148,17 @@ def band_power(power: Floats, centre: float, reach: int) -> float:
     for at in range(max(int(centre + 0.5) - reach, 0), min(int(centre + 1.5) + reach, len(power))):
         total += power[at]
     return total
+
+
+@compiled
+def noise_floor(power: Floats, scratch: Floats) -> float:
+    """The median of every fifth bin from 0.5 to 7 Hz. ``scratch`` has room for those 28."""
+    for at in range(28):
+        scratch[at] = power[10 + 5 * at]
+    return select(scratch, 28, 14)
+
+
+def discounted(power: Floats, measured: Floats) -> Floats:
+    """What is left of a line that movement mostly explained is likely to be movement too."""
+    left, whole = (each + np.roll(each, 1, 1) + np.roll(each, -1, 1) for each in (power, measured))
+    return power * np.minimum(left / (whole + 1e-300), 1)

@@ -11,37 +11,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.dsp.arrays import Bools, Floats, Ints, runs
+from ppgml.dsp.compiled import compiled
 from ppgml.dsp.evidence import Estimate
 from ppgml.dsp.spectrogram import FRAME_S
 
 TOLERANCE_BPM = 10
-BEATS_TRUSTED, LINE_TRUSTED = 0.6, 0.8
+BEATS_TRUSTED, LINE_TRUSTED = 0.55, 0.65
 BEYOND_DOUBT = 0.9
-_COMPANY = np.full(61, 1 / 61)  # Two minutes.
+_COMPANY = 30  # Frames on either side.
 _COMPANY_WEIGHT = 1.5
 
 
 class Weights(NamedTuple):
-    """For each estimate, the weights of its measures and then the intercept."""
+    """For each question, the weights of the measures and then the intercept."""
 
-    beats: tuple[float, ...]
+    pulse: tuple[float, ...]
+    counted: tuple[float, ...]
     line: tuple[float, ...]
+    alone: tuple[float, ...]
+    aided: tuple[float, ...]
 
 
 WEIGHTS = Weights(
-    beats=(1.33, 0.85, -0.67, -2.75, -1.71, -4.21, 6.92, 3.66, -3.38),
-    line=(4.77, -1.32, -1.47, -5.66, 1.06, -2.0),
+    pulse=(5.36, 2.0, -2.26, -3.72, -3.8, -6.56, 5.24, 6.85, -9.48),
+    counted=(2.27, 0.55, -0.61, -3.19, -2.92, 0.37, 6.67, 4.19, -3.19),
+    line=(1.29, -4.43, 4.02, -2.71, -1.53),
+    alone=(-0.12, -0.47, 5.24, 5.63, -5.33, -1.96, 4.18, -0.0, -0.58),
+    aided=(1.73, -3.94, 1.71, -0.04, 3.63, -0.18, 0.25, -1.71, -2.85),
 )
 
 
 class PulseTrack(NamedTuple):
-    """For each frame: its centre, the best estimate, its chance, and whether it is trusted."""
+    """For each frame: its centre, the best estimate, its chance, and whether it is trusted.
+
+    ``by_line`` marks the frames whose beats were placed by the spectrum's line.
+    """
 
     time_s: Floats
     pulse_bpm: Floats
     chance: Floats
     trusted: Bools
+    by_line: Bools
 
     def nearest(self, time_s: Floats) -> Ints:
         """The frame nearest to each time."""
@@ -65,29 +76,52 @@ class PulseTrack(NamedTuple):
             np.where(trusted, mean(values, self.trusted), mean(values, np.isfinite(values)))
             for values in (self.pulse_bpm, self.chance)
         )
-        return PulseTrack(centres_s, bpm, chance, trusted)
+        return PulseTrack(centres_s, bpm, chance, trusted, mean(1.0 * self.by_line, every) >= 0.5)
 
 
-def log_odds(estimate: Estimate, weights: tuple[float, ...]) -> Floats:
-    """Of each frame's rate being right; far below 0 where there is none."""
-    return np.where(np.isnan(estimate.hz), -30.0, estimate.measures @ weights[:-1] + weights[-1])
+@compiled
+def chance_of(hz: Floats, measures: Floats, weights: Floats) -> Floats:
+    """The logistic function of each frame's weighted measures; 0 where there is no rate."""
+    chance = np.zeros(len(hz))
+    for frame in range(len(hz)):
+        if hz[frame] > 0:
+            odds = weights[-1]
+            for at in range(len(weights) - 1):
+                odds += weights[at] * measures[frame, at]
+            chance[frame] = 1 / (1 + np.exp(-odds))
+    return chance
 
 
-def chance_of(odds: Floats) -> Floats:
-    """From log odds to a probability."""
-    return 0.5 + 0.5 * np.tanh(odds / 2)
+def beats_chance(beats: Estimate, weights: Weights) -> Floats:
+    """That the beats are a pulse and rightly counted, less where those around them are not."""
+    pulse, counted = (chance_of(*beats, np.array(each)) for each in weights[:2])
+    return _in_company(pulse * counted, beats.hz)
 
 
-def in_company(odds: Floats, known: Bools) -> Floats:
-    """Log odds, lowered where those of the known frames within a minute are mostly against."""
-    around = np.convolve(np.minimum(np.maximum(odds, -4), 4) * known, _COMPANY)
-    return odds + _COMPANY_WEIGHT * np.minimum(around[30 : 30 + len(odds)], 0)
+def line_chance(line: Estimate, weights: Weights, *, aided: bool) -> Floats:
+    """That the line is really there, and is the heart's and not a stride's."""
+    heart = weights.aided if aided else weights.alone
+    return chance_of(*line, np.array(weights.line)) * chance_of(*line, np.array(heart))
+
+
+@compiled
+def _in_company(chance: Floats, hz: Floats) -> Floats:
+    """Lower the odds as far as those of the frames within a minute are against, on average."""
+    sums, lowered = np.zeros(len(hz) + 1), np.empty(len(hz))
+    for frame in range(len(hz)):
+        odds = min(max(np.log(chance[frame] / (1 - chance[frame])), -4.0), 4.0)
+        sums[frame + 1] = sums[frame] + (odds if hz[frame] > 0 else 0.0)
+    for frame in range(len(hz)):
+        around = sums[min(frame + _COMPANY + 1, len(hz))] - sums[max(frame - _COMPANY, 0)]
+        share = chance[frame] * np.exp(_COMPANY_WEIGHT * min(around, 0.0) / (2 * _COMPANY + 1))
+        lowered[frame] = share / (share + 1 - chance[frame])
+    return lowered
 
 
 def choose(
     time_s: Floats, beats_hz: Floats, beats: Floats, line_hz: Floats, line: Floats
-) -> tuple[PulseTrack, Bools]:
-    """The track from both rates and their chances, and the frames whose beats the line places."""
+) -> PulseTrack:
+    """The track from both rates and their chances."""
     rivals = (60 * np.abs(beats_hz - line_hz) > TOLERANCE_BPM) & (beats < BEYOND_DOUBT)
     either = np.maximum(1 - beats * line, 1e-9)
     beats, line = (
@@ -97,4 +131,7 @@ def choose(
     by_line = (beats < BEATS_TRUSTED) & (line > beats)
     trusted = (beats >= BEATS_TRUSTED) | (line >= LINE_TRUSTED)
     bpm = 60 * np.where(by_line, line_hz, beats_hz)
-    return PulseTrack(time_s, bpm, np.where(by_line, line, beats), trusted), by_line & (line > 0.5)
+    placed = by_line & (line > 0.5)
+    for first, stop in zip(*runs(placed), strict=True):
+        placed[first:stop] = trusted[first:stop].any()
+    return PulseTrack(time_s, bpm, np.where(by_line, line, beats), trusted, placed)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, median, running_median
-from ppgml.dsp.compiled import compiled
+from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.dsp.compiled import compiled, summing
+from ppgml.dsp.ranks import middle, moving_median
 
 _ALIGN_ROUNDS = 3
 _SETTLED = 0.1  # Samples: under a millisecond.
@@ -57,48 +58,93 @@ def aligned_waves(
     waves = cut_waves(signal, start, length, period, size)
     shift = np.zeros(len(start))
     for _ in range(_ALIGN_ROUNDS if len(start) > 1 else 0):
-        # Gauss-Newton: a wave cut late by d is near gain * (mean + d * slope) + offset.
-        mean = waves.mean(axis=0)
-        height = np.ptp(mean) or 1.0
-        slope = np.gradient(mean) * size / period
-        basis = np.stack([mean, slope, np.full(size, height)]) / height
-        gain, lead, _offset = np.linalg.pinv(basis @ basis.T, hermitian=True) @ (basis @ waves.T)
-        step = np.divide(lead, gain, out=np.zeros(len(gain)), where=gain > 0.1 * height)
-        wanted = np.clip(shift - step, -reach, reach)
+        wanted = np.minimum(np.maximum(shift - _lateness(waves, period), -reach), reach)
         wanted -= median(wanted)
         moved = np.abs(wanted - shift) > _SETTLED
+        if not moved.any():
+            break
         shift[moved] = wanted[moved]
         waves[moved] = cut_waves(signal, (start + shift)[moved], length[moved], period, size)
     return waves
 
 
-def unit_shapes(waves: Floats) -> Floats:
-    """Rows of zero mean and unit norm, whose dot products are correlations."""
-    shapes = waves - waves.mean(axis=1, keepdims=True)
-    norms = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
-    return shapes / np.where(norms > 0, norms, 1)[:, np.newaxis]
+@summing
+def _lateness(waves: Floats, period: float) -> Floats:
+    """By Gauss-Newton: a wave cut late by d samples is near gain * (mean + d * slope) + offset."""
+    count, size = waves.shape
+    basis, late = np.zeros((2, size)), np.zeros(count)
+    mean, slope = basis[0], basis[1]
+    for wave in range(count):
+        for at in range(size):
+            mean[at] += waves[wave, at] / count
+    for at in range(size):
+        before, after = max(at - 1, 0), min(at + 1, size - 1)
+        slope[at] = (mean[after] - mean[before]) / (after - before) * size / period
+    _centre(basis)
+    mm, ms, ss = _dot(mean, mean), _dot(mean, slope), _dot(slope, slope)
+    for wave in range(count):
+        on_mean, on_slope = _dot(waves[wave], mean) / mm, _dot(waves[wave], slope) / mm
+        gain = (on_mean * ss / mm - on_slope * ms / mm) / (ss / mm - (ms / mm) ** 2)
+        if gain > 0.1:
+            late[wave] = (on_slope - gain * ms / mm) * mm / ss / gain
+    return late
 
 
-def likeness(shapes: Floats) -> Floats:
-    """Each unit shape's correlation with the typical one: the mean of the half that agree best."""
-    scores = shapes @ shapes.sum(axis=0)
-    for _ in range(2):
-        typical = shapes[scores >= median(scores)].sum(axis=0)
-        scores = shapes @ typical / max(float(np.sqrt(typical @ typical)), 1e-12)
+@summing
+def likeness(waves: Floats) -> Floats:
+    """Each wave's correlation with the typical one: the mean of the half that agree best."""
+    count, size = waves.shape
+    shapes, scores = np.empty((count, size)), np.zeros(count)
+    for wave in range(count):
+        for at in range(size):
+            shapes[wave, at] = waves[wave, at]
+    _centre(shapes)
+    for wave in range(count):
+        shape = shapes[wave]
+        norm = np.sqrt(_dot(shape, shape))
+        for at in range(size if norm > 0 else 0):
+            shape[at] /= norm
+    for _ in range(3):
+        typical, least = np.zeros(size), middle(scores)
+        for wave in range(count):
+            for at in range(size if scores[wave] >= least else 0):
+                typical[at] += shapes[wave, at]
+        norm = max(np.sqrt(_dot(typical, typical)), 1e-12)
+        for wave in range(count):
+            scores[wave] = _dot(shapes[wave], typical) / norm
     return scores
+
+
+@summing
+def _centre(rows: Floats) -> None:
+    """Take each row's mean off it. For loops only."""
+    for row in range(len(rows)):
+        total = 0.0
+        for at in range(rows.shape[1]):
+            total += rows[row, at]
+        for at in range(rows.shape[1]):
+            rows[row, at] -= total / rows.shape[1]
+
+
+@summing
+def _dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for at in range(len(one)):
+        total += one[at] * other[at]
+    return total
 
 
 def stretches(count: int, size: int = 300) -> Iterator[slice]:
     """Cut ``count`` beats into even stretches of about ``size``, over which a pulse is steady."""
-    edges = np.linspace(0, count, max(round(count / size), 1) + 1).astype(int)
-    return map(slice, edges[:-1], edges[1:])
+    parts = max(round(count / size), 1)
+    return (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts))
 
 
 def irregular(lengths: Floats, tolerance: float = 0.2) -> Bools:
     """Beats whose length, or that of the beat before, is off the median of the nine around."""
-    known = np.flatnonzero(np.isfinite(lengths))
+    known = np.isfinite(lengths).nonzero()[0]
     off = np.zeros(len(lengths), dtype=bool)
     if len(known) > 2:
-        off[known] = np.abs(lengths[known] / running_median(lengths[known], 9) - 1) > tolerance
+        off[known] = np.abs(lengths[known] / moving_median(lengths[known], 9) - 1) > tolerance
     off[1:] |= off[:-1].copy()
     return off

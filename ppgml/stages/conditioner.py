@@ -100,10 +100,7 @@ class SignalConditioner(Stage):
 
     def process(self, recording: Recording) -> Conditioned:
         fs = recording.fs
-        repaired, repairs = self._repair(recording)
-        signal = repair.remove_steps(repaired, fs)
-        if signal is not repaired:
-            repairs.append("Spikes or steps were closed.")
+        repaired, signal, repairs = self._repair(recording)
         signal, band_hz = self._filter(signal, fs)
         standard = to_standard_rate(signal, fs, band_hz[1])
         inverted, why = self._decide_polarity(recording, repaired, standard)
@@ -136,7 +133,8 @@ class SignalConditioner(Stage):
             vars(conditioned)["standard"] = seal(standard)  # Spares working it out again.
         return conditioned
 
-    def _repair(self, recording: Recording) -> tuple[Floats, list[str]]:
+    def _repair(self, recording: Recording) -> tuple[Floats, Floats, list[str]]:
+        """The mended signal, the same without spikes and steps, and what was done."""
         signal, fs = recording.signal, recording.fs
         if fs < _SLOWEST_FS:
             raise NotApplicable(
@@ -147,6 +145,12 @@ class SignalConditioner(Stage):
             raise NotApplicable(
                 f"too short: {recording.duration_s:.2g} s, and about 2 s are needed"
             )
+        holes, wraps, spikes = repair.suspicions(signal, fs)
+        signal, repairs = self._mend(signal, fs) if holes or wraps else (signal, [])
+        level = repair.remove_steps(signal, fs) if spikes or repairs else signal
+        return signal, level, repairs + ["Spikes or steps were closed."] * (level is not signal)
+
+    def _mend(self, signal: Floats, fs: float) -> tuple[Floats, list[str]]:
         low, high = np.fmin.reduce(signal), np.fmax.reduce(signal)
         if np.isnan(low):
             raise NotApplicable("every sample is missing")
@@ -191,7 +195,7 @@ class SignalConditioner(Stage):
         if stated != "auto":
             return stated == "inverted", f"Stated to be {stated}."
         shape, size = shape_evidence(standard)
-        level = median(repaired[:: len(repaired) // 1000 + 1])
+        level = median(repaired[:: len(repaired) // 200 + 1])
         evidence = {
             "the wave's shape": shape,
             "the format": _FORMAT_EVIDENCE[recording.kind],

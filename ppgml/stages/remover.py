@@ -8,11 +8,11 @@ import numpy as np
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats
 from ppgml.dsp.arrays import Bools, Floats, median, runs, sample_at
-from ppgml.dsp.ellipse import outside_ellipse
+from ppgml.dsp.ellipse import FEWEST_PAIRS, outside_ellipse
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.five_cycles import five_cycle_rule
 from ppgml.dsp.saturation import clipped_and_flat
-from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches, unit_shapes
+from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32
@@ -81,17 +81,29 @@ class ArtifactRemover(Stage):
         if not beats.kept.any():
             return replace(beats, problem=beats.problem or "no beat is left to check")
         recording, reason = beats.recording, beats.reason.copy()
-        rows = np.flatnonzero(beats.kept)
-        times = np.stack([beats.onset_s, beats.peak_s, beats.end_s])[:, rows]
-        foot, top, _ = sample_at(recording.standard, times * STANDARD_FS)
+        rows = beats.kept.nonzero()[0]
+        times = np.array([beats.onset_s, beats.peak_s, beats.end_s])[:, rows]
+        heights = sample_at(recording.standard, times * STANDARD_FS)
         clipped, flat = clipped_and_flat(
-            recording.repaired, recording.fs, times[0], times[2], median(top - foot)
+            recording.repaired, recording.fs, times[0], times[2], median(heights[1] - heights[0])
         )
         odd = irregular(beats.end_s - beats.onset_s)[rows]
+        track = beats.track
+        faint = np.zeros(len(rows)) if track is None else track.by_line[track.nearest(times[1])]
         for span in stretches(len(rows)):
             marks = {"clipped": clipped[span], "flat": flat[span]}
             sound = ~clipped[span] & ~flat[span]
-            marks |= self._outliers(recording.standard, times[:, span], sound, odd[span])
+            # Where most beats show only in the spectrum, noise spoils every wave's shape alike.
+            least = -1.0 if faint[span].mean() > 0.5 else self.min_correlation
+            onset, _, end = times[:, span] * STANDARD_FS
+            length = end - onset
+            waves = cut_waves(recording.standard, onset, length, median(length), _SHAPE_SAMPLES)
+            alike = likeness(waves)
+            marks["shape"] = alike < least
+            if self.method == "five_cycle":
+                marks["unsteady"] = ~_steady(heights[:, span], onset[1:] != end[:-1])
+            elif len(alike) >= FEWEST_PAIRS:
+                marks |= self._outliers(heights[:, span], alike, sound & ~marks["shape"], odd[span])
             for name, marked in reversed(marks.items()):
                 reason[rows[span][marked]] = name
         problem = ""
@@ -101,23 +113,14 @@ class ArtifactRemover(Stage):
         return replace(beats, reason=reason, problem=problem)
 
     def _outliers(
-        self, signal: Floats, times_s: Floats, sound: Bools, odd: Bools
+        self, heights: Floats, alike: Floats, sound: Bools, odd: Bools
     ) -> dict[str, Bools]:
-        onset, _, end = positions = times_s * STANDARD_FS
-        foot, top, next_foot = sample_at(signal, positions)
-        waves = cut_waves(signal, onset, end - onset, median(end - onset), _SHAPE_SAMPLES)
-        alike = likeness(unit_shapes(waves))
-        marks = {"shape": alike < self.min_correlation}
-        if self.method == "five_cycle":
-            return marks | {
-                "unsteady": ~_steady(
-                    np.column_stack([top - foot, top - next_foot]), onset[1:] != end[:-1]
-                )
-            }
+        """The beats outside the ellipse of the feet, and then outside that of the peaks."""
+        foot, top, next_foot = heights
+        marks = {}
         # A disturbed rhythm moves feet and peaks too, but leaves the waves around it their shape.
         around = np.minimum(alike, np.minimum(np.roll(alike, 1), np.roll(alike, -1)))
         judged = ~(odd & (around > _ORDINARY))
-        sound = sound & ~marks["shape"]
         least_axis = _LEAST_AXIS * median((top - foot)[sound])
         for name in ("baseline", "amplitude"):
             rows = np.flatnonzero(sound)
@@ -137,7 +140,9 @@ class ArtifactRemover(Stage):
         return marks
 
 
-def _steady(amplitudes: Floats, broken: Bools) -> Bools:
+def _steady(heights: Floats, broken: Bools) -> Bools:
     """The five-cycle rule, with a row of NaN at each break so that no run spans one."""
+    foot, top, next_foot = heights
+    amplitudes = np.column_stack([top - foot, top - next_foot])
     rows = np.insert(amplitudes, np.flatnonzero(broken) + 1, np.nan, axis=0)
     return five_cycle_rule(rows)[np.arange(len(amplitudes)) + np.append(0, np.cumsum(broken))]

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
-from ppgml.dsp.arrays import running_median, sample_at
+from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.filters import STANDARD_FS, band_pass, to_standard_rate
+from ppgml.dsp.ranks import moving_median
 
 
 @given(
@@ -40,6 +41,6 @@ def test_cubic_interpolation_is_exact_on_a_parabola():
 
 
 @given(st.lists(st.floats(-9, 9), min_size=6, max_size=40))
-def test_running_median_is_scipys(values):
+def test_moving_median_is_scipys(values):
     values = np.array(values)
-    np.testing.assert_equal(running_median(values, 5), median_filter(values, 5, mode="mirror"))
+    np.testing.assert_equal(moving_median(values, 5), median_filter(values, 5, mode="mirror"))
