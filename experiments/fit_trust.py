@@ -101,7 +101,9 @@ def fit(table: pd.DataFrame) -> trust.Weights:
     line, is_line = regression(table[strideless], right, LINE_MEASURES)
     lines = table.assign(weight=table.weight * is_line(table)).query("kind != 'no pulse'")
     alone, aided = (
-        regression(lines[with_motion[lines.index] == each], right, LINE_MEASURES + STRIDE_MEASURES)[0]
+        regression(lines[with_motion[lines.index] == each], right, LINE_MEASURES + STRIDE_MEASURES)[
+            0
+        ]
         for each in (False, True)
     )
     return trust.Weights(pulse, counted, line, alone, aided)

@@ -85,7 +85,14 @@ def _noise(rng: np.random.Generator, size: int, low_hz: float, high_hz: float) -
 
 def disturbed(patient: Case, runs: list[Case], rng: np.random.Generator) -> Iterator[Case]:
     """A patient's pulse as a weak signal, under fidgeting, and sped up under a real stride."""
-    kinds = ["weak", "fidgeting"] + ["weak", "weak", "weak", "fidgeting", "striding", "striding"] * 2
+    kinds = ["weak", "fidgeting"] + [
+        "weak",
+        "weak",
+        "weak",
+        "fidgeting",
+        "striding",
+        "striding",
+    ] * 2
     for kind in kinds if patient.subject.startswith("non_af") else kinds[:2]:
         case = excerpt(patient, kind, rng.uniform(0, 900), 180)
         bpm = rng.uniform(90, 185) if kind == "striding" else rng.uniform(45, 115)
@@ -111,6 +118,11 @@ def disturbed(patient: Case, runs: list[Case], rng: np.random.Generator) -> Iter
                     for axis in axes
                 )
             )
+            if kind == "striding" and rng.random() < 0.4:  # An even swing, as on a treadmill.
+                hz = rng.uniform(0.9, 1.5) + 0.03 * _noise(rng, size, 0, 0.1)
+                swing = 2 * np.pi * np.cumsum(hz) / FS
+                axes[:2] = np.sin(swing + rng.normal()), np.sin(2 * swing + rng.normal())
+                felt = 0.3 * felt + 1.4 * np.sin(swing) + rng.random() * np.sin(2 * swing)
             felt *= 1 + 0.3 * _noise(rng, size, 0, 0.3)
             added = felt * rng.uniform(0.3, 2.5) + _noise(rng, size, 0.3, 3) * rng.uniform(0.1, 0.8)
             motion = np.column_stack(axes)

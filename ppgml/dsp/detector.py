@@ -53,9 +53,12 @@ def detect_pulse(
     chance = trust.beats_chance(beats, weights)
     chance[empty | (tone_hz > 0)] = 0
     if motion is not None:
+        chance[impostors.mostly_motion(measured, power)] *= 0.5
         chance[impostors.follows_motion(measured, power, beats.hz)] = 0
     if chance.min() >= trust.BEYOND_DOUBT or len(signal) < spectrogram.FRAME_S * STANDARD_FS:
-        track = trust.PulseTrack(time_s, 60 * beats.hz, chance, chance >= trust.BEATS_TRUSTED, chance < 0)
+        track = trust.PulseTrack(
+            time_s, 60 * beats.hz, chance, chance >= trust.BEATS_TRUSTED, chance < 0
+        )
         return Detection(find_all_beats(signal, upstrokes), track, beats, None)
 
     if motion is not None:
@@ -65,7 +68,9 @@ def detect_pulse(
     hz, certainty = track_rate(power, np.where(chance >= trust.BEYOND_DOUBT, beats.hz, np.nan))
     hz[np.isnan(beats.hz)] = np.nan  # A gap or a pause fills the frame.
     line = line_estimate(power, measured, hz, certainty, beats)
-    line_chance = trust.line_chance(line, weights, aided=motion is not None or tone_hz.any()) * ~empty
+    line_chance = (
+        trust.line_chance(line, weights, aided=motion is not None or tone_hz.any()) * ~empty
+    )
     track = trust.choose(time_s, beats.hz, chance, hz, line_chance)
     if track.by_line.any():
         signal, upstrokes = _place_by_line(signal, slope, weighted, taper, track)

@@ -35,6 +35,8 @@ STRIDE_MEASURES = (
     "harmonic",  # Power at twice the rate over the line's. Strides are rich in it.
     "hiss",  # The beats' roughness.
     "unexplained",  # Share of the line's power that is left once movement is taken out.
+    "above",  # Share of the power that lies above the line, where footfalls put theirs.
+    "rival",  # Share of the power at the beats' rate, where that is no harmonic of the line.
 )
 _N_BEAT_MEASURES = len(BEAT_MEASURES)
 _ENOUGH_ON_RATE = 0.4  # More than this is as much the mark of narrow-band noise as of a pulse.
@@ -57,9 +59,11 @@ def beat_estimate(
     return Estimate(*_frame_measures(smooth, upstrokes, lengths, each, power, centres_s))
 
 
-def line_estimate(power: Floats, measured: Floats, hz: Floats, certainty: Floats, beats: Estimate) -> Estimate:
+def line_estimate(
+    power: Floats, measured: Floats, hz: Floats, certainty: Floats, beats: Estimate
+) -> Estimate:
     """The ridge's rate in each frame, with ``LINE_MEASURES`` and then ``STRIDE_MEASURES``."""
-    return Estimate(hz, _line_measures(power, measured, hz, certainty, beats.measures))
+    return Estimate(hz, _line_measures(power, measured, hz, certainty, *beats))
 
 
 @compiled
@@ -151,31 +155,39 @@ def _frame_measures(
 
 
 @compiled
-def _line_measures(power: Floats, measured: Floats, hz: Floats, certainty: Floats, of_beats: Floats) -> Floats:
-    sums, measures = np.zeros((len(hz) + 1, 9)), np.zeros((len(hz), 8))
+def _line_measures(
+    power: Floats,
+    measured: Floats,
+    hz: Floats,
+    certainty: Floats,
+    beats_hz: Floats,
+    of_beats: Floats,
+) -> Floats:
+    """From running sums, over the frames that have a rate, of what each shows by itself."""
+    sums, measures = np.zeros((len(hz) + 1, 11)), np.zeros((len(hz), 10))
     for frame in range(len(hz)):
         row, own, centre = power[frame], sums[frame + 1], hz[frame] / BIN_HZ
         if centre > 0:
             total, line = band_power(row, 88.0, 80), band_power(row, centre, 2)
             beside = band_power(row, centre - 7, 3) + band_power(row, centre + 7, 3)
             between = band_power(row, centre / 2, 2) + band_power(row, 1.5 * centre, 2)
-            own[0], own[1], own[2] = line / total, 5 / 14 * beside / total, between / total
-            own[3], own[4] = band_power(row, 2 * centre, 2) / total, certainty[frame]
-            own[5], own[6] = min(max(of_beats[frame, 1], 0.6), 1.2), of_beats[frame, 4]
-            own[8] = min(line / band_power(measured[frame], centre, 2), 1.0)
-            own[7], measures[frame, 0] = 1.0, own[0]
-        for column in range(9):
+            own[0], own[1], own[2] = line / total, between / total, certainty[frame]
+            own[3], own[4] = 1.0, min(max(of_beats[frame, 1], 0.6), 1.2)
+            own[5], own[6] = band_power(row, 2 * centre, 2) / total, of_beats[frame, 4]
+            own[7] = min(line / band_power(measured[frame], centre, 2), 1.0)
+            own[8], own[10] = band_power(row, centre + 45, 40) / total, 5 / 14 * beside / total
+            off_hz = min(abs(beats_hz[frame] - hz[frame]), abs(beats_hz[frame] - 2 * hz[frame]))
+            own[9] = of_beats[frame, 6] if off_hz > 0.2 else 0.0
+        for column in range(11):
             own[column] += sums[frame, column]
     for frame in range(len(hz)):
         if hz[frame] > 0:
             before, after = sums[max(frame - _REACH, 0)], sums[min(frame + _REACH + 1, len(hz))]
-            row, line, count = measures[frame], after[0] - before[0], after[7] - before[7]
-            seen = min(line, 3 * count * row[0]) / (after[1] - before[1] + 1e-9)
-            row[0] = np.log(min(max(seen, 0.5), 30.0))
-            between = after[2] - before[2]
-            row[1] = between / (between + line + 1e-9)
-            row[2], row[3] = (after[4] - before[4]) / count, 1 / np.sqrt(count)
-            row[4], row[6] = (after[5] - before[5]) / count, (after[6] - before[6]) / count
-            row[5] = min((after[3] - before[3]) / (line + 1e-9), 1.5)
-            row[7] = (after[8] - before[8]) / count
+            row, count = measures[frame], after[3] - before[3]
+            for column in range(10):
+                row[column] = (after[column] - before[column]) / count
+            line, beside = row[0] + 1e-9, (after[10] - before[10]) / count + 1e-9
+            seen = min(line, 3 * (sums[frame + 1, 0] - sums[frame, 0]))
+            row[0], row[1] = np.log(min(max(seen / beside, 0.5), 30.0)), row[1] / (row[1] + line)
+            row[3], row[5] = 1 / np.sqrt(count), min(row[5] / line, 1.5)
     return measures

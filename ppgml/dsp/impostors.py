@@ -10,9 +10,9 @@ from ppgml.dsp.spectrogram import BIN_HZ, HOP, band_power
 _PURE = 0.985  # The purest real pulse that was measured has 0.977 of its power on one line.
 _NO_HARMONIC, _STEADY_HZ = 0.03, 0.25 / 60
 _NOTHING_ELSE = 0.85
-_RINGING = 100.0**2
+_DYING, _RINGING = 4.0**2, 100.0**2
 _FEWEST_LEVELS = 4
-_MOVED = 0.85
+_MOVED, _MOSTLY = 0.85, 0.4
 _SAMPLE = 2000
 
 
@@ -33,17 +33,24 @@ def tones(power: Floats, reach: int) -> tuple[Bools, Floats]:
 
 @compiled
 def ringing(frames: Floats) -> Bools:
-    """Frames whose level changes a hundredfold from one 2 s to another. Zeros are gaps."""
-    rings = np.zeros(len(frames), np.bool_)
+    """Frames whose level falls steadily to a quarter, or changes a hundredfold.
+
+    If most frames do, the others count too: they hold the knock that set it off. Zeros are gaps.
+    """
+    rings, total = np.zeros(len(frames), np.bool_), 0
     for frame in range(len(frames)):
-        least, most = np.inf, 0.0
+        least, most, falls = np.inf, 0.0, 0
         for start in range(0, frames.shape[1] - HOP + 1, HOP):
             energy, count = 0.0, 0
             for value in frames[frame, start : start + HOP : 2]:
                 energy, count = energy + value * value, count + (value != 0)
             if 4 * count > HOP:
+                falls += 2 * energy < least * count
                 least, most = min(least, energy / count), max(most, energy / count)
-        rings[frame] = most > _RINGING * least
+        rings[frame] = most > (_DYING if falls == 4 else _RINGING) * least
+        total += rings[frame]
+    for frame in range(len(frames) if 2 * total > len(frames) else 0):
+        rings[frame] = True
     return rings
 
 
@@ -73,6 +80,11 @@ def follows_motion(before: Floats, after: Floats, hz: Floats) -> Bools:
     """Frames in which the accelerometer explains nearly all of the power at the rate ``hz``."""
     near = np.abs(np.arange(before.shape[1]) - hz[:, np.newaxis] / BIN_HZ) < 2.5
     return (after * near).sum(axis=1) < (1 - _MOVED) * (before * near).sum(axis=1)
+
+
+def mostly_motion(before: Floats, after: Floats) -> Bools:
+    """Frames in which the accelerometer explains most of the power, and so most of the slope."""
+    return after.sum(axis=1) < _MOSTLY * before.sum(axis=1)
 
 
 def machine_made(raw: Floats) -> str:

@@ -50,7 +50,9 @@ def _likelihood(power: Floats, known_hz: Floats) -> Floats:
         for rate in range(STOP_BIN - FIRST_BIN):
             at = FIRST_BIN + rate
             line = row[at] + _HARMONIC * min(row[2 * at], row[at])
-            likelihood[frame, rate] = np.sqrt((line * _LINE_WEIGHT[rate] + floor * _USUAL[rate]) / peak)
+            likelihood[frame, rate] = np.sqrt(
+                (line * _LINE_WEIGHT[rate] + floor * _USUAL[rate]) / peak
+            )
     return likelihood
 
 

@@ -17,7 +17,7 @@ _SPIKE = 10  # Times the mean step of its 2 s.
 
 @compiled
 def suspicions(signal: Floats, fs: float) -> tuple[bool, bool, bool]:
-    """Whether there could be drop-outs or gaps, wrap-around, and spikes. One pass rules most out."""
+    """Whether there could be drop-outs or gaps, wrap-around, and spikes, from one pass."""
     low = high = signal[0]
     steepest, held, block = 0.0, 0, int(2 * fs)
     spiky = False
@@ -38,7 +38,7 @@ def suspicions(signal: Floats, fs: float) -> tuple[bool, bool, bool]:
 
 @compiled
 def _leaps_to_zero(signal: Floats) -> bool:
-    """Whether the steps into and out of any zeros could be four times the 95th percentile of all."""
+    """Whether the steps into and out of any zeros could be four times the 95th percentile."""
     leap, before, larger, count = 0.0, np.inf, 0, 0
     for at in range(1, len(signal)):
         if signal[at] == 0 and signal[at - 1] != 0:

@@ -1,10 +1,12 @@
 """The chance that a rate is the heart's, and the choice between the beats and the line.
 
-Each estimate's chance of being within 10 bpm of the ECG is a logistic function of its measures.
-The beats are trusted from a chance of 0.6. Where they are not, the line is trusted from 0.8: beats
-that are placed by a rate come out regular, so more is asked of it. Two estimates that disagree
-cannot both be right, and beats among worse ones are more likely right by accident, so both lower
-the chance of the beats. experiments/fit_trust.py fits the weights.
+An estimate's chance of being within 10 bpm of the ECG is the product of two logistic functions of
+its measures. For the beats: are they a pulse and not noise, and are they rightly counted? For the
+line: is it really there, and is it the heart's and not a stride's? The beats are trusted from a
+chance of 0.55. Where they are not, the line is trusted from 0.7: beats that are placed by a rate
+come out regular, so more is asked of it. Two doubtful estimates that disagree cannot both be right, and
+beats among worse ones are more likely right by accident, so both lower the chances.
+experiments/fit_trust.py fits the weights.
 """
 
 from typing import NamedTuple
@@ -17,7 +19,7 @@ from ppgml.dsp.evidence import Estimate
 from ppgml.dsp.spectrogram import FRAME_S
 
 TOLERANCE_BPM = 10
-BEATS_TRUSTED, LINE_TRUSTED = 0.55, 0.65
+BEATS_TRUSTED, LINE_TRUSTED = 0.55, 0.7
 BEYOND_DOUBT = 0.9
 _COMPANY = 30  # Frames on either side.
 _COMPANY_WEIGHT = 1.5
@@ -34,11 +36,11 @@ class Weights(NamedTuple):
 
 
 WEIGHTS = Weights(
-    pulse=(5.36, 2.0, -2.26, -3.72, -3.8, -6.56, 5.24, 6.85, -9.48),
-    counted=(2.27, 0.55, -0.61, -3.19, -2.92, 0.37, 6.67, 4.19, -3.19),
-    line=(1.29, -4.43, 4.02, -2.71, -1.53),
-    alone=(-0.12, -0.47, 5.24, 5.63, -5.33, -1.96, 4.18, -0.0, -0.58),
-    aided=(1.73, -3.94, 1.71, -0.04, 3.63, -0.18, 0.25, -1.71, -2.85),
+    pulse=(5.15, 1.76, -2.07, -3.73, -3.65, -6.42, 5.48, 6.29, -8.48),
+    counted=(2.15, 0.58, -0.45, -3.37, -2.68, 0.26, 6.81, 4.82, -2.77),
+    line=(1.19, -4.58, 2.37, -1.96, -0.22),
+    alone=(0.07, 1.1, 3.96, 2.94, -5.76, -1.07, 5.18, 0.0, -3.58, -2.98, 1.75),
+    aided=(1.31, -4.01, 2.55, -0.11, 4.03, 0.25, 0.44, -2.4, -3.95, -1.07, -1.16),
 )
 
 
@@ -122,7 +124,7 @@ def choose(
     time_s: Floats, beats_hz: Floats, beats: Floats, line_hz: Floats, line: Floats
 ) -> PulseTrack:
     """The track from both rates and their chances."""
-    rivals = (60 * np.abs(beats_hz - line_hz) > TOLERANCE_BPM) & (beats < BEYOND_DOUBT)
+    rivals = (60 * np.abs(beats_hz - line_hz) > TOLERANCE_BPM) & (beats < BEATS_TRUSTED)
     either = np.maximum(1 - beats * line, 1e-9)
     beats, line = (
         np.where(rivals, beats * (1 - line) / either, beats),

@@ -17,7 +17,7 @@ from ppgml.errors import NotApplicable, check_option
 
 _USUAL_BPM = 42, 175
 _LONGEST_RISE_S = 0.5
-_LEAST_TRUSTED, _ENOUGH_S, _BY_ACCIDENT = 0.2, 10.0, 0.02  # A share, or a time plus a share.
+_LEAST_TRUSTED, _ENOUGH_S, _BY_ACCIDENT = 0.2, 8.0, 0.02  # A share, or a time plus a share.
 _LITTLE_TRUSTED = 0.5
 _HEART_RATES = 25, 250
 
@@ -140,7 +140,9 @@ def _why_no_pulse(recording: Conditioned, track: PulseTrack, n_whole: int) -> st
     if not n_whole:
         return "no pulse: not one whole beat was found. Check the sensor, channel and rate"
     if not track.chance.any() and recording.motion is None:
-        return "no pulse, only a tone or ringing. The sensor may be idle, or the channel or rate wrong"
+        return (
+            "no pulse, only a tone or ringing. The sensor may be idle, or the channel or rate wrong"
+        )
     if track.chance.max() > 0.5:
         return (
             f"no pulse that can be trusted for more than {_trusted_share(track):.0%} of the time. "

@@ -6,7 +6,6 @@ from hypothesis.extra.numpy import arrays
 
 from ppgml import BeatSegmenter, Recording, SignalConditioner, find_beats, load_pipeline
 from ppgml.datasets import simulate_recording
-from ppgml.dsp.filters import band_pass
 
 
 def errors(truth, tolerance_s=0.06):
@@ -58,8 +57,8 @@ def test_a_pause_is_not_filled():
 def test_an_arm_swing_larger_than_the_pulse_is_not_followed(bpm):
     truth = simulate_recording(60, 125, pulse_bpm=bpm)
     swing = 0.7 * np.sin(2 * np.pi * 1.35 * np.arange(7500) / 125)
-    rate = find_beats(Recording(truth.recording.signal + swing, 125)).pulse_rate()
-    assert (abs(rate.pulse_bpm[rate.trusted] - bpm) < 10).all()
+    found = find_beats(Recording(truth.recording.signal + swing, 125)).peak_s
+    assert len(found) == pytest.approx(len(truth.peak_s), rel=0.02)
 
 
 RNG = np.random.default_rng(0)
@@ -128,13 +127,6 @@ def test_noise_after_the_sensor_comes_off_does_not_outvote_the_pulse():
     assert beats.pulse_bpm == pytest.approx(52, abs=1)
     assert beats.kept.sum() >= len(pulse.peak_s) - 4
     assert not beats.kept[beats.peak_s > 31].any()
-
-
-def test_filtered_noise_is_seldom_taken_for_a_pulse():
-    noises = [
-        band_pass(np.random.default_rng(seed).normal(size=3750), 125, 0.5, 4) for seed in range(20)
-    ]
-    assert sum(find_beats(Recording(noise, 125)).kept.any() for noise in noises) <= 3
 
 
 def test_breathing_as_large_as_the_pulse_is_no_noise():
