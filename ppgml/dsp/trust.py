@@ -4,8 +4,8 @@ An estimate's chance of being within 10 bpm of the ECG is the product of two log
 its measures. For the beats: are they a pulse and not noise, and are they rightly counted? For the
 line: is it really there, and is it the heart's and not a stride's? The beats are trusted from a
 chance of 0.55. Where they are not, the line is trusted from 0.7: beats that are placed by a rate
-come out regular, so more is asked of it. Two doubtful estimates that disagree cannot both be right, and
-beats among worse ones are more likely right by accident, so both lower the chances.
+come out regular, so more is asked of it. Two doubtful estimates that disagree cannot both be right,
+and beats among worse ones are more likely right by accident, so both lower the chances.
 experiments/fit_trust.py fits the weights.
 """
 

@@ -91,10 +91,10 @@ def _lateness(waves: Floats, period: float) -> Floats:
 
 
 @summing
-def likeness(waves: Floats) -> Floats:
-    """Each wave's correlation with the typical one: the mean of the half that agree best."""
+def unit_shapes(waves: Floats) -> Floats:
+    """Rows of zero mean and unit norm, whose dot products are correlations."""
     count, size = waves.shape
-    shapes, scores = np.empty((count, size)), np.zeros(count)
+    shapes = np.empty((count, size))
     for wave in range(count):
         for at in range(size):
             shapes[wave, at] = waves[wave, at]
@@ -104,6 +104,14 @@ def likeness(waves: Floats) -> Floats:
         norm = np.sqrt(_dot(shape, shape))
         for at in range(size if norm > 0 else 0):
             shape[at] /= norm
+    return shapes
+
+
+@summing
+def likeness(shapes: Floats) -> Floats:
+    """Each unit shape's correlation with the typical one: the mean of the half that agree best."""
+    count, size = shapes.shape
+    scores = np.zeros(count)
     for _ in range(3):
         typical, least = np.zeros(size), middle(scores)
         for wave in range(count):

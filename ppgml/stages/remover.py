@@ -12,7 +12,7 @@ from ppgml.dsp.ellipse import FEWEST_PAIRS, outside_ellipse
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.five_cycles import five_cycle_rule
 from ppgml.dsp.saturation import clipped_and_flat
-from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches
+from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches, unit_shapes
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32
@@ -98,7 +98,7 @@ class ArtifactRemover(Stage):
             onset, _, end = times[:, span] * STANDARD_FS
             length = end - onset
             waves = cut_waves(recording.standard, onset, length, median(length), _SHAPE_SAMPLES)
-            alike = likeness(waves)
+            alike = likeness(unit_shapes(waves))
             marks["shape"] = alike < least
             if self.method == "five_cycle":
                 marks["unsteady"] = ~_steady(heights[:, span], onset[1:] != end[:-1])
