@@ -60,8 +60,8 @@ def on_matrix(root: Path, count: int, aeon_python: str | None) -> dict[str, list
     np.save(root / "segments.npy", np.resize(signals, (count, signals.shape[1])))
     rows = pd.DataFrame({"path": "segments.npy", "row": range(count), "fs": FS})
     rows.to_csv(root / "manifest.csv", index=False)
-    trained = ppgml.train(table, target="rhythm", recipe="general", folds=2, repeats=1)
-    trained.model.save(root / "model.ppgml")
+    options = {"recipe": "general", "ordered": False, "folds": 2, "repeats": 1}
+    ppgml.train(table, target="rhythm", **options).model.save(root / "model.ppgml")
     score = [*SCORE, root / "model.ppgml", root / "manifest.csv", "--jobs"]
     commands = {"ppgml, 1 job": [*score, "1"], "ppgml, 2 jobs": [*score, "2"]}
     if aeon_python:
