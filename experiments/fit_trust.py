@@ -125,7 +125,7 @@ def summary(rows: pd.DataFrame) -> pd.Series:
 def main() -> None:
     cases = conditioned(all_cases())
     table = frames(cases, trust.WEIGHTS)
-    print(fit(table))
+    print(fit(table))  # The frames depend a little on the weights, so fit until these settle.
     subjects = sorted({case.subject for case in cases})
     folds = []
     for fold in range(N_FOLDS):

@@ -29,30 +29,54 @@ def track_beats(slope: Floats, held: Floats | None = None) -> Ints:
     at, strength, own = find_upstrokes(slope)
     if len(at) < 2:
         return at
-    ones, size = np.ones(len(at)), len(slope)
-    chosen = _best_sequence(at, np.log(strength * own / _SURE), ones, 0 * ones, size)
-    reward, stiffness = _reward(strength * own), _STIFFNESS * ones
+    sure, reward = _rewards(strength, own)
+    period, stiffness = np.ones(len(at)), np.zeros(len(at))
+    chosen = _best_sequence(at, sure, period, stiffness, len(slope))
+    stiffness += _STIFFNESS
     for _ in range(2):
-        period = _local_period(at, at[chosen])
+        period = _local_period(at, chosen)
         if held is not None:
             free = np.isnan(held[at])
-            period = np.where(free, period, held[at])
+            period, strength = np.where(free, period, held[at]), strength * free
             stiffness = np.where(free, _STIFFNESS, _HELD_STIFFNESS)
-        chosen = _best_sequence(at, reward, period, stiffness, size)
-    return at[_with_premature(at, np.where(stiffness > _STIFFNESS, 0, strength), chosen)]
+        chosen = _best_sequence(at, reward, period, stiffness, len(slope))
+    return at[_with_premature(at, strength, chosen)]
 
 
-def _reward(strength: Floats) -> Floats:
-    """Log strength, which falls faster among the ripples: no rhythm makes a beat of those."""
-    return np.log(np.minimum(strength, 1) / _EVEN * np.minimum(strength / _RIPPLE, 1) ** 3)
+@compiled
+def _rewards(strength: Floats, own: Floats) -> tuple[Floats, Floats]:
+    """Log strength beside a sure beat's, and beside an even one's.
+
+    The second falls faster among the ripples: no rhythm makes a beat of those.
+    """
+    sure, reward = np.empty(len(own)), np.empty(len(own))
+    for rise in range(len(own)):
+        size = strength[rise] * own[rise]
+        ripple = min(size / _RIPPLE, 1.0)
+        sure[rise] = np.log(size / _SURE)
+        reward[rise] = np.log(min(size, 1.0) / _EVEN * ripple * ripple * ripple)
+    return sure, reward
 
 
-def _local_period(at: Ints, beats: Ints) -> Floats:
-    """At each rise, the median interval of the beats around."""
-    if len(beats) < 2:
-        return np.full(len(at), STANDARD_FS)
-    usual = moving_median(np.subtract(beats[1:], beats[:-1], dtype=np.float64), _AROUND)
-    return np.interp(at, (beats[1:] + beats[:-1]) / 2, np.minimum(usual, _LONGEST_PERIOD))
+@compiled
+def _local_period(at: Ints, chosen: Bools) -> Floats:
+    """At each rise, the median interval of the chosen beats around."""
+    period, intervals, middles = np.empty(len(at)), np.empty(len(at)), np.empty(len(at))
+    count, last = 0, -1
+    for rise in range(len(at)):
+        period[rise] = STANDARD_FS
+        if chosen[rise]:
+            intervals[count], middles[count] = at[rise] - last, (at[rise] + last) / 2
+            count, last = count + (last >= 0), at[rise]
+    usual, before = moving_median(intervals[:count], _AROUND), 0
+    for rise in range(len(at) if count else 0):
+        while before + 1 < count and middles[before + 1] <= at[rise]:
+            before += 1
+        period[rise] = min(usual[before], _LONGEST_PERIOD)
+        if before + 1 < count and at[rise] > middles[before]:
+            share = (at[rise] - middles[before]) / (middles[before + 1] - middles[before])
+            period[rise] += share * (min(usual[before + 1], _LONGEST_PERIOD) - period[rise])
+    return period
 
 
 @compiled
@@ -87,7 +111,7 @@ def _best_sequence(at: Ints, reward: Floats, period: Floats, stiffness: Floats, 
     """
     count = len(at)
     total = np.zeros(count)
-    came_from = np.full(count, -1)
+    came_from = np.empty(count, np.int64)
     far, far_total, far_best = 0, 0.0, -1  # The best sequence that ended long ago, or none.
     last, last_total = 0, -np.inf
     for here in range(count):

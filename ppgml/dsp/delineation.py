@@ -17,6 +17,8 @@ _LONGEST_RISE = int(0.4 * STANDARD_FS)
 def in_pieces(signal: Floats, detect: Callable[[slice], Ints]) -> Ints:
     """The positions that ``detect`` finds in each span between gaps, counted from the start."""
     spans = [span for span in pieces(signal) if span.stop - span.start > _SHORTEST_PIECE]
+    if len(spans) == 1:
+        return spans[0].start + detect(spans[0])
     return np.concatenate([np.empty(0, np.int64), *(span.start + detect(span) for span in spans)])
 
 
@@ -24,6 +26,8 @@ def find_all_beats(signal: Floats, upstrokes: Ints) -> Floats:
     """Rows of onsets, peaks and ends, in samples, for a signal that may have gaps."""
     found = [np.empty((3, 0))]
     for span in pieces(signal):
+        if span.stop - span.start == len(signal):
+            return np.array(delineate(signal, upstrokes))
         first, stop = upstrokes.searchsorted((span.start, span.stop))
         if stop > first:
             marks = delineate(signal[span], upstrokes[first:stop] - span.start)
@@ -44,21 +48,17 @@ def delineate(signal: Floats, upstrokes: Ints) -> tuple[Floats, Floats, Floats]:
 
     An upstroke whose peak lies beyond the signal is no beat, but still ends the one before.
     """
-    onset, peak = _feet_and_peaks(signal, slope_of(signal), upstrokes, _FOOT_SLOPE, _LONGEST_RISE)
-    end = np.append(onset[1:], np.nan)[: len(onset)]
-    end[end - peak > LONGEST_BEAT] = np.nan
-    found = np.isfinite(peak)
-    return onset[found], peak[found], end[found]
+    return _feet_and_peaks(signal, slope_of(signal), upstrokes, _FOOT_SLOPE, _LONGEST_RISE)
 
 
 @compiled
 def _feet_and_peaks(
     signal: Floats, slope: Floats, upstrokes: Ints, foot_slope: float, longest: int
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     count, size = len(upstrokes), len(signal)
-    onset, peak = np.full(count, np.nan), np.full(count, np.nan)
-    steepest = np.zeros(count, np.int64)
+    onset, peak, steepest = np.empty(count), np.empty(count), np.empty(count, np.int64)
     for beat in range(count):
+        onset[beat] = peak[beat] = np.nan
         first = (upstrokes[beat - 1] + upstrokes[beat]) // 2 + 1 if beat else 0
         last = (upstrokes[beat] + upstrokes[beat + 1]) // 2 if beat + 1 < count else size
         at = upstrokes[beat]
@@ -107,4 +107,10 @@ def _feet_and_peaks(
             peak[beat] = flattest
         if peak[beat] <= onset[beat]:
             onset[beat] = peak[beat] - 0.5
-    return onset, peak
+    end, found = np.empty(count), 0
+    for beat in range(count):
+        near = beat + 1 < count and onset[beat + 1] - peak[beat] <= LONGEST_BEAT
+        end[found] = onset[beat + 1] if near else np.nan
+        onset[found], peak[found] = onset[beat], peak[beat]
+        found += peak[beat] == peak[beat]
+    return onset[:found], peak[:found], end[:found]

@@ -41,11 +41,10 @@ def detect_pulse(
     upstrokes = in_pieces(slope, lambda span: track_beats(slope[span]))
     frames, taper = spectrogram.frames_of(smooth)
     time_s = spectrogram.frame_centres_s(len(frames), len(signal) / STANDARD_FS)
-    weighted = frames * taper
-    power = measured = spectrogram.power_of(weighted)
+    power = measured = spectrogram.power_of(frames, taper)
     if motion is not None:
-        weighted = spectrogram.without_motion(frames, taper, motion, motion_fs, len(signal))
-        power = spectrogram.power_of(weighted)
+        still = spectrogram.without_motion(frames, taper, motion, motion_fs, len(signal))
+        power = spectrogram.power_of(still)
 
     beats = beat_estimate(smooth, slope, upstrokes, power, time_s)
     empty, tone_hz = impostors.tones(measured, spectrogram.line_reach(frames))
@@ -73,6 +72,7 @@ def detect_pulse(
     )
     track = trust.choose(time_s, beats.hz, chance, hz, line_chance)
     if track.by_line.any():
+        weighted = frames * taper if motion is None else still
         signal, upstrokes = _place_by_line(signal, slope, weighted, taper, track)
     return Detection(find_all_beats(signal, upstrokes), track, beats, line)
 

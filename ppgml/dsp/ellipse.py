@@ -3,9 +3,11 @@
 import numpy as np
 
 from ppgml.dsp.arrays import Bools, Floats, median
+from ppgml.dsp.compiled import compiled
 
 FEWEST_PAIRS = 20
-_BINS = 96
+_BINS, _REACH = 96, 8  # To so many standard deviations on either side.
+_BIN = 2 * _REACH / (_BINS - 1)
 
 
 def outside_ellipse(
@@ -31,18 +33,27 @@ def density_edges(values: Floats, ratio: float) -> tuple[float, float]:
     spread = 1.4826 * median(np.abs(values - centre))
     if not spread > 0:
         return centre, centre
-    grid = np.linspace(-8, 8, _BINS)
-    width = 1.06 * len(values) ** -0.2  # Silverman's rule
-    counts = np.bincount(
-        np.rint(np.interp((values - centre) / spread, grid, np.arange(1, _BINS + 1), 0, 0)).astype(
-            np.int64
-        ),
-        minlength=_BINS + 1,
-    )[1:]
-    density = np.convolve(
-        counts, np.exp(-0.5 * (np.arange(-15, 16) * 16 / (_BINS - 1) / width) ** 2), "same"
-    )
-    top = int(density.argmax())
-    below = np.flatnonzero(density < ratio * density[top])
-    left, right = below[below < top].max(initial=0), below[below > top].min(initial=_BINS - 1)
-    return centre + spread * grid[left], centre + spread * grid[right]
+    left, right = _edge_bins((values - centre) / spread, ratio)
+    return centre + spread * (left * _BIN - _REACH), centre + spread * (right * _BIN - _REACH)
+
+
+@compiled
+def _edge_bins(scores: Floats, ratio: float) -> tuple[int, int]:
+    """The bins nearest to the peak at which the density of standard scores is below ``ratio``."""
+    width = 1.06 * len(scores) ** -0.2  # Silverman's rule
+    density, bump, top = np.zeros(_BINS), np.empty(31), 0
+    for at in range(31):
+        bump[at] = np.exp(-0.5 * ((at - 15) * _BIN / width) ** 2)
+    for score in scores:
+        if abs(score) <= _REACH:
+            centre = int((score + _REACH) / _BIN + 0.5)
+            for at in range(max(centre - 15, 0), min(centre + 16, _BINS)):
+                density[at] += bump[at - centre + 15]
+    for at in range(_BINS):
+        top = at if density[at] > density[top] else top
+    left = right = top
+    while left > 0 and density[left] >= ratio * density[top]:
+        left -= 1
+    while right < _BINS - 1 and density[right] >= ratio * density[top]:
+        right += 1
+    return left, right

@@ -100,7 +100,7 @@ def spread_and_skew(signal: Floats, start: int, stop: int, stride: int) -> tuple
     """Standard deviation and skewness of every ``stride``-th sample of a span."""
     count = first = second = third = 0.0
     for at in range(start, stop, stride):
-        value = signal[at] - signal[start]
+        value = signal[np.uint64(at)] - signal[start]
         count, first = count + 1, first + value
         second, third = second + value * value, third + value * value * value
     mean = first / count
@@ -114,7 +114,7 @@ def _correlation(signal: Floats, one: int, other: int, size: int) -> float:
     """Between the spans that start at two positions, as far as both are known; else 0."""
     count = sum_a = sum_b = aa = bb = ab = 0.0
     for step in range(max(0, -min(one, other)), min(size, len(signal) - max(one, other)), _STRIDE):
-        a, b = signal[one + step], signal[other + step]
+        a, b = signal[np.uint64(one + step)], signal[np.uint64(other + step)]
         if a == a and b == b:
             count, sum_a, sum_b = count + 1, sum_a + a, sum_b + b
             aa, bb, ab = aa + a * a, bb + b * b, ab + a * b

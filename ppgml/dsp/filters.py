@@ -6,20 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, runs, sample_at
+from ppgml.dsp.arrays import Floats, runs, value_at
 from ppgml.dsp.compiled import compiled, summing
 
 STANDARD_FS = 125.0
 """Beats are found and measured at this rate, so that results barely depend on the device's."""
 
-_CHUNK = 1 << 16
 _PASS_ALL = 1.0, 0.0, 0.0, 0.0, 0.0
 _FOURTH_ORDER = 2 * math.cos(math.pi / 8), 2 * math.sin(math.pi / 8)  # The sections' damping.
 
 
 def pieces(signal: Floats) -> Iterator[slice]:
     """The spans between gaps."""
-    if not np.isnan(signal.sum()):
+    if not math.isnan(signal.sum()):
         yield slice(0, len(signal))
     else:
         yield from map(slice, *runs(np.isfinite(signal)))
@@ -55,12 +54,18 @@ def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:
     if top_hz > limit_hz:
         signal = band_pass(signal, fs, 0, limit_hz)
     step = fs / STANDARD_FS
-    out = np.empty(int((len(signal) - 1) / step) + 1)
-    for start in range(0, len(out), _CHUNK):
-        stop = min(start + _CHUNK, len(out))
-        out[start:stop] = sample_at(signal, np.arange(start, stop, dtype=np.float64) * step)
+    out = _every(signal, step)
     # Interpolation leaves images of the band above the old Nyquist frequency.
     return band_pass(out, STANDARD_FS, 0, 0.55 * fs) if fs < 0.8 * STANDARD_FS else out
+
+
+@compiled
+def _every(signal: Floats, step: float) -> Floats:
+    """The signal at every ``step`` samples, by cubic interpolation."""
+    out = np.empty(max(int((len(signal) - 1) / step) + 1, 0))
+    for at in range(len(out)):
+        out[at] = value_at(signal, at * step)
+    return out
 
 
 @compiled
@@ -82,7 +87,7 @@ def _section(cycles: float, damping: float, *, high_pass: bool = False) -> list[
     return [each / scale for each in (*top, 2 * (k * k - 1), 1 - damping * k + k * k)]
 
 
-@summing
+@compiled
 def _there_and_back(
     signal: Floats, sections: Floats, margin: int, settle: int, keep_level: bool
 ) -> Floats:
@@ -90,42 +95,52 @@ def _there_and_back(
 
     The mean of the first ``settle`` samples is taken off first, so that no offset has to decay.
     """
-    out = np.empty(len(signal))
-    tail = np.empty(margin)
-    b0, b1, b2, b3, b4 = sections[0]
-    c0, c1, c2, c3, c4 = sections[1]
-    d0, d1, d2, d3, d4 = sections[2]
+    out, ends, state = np.empty(len(signal)), np.empty((2, margin)), np.empty(6)
     start = 0
     while start < len(signal):
-        stop, level = start, 0.0
-        while stop < len(signal) and signal[stop] == signal[stop]:
-            stop += 1
-        size = stop - start
+        size, level, rest = 0, 0.0, signal[start:]
+        while size < len(rest) and rest[size] == rest[size]:
+            size += 1
         if size < 2:
             out[start] = signal[start] * keep_level
             start += 1
             continue
+        piece = out[start : start + size]
         for at in range(min(settle, size)):
-            level += signal[start + at] / min(settle, size)
-        for backwards in range(2):
-            p = q = r = s = t = u = 0.0
-            for step in range(size + margin * (2 - backwards)):
-                at = size + margin - 1 - step if backwards else step - margin
-                if backwards:
-                    x = out[start + at] if at < size else tail[at - size]
-                elif 0 <= at < size:
-                    x = signal[start + at] - level
-                else:
-                    x = signal[stop - 1 - abs(at % (2 * size - 2) - size + 1)] - level
-                y = b0 * x + p
-                p, q = b1 * x + q - b3 * y, b2 * x - b4 * y
-                x = c0 * y + r
-                r, s = c1 * y + s - c3 * x, c2 * y - c4 * x
-                y = d0 * x + t
-                t, u = d1 * x + u - d3 * y, d2 * x - d4 * y
-                if at >= size:
-                    tail[at - size] = y
-                elif at >= 0:
-                    out[start + at] = y + level if backwards and keep_level else y
-        start = stop
+            level += rest[at] / min(settle, size)
+        for at in range(size):
+            piece[at] = rest[at] - level
+        for at in range(margin):
+            before, after = margin - at, size - 2 - at
+            if margin >= size:
+                before = size - 1 - abs(before % (2 * size - 2) - size + 1)
+                after = size - 1 - abs(after % (2 * size - 2) - size + 1)
+            ends[0, at], ends[1, at] = piece[before], piece[after]
+        for part in range(5):  # There: the first end, the piece, the last end. Then back.
+            for at in range(0 if part % 3 else 6):
+                state[at] = 0.0
+            _run(piece if part % 3 == 1 else ends[min(part, 1)], sections, state, part > 2)
+        for at in range(size if keep_level else 0):
+            piece[at] += level
+        start += size
     return out
+
+
+@summing
+def _run(values: Floats, sections: Floats, state: Floats, backwards: bool) -> None:
+    """Filter in place, going on from ``state`` and leaving the new one there. For loops only."""
+    b, c, d = sections[0], sections[1], sections[2]
+    b0, b1, b2, b3, b4 = b[0], b[1], b[2], b[3], b[4]
+    c0, c1, c2, c3, c4 = c[0], c[1], c[2], c[3], c[4]
+    d0, d1, d2, d3, d4 = d[0], d[1], d[2], d[3], d[4]
+    p, q, r, s, t, u = state[0], state[1], state[2], state[3], state[4], state[5]
+    for step in range(len(values)):
+        at = np.uint64(len(values) - 1 - step if backwards else step)
+        x = values[at]
+        y = b0 * x + p
+        p, q = b1 * x + q - b3 * y, b2 * x - b4 * y
+        x = c0 * y + r
+        r, s = c1 * y + s - c3 * x, c2 * y - c4 * x
+        values[at] = y = d0 * x + t
+        t, u = d1 * x + u - d3 * y, d2 * x - d4 * y
+    state[0], state[1], state[2], state[3], state[4], state[5] = p, q, r, s, t, u

@@ -34,8 +34,8 @@ def shape_evidence(signal: Floats) -> tuple[float, float]:
     if windows.shape[1] < 8:
         return 0.0, np.nan
     # A gap after each window has the filter take them one by one.
-    apart = np.full((len(windows), windows.shape[1] + 1), np.nan)
-    apart[:, :-1] = windows
+    apart = np.empty((len(windows), windows.shape[1] + 1))
+    apart[:, :-1], apart[:, -1] = windows, np.nan
     smooth = band_pass(apart.ravel(), STANDARD_FS, 0.6, 8, _MARGIN)
     return _median_skew(smooth, smooth[1:] - smooth[:-1], windows.shape[1] + 1)
 

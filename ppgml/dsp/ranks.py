@@ -43,12 +43,21 @@ def middle(values: Floats) -> float:
 @compiled
 def moving_median(values: Floats, size: int) -> Floats:
     """Median of the odd number ``size`` of values around each, mirrored at the ends."""
-    medians, scratch, last = np.empty(len(values)), np.empty(size), len(values) - 1
-    for centre in range(len(values)):
-        for step in range(size):
-            at = centre + step - size // 2
-            scratch[step] = values[
-                at if 0 <= at <= last else last - abs(at % max(2 * last, 1) - last)
-            ]
-        medians[centre] = select(scratch, size, size // 2)
+    medians, ordered, last = np.empty(len(values)), np.empty(size), len(values) - 1
+    recent = np.empty(size)
+    for step in range(len(values) + size - 1 if len(values) else 0):
+        at = step - size // 2
+        new = values[at if 0 <= at <= last else last - abs(at % max(2 * last, 1) - last)]
+        # The new value takes the place of the oldest, and moves from there to its own.
+        place, filled = step, min(step + 1, size)
+        if step >= size:
+            place, oldest = 0, recent[step % size]
+            while place < size - 1 and ordered[place] != oldest:
+                place += 1
+        while place and ordered[place - 1] > new:
+            ordered[place], place = ordered[place - 1], place - 1
+        while place + 1 < filled and ordered[place + 1] < new:
+            ordered[place], place = ordered[place + 1], place + 1
+        ordered[place] = recent[step % size] = new
+        medians[max(step - size + 1, 0)] = ordered[size // 2]
     return medians

@@ -7,6 +7,7 @@ import numpy as np
 
 from ppgml.dsp.arrays import Bools, Floats, Ints, constant_runs, median, runs
 from ppgml.dsp.compiled import compiled
+from ppgml.dsp.ranks import select
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
 _SHORTEST_PIECE_S = 0.5
@@ -16,24 +17,18 @@ _SPIKE = 10  # Times the mean step of its 2 s.
 
 
 @compiled
-def suspicions(signal: Floats, fs: float) -> tuple[bool, bool, bool]:
-    """Whether there could be drop-outs or gaps, wrap-around, and spikes, from one pass."""
+def may_need_mending(signal: Floats, fs: float) -> bool:
+    """Whether there could be gaps, drop-outs or wrap-around. One pass rules most signals out."""
     low = high = signal[0]
-    steepest, held, block = 0.0, 0, int(2 * fs)
-    spiky = False
-    for start in range(0, len(signal), block):
-        top = total = 0.0
-        for at in range(max(start, 1), min(start + block, len(signal))):
-            step = abs(signal[at] - signal[at - 1])
-            held = held + 1 if step == 0 else 0
-            if not step < np.inf or held >= int(_STUCK_S * fs):
-                return True, True, True
-            low, high = min(low, signal[at]), max(high, signal[at])
-            top, total = max(top, step), total + step
-        steepest, spiky = max(steepest, top), spiky or top * block > _SPIKE * total
-    if low == high or (low <= 0 <= high and _leaps_to_zero(signal)):
-        return True, True, True
-    return False, steepest > _WRAP * (high - low), spiky
+    steepest, held, stuck = 0.0, 0, int(_STUCK_S * fs)
+    for at in range(len(signal) - 1):
+        step = abs(signal[at + 1] - signal[at])
+        held = (held + 1) * (step == 0)
+        if not step < np.inf or held >= stuck:
+            return True
+        low, high = min(low, signal[at + 1]), max(high, signal[at + 1])
+        steepest = max(steepest, step)
+    return not steepest < _WRAP * (high - low) or (low <= 0 <= high and _leaps_to_zero(signal))
 
 
 @compiled
@@ -138,25 +133,33 @@ def remove_steps(signal: Floats, fs: float) -> Floats:
 
     Left in, each would ring through the baseline filter for seconds.
     """
-    size = int(2 * fs)
-    steps = np.zeros(-(-len(signal) // size) * size)
-    np.subtract(signal[1:], signal[:-1], out=steps[1 : len(signal)])
-    np.abs(steps, out=steps)
-    blocks = np.fmax(steps, 0, out=steps).reshape(-1, size)
-    tops = blocks.max(axis=1)
-    suspects = np.flatnonzero(tops > _SPIKE * blocks.mean(axis=1))
-    jumps: list[int] = []
-    for block in suspects:
-        near = blocks[max(block - 1, 0) : block + 2].ravel()
-        moving = near[near > 0]
-        if len(moving) >= 24:
-            usual = np.partition(moving, -6)[-6]
-            jumps.extend(block * size + np.flatnonzero(blocks[block] > 6 * usual))
-    if not jumps:
+    at = _jumps(signal, int(2 * fs)).nonzero()[0]
+    if not len(at):
         return signal
-    at = np.array(jumps)
-    steps[:] = 0
+    steps = np.zeros(len(signal))
     steps[at] = signal[at - 1] - signal[at]
-    out = np.cumsum(steps, out=steps)[: len(signal)]
+    out = np.cumsum(steps, out=steps)
     out += signal
     return out
+
+
+@compiled
+def _jumps(signal: Floats, size: int) -> Bools:
+    """Steps over six times the sixth largest of their block of ``size`` and the two beside it."""
+    jumps, near = np.zeros(len(signal), np.bool_), np.empty(3 * size)
+    for start in range(0, len(signal), size):
+        block, top, total, count = signal[max(start - 1, 0) : start + size], 0.0, 0.0, 0
+        for at in range(len(block) - 1):
+            step = abs(block[at + 1] - block[at])
+            if step > 0:
+                top, total = max(top, step), total + step
+        if not top * size > _SPIKE * total:
+            continue
+        for at in range(max(start - size, 1), min(start + 2 * size, len(signal))):
+            near[count] = abs(signal[at] - signal[at - 1])
+            count += near[count] > 0
+        if count >= 24:
+            usual = select(near, count, count - 6)
+            for at in range(max(start, 1), min(start + size, len(signal))):
+                jumps[at] = abs(signal[at] - signal[at - 1]) > 6 * usual
+    return jumps

@@ -19,9 +19,15 @@ def clipped_and_flat(
     run. It runs into a limit at speed, as it does into a frozen value. ``height`` is the pulse's.
     """
     starts, stops = constant_runs(signal, max(math.ceil(_LEAST_CLIP_S * fs), 2))
+    none = np.zeros(len(onset_s), dtype=bool)
     if not len(starts):
-        return np.zeros(len(onset_s), dtype=bool), np.zeros(len(onset_s), dtype=bool)
-    level = signal[starts]
+        return none, none
+    level, seconds, margin = signal[starts], (stops - starts) / fs, 0.02 * height
+    at_limit = (level >= np.fmax.reduce(signal) - margin) | (
+        level <= np.fmin.reduce(signal) + margin
+    )
+    if not (at_limit | (seconds >= _LEAST_FLAT_S)).any():
+        return none, none
 
     def change(reach: int) -> Floats:
         beside = signal.take(np.stack([starts - reach, stops + reach]), mode="clip")
@@ -29,12 +35,7 @@ def clipped_and_flat(
 
     steps = np.abs(np.diff(signal[max(starts[0] - 5000, 0) : starts[0] + 5000]))
     quantum = steps[steps > 0].min(initial=np.inf)
-    abrupt = change(math.ceil(0.03 * fs)) > max(0.02 * height, 2.5 * quantum)
-    margin = 0.02 * height
-    at_limit = (level >= np.fmax.reduce(signal) - margin) | (
-        level <= np.fmin.reduce(signal) + margin
-    )
-    seconds = (stops - starts) / fs
+    abrupt = change(math.ceil(0.03 * fs)) > max(margin, 2.5 * quantum)
     beat = np.maximum(np.searchsorted(onset_s, (starts + stops) / 2 / fs) - 1, 0)
     most_of_beat = seconds > 0.6 * (end_s - onset_s)[beat]
     clipped = at_limit & abrupt.all(axis=0)

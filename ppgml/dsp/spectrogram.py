@@ -71,10 +71,10 @@ def line_reach(frames: Floats) -> int:
     return round(4 * _FRAME / frames.shape[1])
 
 
-def power_of(frames: Floats) -> Floats:
-    """A row of powers for each frame, ``BIN_HZ`` apart."""
+def power_of(frames: Floats, weights: Floats | float = 1.0) -> Floats:
+    """A row of powers for each weighted frame, ``BIN_HZ`` apart."""
     padded = np.zeros((len(frames), _SIZE), np.float32)  # Precise enough, and twice as fast.
-    padded[:, : frames.shape[1]] = frames
+    np.multiply(frames, weights, out=padded[:, : frames.shape[1]])
     return _squared(rfft(padded))
 
 

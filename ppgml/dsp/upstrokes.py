@@ -23,13 +23,7 @@ def find_upstrokes(slope: Floats) -> tuple[Ints, Floats, Floats]:
     tops, sizes = _rises(slope)
     if not len(tops):
         return tops, sizes, sizes
-    largest = _largest_in_two_seconds(tops, sizes)
-    # The floor keeps the noise of a pause from being measured against itself.
-    level = np.maximum(moving_median(largest, 5), 0.02 * middle(largest))
-    typical = np.interp(tops / STANDARD_FS - 1, np.arange(len(level)), level)
-    strength = sizes / np.maximum(typical, 0.2 * sizes)
-    visible = strength > _FAINTEST
-    tops, strength = tops[visible], strength[visible]
+    tops, strength = _strengths(tops, sizes)
     return tops, strength, _unexplained(slope, tops, strength)
 
 
@@ -57,14 +51,27 @@ def _rises(slope: Floats) -> tuple[Ints, Floats]:
 
 
 @compiled
-def _largest_in_two_seconds(tops: Ints, sizes: Floats) -> Floats:
-    """From each second on. Two seconds hold a beat even at 30 bpm."""
+def _strengths(tops: Ints, sizes: Floats) -> tuple[Ints, Floats]:
+    """The visible rises, each over the usual largest in 2 s, which hold a beat at 30 bpm."""
     largest = np.zeros(max(int(tops[-1] / STANDARD_FS), 1))
     for rise in range(len(tops)):
         second = int(tops[rise] / STANDARD_FS)
         for start in range(max(second - 1, 0), min(second + 1, len(largest))):
             largest[start] = max(largest[start], sizes[rise])
-    return largest
+    # The floor keeps the noise of a pause from being measured against itself.
+    level, floor = moving_median(largest, 5), 0.02 * middle(largest)
+    visible, strength, count = np.empty(len(tops), np.int64), np.empty(len(tops)), 0
+    for rise in range(len(tops)):
+        time = min(max(tops[rise] / STANDARD_FS - 1, 0.0), len(level) - 1.0)
+        second = int(time)
+        before, after = (
+            max(level[second], floor),
+            max(level[min(second + 1, len(level) - 1)], floor),
+        )
+        typical = before + (after - before) * (time - second)
+        visible[count], strength[count] = tops[rise], sizes[rise] / max(typical, 0.2 * sizes[rise])
+        count += strength[count] > _FAINTEST
+    return visible[:count], strength[:count]
 
 
 @compiled

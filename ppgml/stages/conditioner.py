@@ -145,9 +145,9 @@ class SignalConditioner(Stage):
             raise NotApplicable(
                 f"too short: {recording.duration_s:.2g} s, and about 2 s are needed"
             )
-        holes, wraps, spikes = repair.suspicions(signal, fs)
-        signal, repairs = self._mend(signal, fs) if holes or wraps else (signal, [])
-        level = repair.remove_steps(signal, fs) if spikes or repairs else signal
+        doubtful = repair.may_need_mending(signal, fs)
+        signal, repairs = self._mend(signal, fs) if doubtful else (signal, [])
+        level = repair.remove_steps(signal, fs)
         return signal, level, repairs + ["Spikes or steps were closed."] * (level is not signal)
 
     def _mend(self, signal: Floats, fs: float) -> tuple[Floats, list[str]]:

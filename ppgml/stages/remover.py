@@ -87,14 +87,13 @@ class ArtifactRemover(Stage):
         clipped, flat = clipped_and_flat(
             recording.repaired, recording.fs, times[0], times[2], median(heights[1] - heights[0])
         )
-        odd = irregular(beats.end_s - beats.onset_s)[rows]
-        track = beats.track
-        faint = np.zeros(len(rows)) if track is None else track.by_line[track.nearest(times[1])]
+        many = len(rows) >= FEWEST_PAIRS
+        odd = irregular(beats.end_s - beats.onset_s)[rows] if many else np.zeros(len(rows), bool)
         for span in stretches(len(rows)):
             marks = {"clipped": clipped[span], "flat": flat[span]}
             sound = ~clipped[span] & ~flat[span]
             # Where most beats show only in the spectrum, noise spoils every wave's shape alike.
-            least = -1.0 if faint[span].mean() > 0.5 else self.min_correlation
+            least = -1.0 if _mostly_by_line(beats, times[1, span]) else self.min_correlation
             onset, _, end = times[:, span] * STANDARD_FS
             length = end - onset
             waves = cut_waves(recording.standard, onset, length, median(length), _SHAPE_SAMPLES)
@@ -102,7 +101,7 @@ class ArtifactRemover(Stage):
             marks["shape"] = alike < least
             if self.method == "five_cycle":
                 marks["unsteady"] = ~_steady(heights[:, span], onset[1:] != end[:-1])
-            elif len(alike) >= FEWEST_PAIRS:
+            elif many:
                 marks |= self._outliers(heights[:, span], alike, sound & ~marks["shape"], odd[span])
             for name, marked in reversed(marks.items()):
                 reason[rows[span][marked]] = name
@@ -119,16 +118,17 @@ class ArtifactRemover(Stage):
         foot, top, next_foot = heights
         marks = {}
         # A disturbed rhythm moves feet and peaks too, but leaves the waves around it their shape.
-        around = np.minimum(alike, np.minimum(np.roll(alike, 1), np.roll(alike, -1)))
+        ring = np.concatenate([alike[-1:], alike, alike[:1]])
+        around = np.minimum(alike, np.minimum(ring[:-2], ring[2:]))
         judged = ~(odd & (around > _ORDINARY))
         least_axis = _LEAST_AXIS * median((top - foot)[sound])
         for name in ("baseline", "amplitude"):
-            rows = np.flatnonzero(sound)
+            rows = sound.nonzero()[0]
             if name == "baseline":
-                pairs = np.column_stack([foot[rows], next_foot[rows]])
+                pairs = np.array([foot[rows], next_foot[rows]]).T
             else:
                 tops = top[rows]
-                pairs = np.column_stack([tops, np.append(tops[1:], tops[-1:])])
+                pairs = np.array([tops, np.concatenate([tops[1:], tops[-1:]])]).T
             marks[name] = np.zeros(len(sound), dtype=bool)
             marks[name][rows] = outside_ellipse(
                 pairs, density_ratio=self.density_ratio, least_axis=least_axis
@@ -138,6 +138,13 @@ class ArtifactRemover(Stage):
             marks[name] &= judged
             sound = sound & ~marks[name]
         return marks
+
+
+def _mostly_by_line(beats: Beats, peak_s: Floats) -> bool:
+    track = beats.track
+    if track is None or not track.by_line.any():
+        return False
+    return bool(track.by_line[track.nearest(peak_s)].mean() > 0.5)
 
 
 def _steady(heights: Floats, broken: Bools) -> Bools:

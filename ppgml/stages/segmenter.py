@@ -81,7 +81,8 @@ def segment(recording: Recording, method: str = "track") -> Beats:
             signal, in_pieces(signal, lambda span: _by_rule(signal[span], method))
         )
     onset, peak, end = marks / STANDARD_FS
-    reason = np.full(len(peak), "no pulse" if problem else "untrusted", dtype=object)
+    reason = np.empty(len(peak), dtype=object)
+    reason[:] = "no pulse" if problem else "untrusted"
     if not problem:
         reason[track.trusted[track.nearest(peak)]] = ""
     reason[np.isnan(end - onset)] = "cut off"
@@ -158,7 +159,7 @@ def _why_no_pulse(recording: Conditioned, track: PulseTrack, n_whole: int) -> st
 
 def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:
     """Beats with no end although the signal goes on unbroken to the next."""
-    endless = np.flatnonzero(np.isnan(end[:-1]) & (np.diff(peak) > LONGEST_BEAT)).tolist()
+    endless = (np.isnan(end[:-1]) & (peak[1:] - peak[:-1] > LONGEST_BEAT)).nonzero()[0].tolist()
     return [at for at in endless if np.isfinite(signal[int(peak[at]) : int(peak[at + 1])]).all()]
 
 

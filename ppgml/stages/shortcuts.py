@@ -3,7 +3,7 @@
 import numpy as np
 
 from ppgml.core.values import Beats, Recording
-from ppgml.errors import InputError, NotApplicable
+from ppgml.errors import InputError, NotApplicable, check_option
 from ppgml.stages.conditioner import SignalConditioner
 from ppgml.stages.remover import ArtifactRemover
 from ppgml.stages.segmenter import as_conditioned, segment
@@ -35,10 +35,9 @@ def find_beats(recording: Recording, *, polarity: str = "auto") -> Beats:
             f"find_beats takes a Recording, and got {type(recording).__name__}. "
             "Make one with Recording(signal, fs) or read_recording(path)."
         )
-    conditioner = SignalConditioner(polarity=polarity)
-    conditioner.check_params()
+    check_option("polarity", polarity, ("auto", "upright", "inverted"))
     try:
-        conditioned = conditioner.process(recording)
+        conditioned = SignalConditioner(polarity=polarity).process(recording)
     except NotApplicable as cause:
         none = np.empty(0)
         return Beats(
