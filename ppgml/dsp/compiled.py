@@ -17,7 +17,7 @@ import numpy as np
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 _LOOPS: dict[Any, Any] = {}  # The plain function of each compiled one.
-_SUMMING: set[Any] = set()
+_FREEDOMS: dict[Any, set[str]] = {}  # What the compiler may do to a loop's arithmetic.
 _LOCK = threading.RLock()
 
 
@@ -55,12 +55,18 @@ def compiled(loop: Loop) -> Loop:
 
 def summing(loop: Loop) -> Loop:
     """``compiled``, but free to add in any order, so that long sums use vector instructions."""
-    _SUMMING.add(loop)
+    _FREEDOMS[loop] = {"reassoc", "contract"}
+    return compiled(loop)
+
+
+def recursive(loop: Loop) -> Loop:
+    """``compiled``, fusing products with sums in the order written, for recursive filters."""
+    _FREEDOMS[loop] = {"contract"}
     return compiled(loop)
 
 
 def _options(loop: Any) -> dict[str, Any]:
-    fastmath = {"reassoc", "contract"} if loop in _SUMMING else False
+    fastmath = _FREEDOMS.get(loop, False)
     return {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": fastmath}
 
 

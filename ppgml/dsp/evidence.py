@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppgml.dsp.arrays import Floats, Ints
-from ppgml.dsp.compiled import compiled
+from ppgml.dsp.compiled import compiled, summing
 from ppgml.dsp.delineation import LONGEST_BEAT
 from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.spectrogram import BIN_HZ, FRAME_S, band_power
@@ -83,19 +83,21 @@ def _beat_measures(smooth: Floats, slope: Floats, at: Ints) -> tuple[Floats, Flo
     for beat in range(count):
         if not lengths[beat] > 0:
             continue
-        size, alike, jitter, uneven = int(lengths[beat]), 0.0, 1.0, 0.5
+        size, alike, jitter, uneven = int(lengths[beat]), 0.0, np.e, np.e**0.5
         for other in range(max(beat - 2, 0), min(beat + 3, count)):
             if other != beat:
                 alike = max(alike, _correlation(slope, at[beat] - size, at[other] - size, 2 * size))
-                uneven = min(uneven, abs(np.log(abs(slope[at[beat]] / slope[at[other]]))))
+                ratio = abs(slope[at[beat]] / slope[at[other]])
+                uneven = min(uneven, max(ratio, 1 / ratio))
                 if abs(other - beat) == 1 and lengths[other] > 0:
-                    jitter = min(jitter, abs(np.log(lengths[beat] / lengths[other])))
-        each[beat, 1], each[beat, 2] = -np.log(1.01 - alike), np.log(0.01 + jitter)
-        each[beat, 3] = uneven
+                    ratio = lengths[beat] / lengths[other]
+                    jitter = min(jitter, max(ratio, 1 / ratio))
+        each[beat, 1], each[beat, 2] = -np.log(1.01 - alike), np.log(0.01 + np.log(jitter))
+        each[beat, 3] = np.log(uneven)
     return lengths, each
 
 
-@compiled
+@summing
 def spread_and_skew(signal: Floats, start: int, stop: int, stride: int) -> tuple[float, float]:
     """Standard deviation and skewness of every ``stride``-th sample of a span."""
     count = first = second = third = 0.0
@@ -109,7 +111,7 @@ def spread_and_skew(signal: Floats, start: int, stop: int, stride: int) -> tuple
     return spread, (third / count - mean * (3 * variance + mean * mean)) / (variance * spread)
 
 
-@compiled
+@summing
 def _correlation(signal: Floats, one: int, other: int, size: int) -> float:
     """Between the spans that start at two positions, as far as both are known; else 0."""
     count = sum_a = sum_b = aa = bb = ab = 0.0

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ppgml.dsp.arrays import Floats, runs, value_at
-from ppgml.dsp.compiled import compiled, summing
+from ppgml.dsp.compiled import compiled, recursive
 
 STANDARD_FS = 125.0
 """Beats are found and measured at this rate, so that results barely depend on the device's."""
@@ -95,7 +95,7 @@ def _there_and_back(
 
     The mean of the first ``settle`` samples is taken off first, so that no offset has to decay.
     """
-    out, ends, state = np.empty(len(signal)), np.empty((2, margin)), np.empty(6)
+    out, ends, state = np.empty(len(signal)), np.empty((2, margin)), np.empty(8)
     start = 0
     while start < len(signal):
         size, level, rest = 0, 0.0, signal[start:]
@@ -117,7 +117,7 @@ def _there_and_back(
                 after = size - 1 - abs(after % (2 * size - 2) - size + 1)
             ends[0, at], ends[1, at] = piece[before], piece[after]
         for part in range(5):  # There: the first end, the piece, the last end. Then back.
-            for at in range(0 if part % 3 else 6):
+            for at in range(0 if part % 3 else 8):
                 state[at] = 0.0
             _run(piece if part % 3 == 1 else ends[min(part, 1)], sections, state, part > 2)
         for at in range(size if keep_level else 0):
@@ -126,21 +126,24 @@ def _there_and_back(
     return out
 
 
-@summing
+@recursive
 def _run(values: Floats, sections: Floats, state: Floats, backwards: bool) -> None:
     """Filter in place, going on from ``state`` and leaving the new one there. For loops only."""
     b, c, d = sections[0], sections[1], sections[2]
-    b0, b1, b2, b3, b4 = b[0], b[1], b[2], b[3], b[4]
-    c0, c1, c2, c3, c4 = c[0], c[1], c[2], c[3], c[4]
-    d0, d1, d2, d3, d4 = d[0], d[1], d[2], d[3], d[4]
-    p, q, r, s, t, u = state[0], state[1], state[2], state[3], state[4], state[5]
+    b1, b2, b3, b4 = b[1] / b[0], b[2] / b[0], b[3], b[4]
+    c1, c2, c3, c4 = c[1] / c[0], c[2] / c[0], c[3], c[4]
+    d1, d2, d3, d4 = d[1] / d[0], d[2] / d[0], d[3], d[4]
+    gain = b[0] * c[0] * d[0]
+    w1, w2, x1, x2 = state[0], state[1], state[2], state[3]
+    y1, y2, z1, z2 = state[4], state[5], state[6], state[7]
     for step in range(len(values)):
         at = np.uint64(len(values) - 1 - step if backwards else step)
-        x = values[at]
-        y = b0 * x + p
-        p, q = b1 * x + q - b3 * y, b2 * x - b4 * y
-        x = c0 * y + r
-        r, s = c1 * y + s - c3 * x, c2 * y - c4 * x
-        values[at] = y = d0 * x + t
-        t, u = d1 * x + u - d3 * y, d2 * x - d4 * y
-    state[0], state[1], state[2], state[3], state[4], state[5] = p, q, r, s, t, u
+        # The direct form: each output waits on the last for one operation only.
+        w = values[at]
+        x = w + b2 * w2 + b1 * w1 - b4 * x2 - b3 * x1
+        y = x + c2 * x2 + c1 * x1 - c4 * y2 - c3 * y1
+        z = y + d2 * y2 + d1 * y1 - d4 * z2 - d3 * z1
+        w1, w2, x1, x2, y1, y2, z1, z2 = w, w1, x, x1, y, y1, z, z1
+        values[at] = gain * z
+    state[0], state[1], state[2], state[3] = w1, w2, x1, x2
+    state[4], state[5], state[6], state[7] = y1, y2, z1, z2

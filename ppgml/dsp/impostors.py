@@ -65,10 +65,10 @@ def _strongest_lines(power: Floats, reach: int) -> Floats:
     """Rows of each frame's power, that of its top line and second harmonic, and the line's Hz."""
     found = np.empty((4, len(power)))
     for frame in range(len(power)):
-        row, top = power[frame], 1
-        for at in range(1, len(row) - 1):
-            if row[at] > row[top]:
-                top = at
+        row, top, peak = power[frame], 1, 0.0
+        for at in range(len(row) - 2):
+            if row[at + 1] > peak:
+                top, peak = at + 1, row[at + 1]
         bend = 2 * row[top] - row[top - 1] - row[top + 1]
         centre = top + 0.5 * (row[top + 1] - row[top - 1]) / bend if bend > 0 else top
         found[0, frame], found[1, frame] = band_power(row, 88.0, 88), band_power(row, centre, reach)

@@ -6,7 +6,7 @@ Each function returns its input itself when there is nothing to do.
 import numpy as np
 
 from ppgml.dsp.arrays import Bools, Floats, Ints, constant_runs, median, runs
-from ppgml.dsp.compiled import compiled
+from ppgml.dsp.compiled import compiled, summing
 from ppgml.dsp.ranks import select
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
@@ -143,7 +143,7 @@ def remove_steps(signal: Floats, fs: float) -> Floats:
     return out
 
 
-@compiled
+@summing
 def _jumps(signal: Floats, size: int) -> Bools:
     """Steps over six times the sixth largest of their block of ``size`` and the two beside it."""
     jumps, near = np.zeros(len(signal), np.bool_), np.empty(3 * size)
@@ -151,8 +151,8 @@ def _jumps(signal: Floats, size: int) -> Bools:
         block, top, total, count = signal[max(start - 1, 0) : start + size], 0.0, 0.0, 0
         for at in range(len(block) - 1):
             step = abs(block[at + 1] - block[at])
-            if step > 0:
-                top, total = max(top, step), total + step
+            step = step if step > 0 else 0.0
+            top, total = max(top, step), total + step
         if not top * size > _SPIKE * total:
             continue
         for at in range(max(start - size, 1), min(start + 2 * size, len(signal))):

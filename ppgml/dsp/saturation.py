@@ -23,9 +23,10 @@ def clipped_and_flat(
     if not len(starts):
         return none, none
     level, seconds, margin = signal[starts], (stops - starts) / fs, 0.02 * height
-    at_limit = (level >= np.fmax.reduce(signal) - margin) | (
-        level <= np.fmin.reduce(signal) + margin
-    )
+    low, high = signal.min(), signal.max()
+    if low != low:
+        low, high = np.nanmin(signal), np.nanmax(signal)
+    at_limit = (level >= high - margin) | (level <= low + margin)
     if not (at_limit | (seconds >= _LEAST_FLAT_S)).any():
         return none, none
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from ppgml.dsp.arrays import Floats, sample_at, windows
-from ppgml.dsp.compiled import compiled
+from ppgml.dsp.compiled import compiled, summing
 from ppgml.dsp.filters import STANDARD_FS, band_pass, to_standard_rate
 from ppgml.dsp.ranks import middle, select
 
@@ -141,12 +141,12 @@ def _taper(size: int) -> Floats:
     return np.sin(np.pi * np.arange(1, size + 1) / (size + 1))
 
 
-@compiled
+@summing
 def band_power(power: Floats, centre: float, reach: int) -> float:
     """The sum of a spectrum over the bins within ``reach`` of ``centre``; never quite 0."""
     total = 1e-300
     for at in range(max(int(centre + 0.5) - reach, 0), min(int(centre + 1.5) + reach, len(power))):
-        total += power[at]
+        total += power[np.uint64(at)]
     return total
 
 

@@ -31,22 +31,21 @@ def find_upstrokes(slope: Floats) -> tuple[Ints, Floats, Floats]:
 def _rises(slope: Floats) -> tuple[Ints, Floats]:
     """The top and the size of each hump of the slope, from one of its dips to the next."""
     tops, sizes = np.empty(len(slope) // 2 + 1, np.int64), np.empty(len(slope) // 2 + 1)
-    count, at, last = 0, 0, len(slope) - 1
-    while at < last:
-        height = 0.0
-        while at < last and slope[at + 1] > slope[at]:
-            height += max(slope[at], 0.0)
-            at += 1
-        top = at
-        while at < last and not slope[at + 1] > slope[at]:
-            height += max(slope[at], 0.0)
-            at += 1
-        if at == last:
-            height += max(slope[at], 0.0)
-        if slope[top] > 0:
-            tops[count] = top
-            sizes[count] = height * (slope[top] / height) ** _STEEPNESS_WEIGHT
-            count += 1
+    count, top, height, rising = 0, 0, 0.0, True
+    for at in range(len(slope) if len(slope) > 1 else 0):
+        here, last = slope[at], at == len(slope) - 1
+        rises = not last and slope[at + 1] > here
+        if last or rises != rising:
+            top = at if rising else top
+            if last or rises:
+                height += max(here, 0.0) if last else 0.0
+                if slope[top] > 0:
+                    tops[count] = top
+                    sizes[count] = height * (slope[top] / height) ** _STEEPNESS_WEIGHT
+                    count += 1
+                height = 0.0
+            rising = rises
+        height += max(here, 0.0)
     return tops[:count], sizes[:count]
 
 

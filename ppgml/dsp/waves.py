@@ -21,13 +21,13 @@ def cut_waves(signal: Floats, start: Floats, length: Floats, period: float, size
     ``period``. Interpolation is cubic.
     """
     waves = np.zeros((len(start), size))
-    last = len(signal) - 1
+    last, spacing = len(signal) - 1, period / size
     for beat in range(len(start)):
         knee = min(0.45 * period, 0.7 * length[beat])
         pace = (length[beat] - knee) / (period - knee)
         foot = tilt = 0.0
         for step in range(-2, size):  # Steps -2 and -1 read the two ends of the line.
-            time = step * period / size
+            time = step * spacing
             if step < 0:
                 time = (step + 2) * length[beat]
             elif time > knee:
@@ -35,8 +35,8 @@ def cut_waves(signal: Floats, start: Floats, length: Floats, period: float, size
             position = min(max(start[beat] + time, 0.0), float(last))
             at = int(position)
             t = position - at
-            a, b = signal[max(at - 1, 0)], signal[at]
-            c, d = signal[min(at + 1, last)], signal[min(at + 2, last)]
+            a, b = signal[np.uint64(max(at - 1, 0))], signal[np.uint64(at)]
+            c, d = signal[np.uint64(min(at + 1, last))], signal[np.uint64(min(at + 2, last))]
             value = b + 0.5 * t * (
                 c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))
             )
