@@ -40,6 +40,7 @@ STRIDE_MEASURES = (
 )
 _N_BEAT_MEASURES = len(BEAT_MEASURES)
 _ENOUGH_ON_RATE = 0.4  # More than this is as much the mark of narrow-band noise as of a pulse.
+_NARROW = 0.7  # A skewness of values that noise and rounded waves seldom reach.
 _STRIDE = 4
 _REACH = 10  # Frames on either side that bear on a line.
 
@@ -78,7 +79,8 @@ def _beat_measures(smooth: Floats, slope: Floats, at: Ints) -> tuple[Floats, Flo
             slope_spread, slope_skew = spread_and_skew(slope, at[beat], at[beat + 1], 2)
             if spread > 0 and slope_spread > 0:
                 lengths[beat] = at[beat + 1] - at[beat]
-                each[beat, 0] = slope_skew + 0.3 * skew
+                # A strong high-pass filter leaves a pulse nothing lopsided but its narrow peak.
+                each[beat, 0] = slope_skew + 0.3 * skew + 1.5 * max(skew - _NARROW, 0.0)
                 each[beat, 4] = np.log(slope_spread / spread * STANDARD_FS / (2 * np.pi))
     for beat in range(count):
         if not lengths[beat] > 0:

@@ -167,3 +167,9 @@ def test_a_single_beat_in_two_seconds_has_shape_features():
     assert find_beats(recording).kept.sum() == 1
     table = load_pipeline("features").set_output(transform="pandas").fit_transform([recording])
     assert table["morphology__pulse_bpm"].iloc[0] == pytest.approx(55, abs=4)
+
+
+def test_a_narrow_peak_that_falls_as_fast_as_it_rises_is_a_pulse():
+    phase = np.cumsum(1 + 0.04 * noise(3000, 100, (0, 0.3))) / 100 % 1
+    wave = np.exp(-(((phase - 0.2) / 0.07) ** 2)) + 0.3 * np.exp(-(((phase - 0.55) / 0.1) ** 2))
+    assert find_beats(Recording(wave, 100)).pulse_bpm == pytest.approx(60, abs=3)
