@@ -123,7 +123,7 @@ def _no_collections() -> Iterator[None]:
 def _announce() -> None:
     logging.getLogger("ppgml").warning(
         "ppgml is compiling its signal processing for this machine. "
-        "This happens once, and can take half a minute."
+        "This happens once, and can take a minute."
     )
 
 

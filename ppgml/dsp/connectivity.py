@@ -70,6 +70,7 @@ def slice_connectivity(
 
 def _slice_counts(pixels: Ints, n_levels: int, slicing: str) -> tuple[Ints, Ints]:
     pairs = _neighbour_histogram(pixels, n_levels)
+    pairs = pairs + pairs.T
     centres = np.zeros(n_levels - 1, np.int64)
     if slicing == "threshold":
         pairs = pairs[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
@@ -108,7 +109,7 @@ def _levels(image: ArrayLike, n_levels: int) -> Ints:
 
 @compiled
 def _neighbour_histogram(pixels: Ints, n_levels: int) -> Ints:
-    """Entry (a, b) counts the pixels at level b beside one at level a."""
+    """Entry (a, b) counts the pixels at level b to the right of or below one at level a."""
     counts = np.zeros((n_levels, n_levels), np.int64)
     height, width = pixels.shape
     for down, across in ((0, 1), (1, -1), (1, 0), (1, 1)):
@@ -117,5 +118,4 @@ def _neighbour_histogram(pixels: Ints, n_levels: int) -> Ints:
                 a, b = pixels[row, column], pixels[row + down, column + across]
                 if 0 <= a < n_levels and 0 <= b < n_levels:  # Compiled code checks no index.
                     counts[a, b] += 1
-                    counts[b, a] += 1
     return counts

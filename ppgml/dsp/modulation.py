@@ -36,8 +36,8 @@ def spectra(
     enough = cover >= _LEAST_COVER
     windows = windows[enough]
     windows -= windows @ line.T @ line
-    amplitude = np.abs(np.fft.rfft(windows * taper, pad * size))
-    return hz, centre_s[enough], amplitude * amplitude / cover[enough, np.newaxis]
+    spectrum = np.fft.rfft(windows * taper, pad * size)
+    return hz, centre_s[enough], (spectrum.real**2 + spectrum.imag**2) / cover[enough, np.newaxis]
 
 
 @functools.cache
