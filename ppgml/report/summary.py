@@ -105,6 +105,12 @@ def ranking_table(summary: Summary, table: pd.DataFrame) -> pd.DataFrame:
 def details(result: Any) -> Iterator[tuple[str, pd.DataFrame | None]]:
     """Further lines on a result, each with its table if it has one."""
     summary, metrics = result.summary, result.summary.get("metrics", {})
+    if members := summary.get("members", ())[:-1]:  # The last is the blend itself.
+        weights = ", ".join(f"{row['member']} {percent(row['weight'])}" for row in members)
+        yield f"Weights of the blend's members: {weights}.", None
+        rows = [row for row in summary["importance"] if row["error_rise_percent"] > 0]
+        if named := [row["feature"] for row in rows if row["feature"]][:3]:
+            yield f"Named features that mattered most: {', '.join(named)}.", None
     if "coverage" in metrics:
         what = "not_ruled_out" if summary["classes"] else "low to high"
         found = with_interval(metrics, "coverage")

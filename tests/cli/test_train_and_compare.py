@@ -25,6 +25,8 @@ def test_both_commands_write_their_files_and_log_to_mlflow(run, manifest):
     assert trained.code == 0
     assert "grade (none < mild < [red]severe): 15 subjects" in trained.out
     assert "models:/pulse/1" in trained.out
+    assert "members: convolution" in trained.out
+    assert "Named features that mattered most: " in trained.out
     assert "Measuring recordings: 30/30" in trained.err
     compared = run(
         *("compare", manifest, *QUICK, *levels, "--out", "compared", "--metric", "kappa"),
