@@ -17,9 +17,9 @@ steps:
   classifier:
     class: OrdinalClassifier
     decision: balanced
-    # So large a penalty weighs the three measures nearly alike. Tuned weights would fit a training
-    # cohort that has few premature beats, and take those for fibrillation.
-    penalty: 300
+    # So large a penalty weighs the three measures nearly alike, short of thousands of rows. Tuned
+    # weights would fit a cohort that has few premature beats, and take those for fibrillation.
+    penalty: 250
     # A pulse that cannot be measured is evidence of nothing. Scoring gives it no grade, and
-    # `predict_proba`, which must answer, gives it the classes' shares in training.
+    # `predict_proba`, which must answer, gives it even odds.
     neutral_zeros: true

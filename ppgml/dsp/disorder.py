@@ -17,7 +17,7 @@ NEIGHBOURS = 7
 _INTERVAL_NOISE, _INTERVAL_LEAP = (0.015, 0.05), (0.25, 0.4)
 _HEIGHT_NOISE, _HEIGHT_LEAP = (0.03, 0.1), (0.5, 0.8)
 _TWINS = 0.01, 0.06
-_UNEVEN = 0.0, 0.4
+_UNEVEN = 0.0, 0.25
 
 
 @compiled
@@ -26,7 +26,7 @@ def disorder_shares(interval: Floats, height: Floats, foot: Floats, unforetold: 
 
     ``interval`` and ``height`` are logarithms, ``foot`` is in usual heights, and NaN marks what
     was not measured. Only the share ``unforetold`` of a change is held against the noise, so that
-    the swing of breathing does not count. All three fade where most intervals are equal, since
+    the swing of breathing does not count. All three fade where nearly all intervals are equal, since
     noise in the heights of a steady pulse is no fibrillation.
     """
     size = len(interval)

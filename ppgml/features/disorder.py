@@ -4,22 +4,24 @@ import numpy as np
 
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import Floats, moments
+from ppgml.dsp.arrays import Floats, median, moments
 from ppgml.dsp.beat_sequence import SERIES
 from ppgml.dsp.disorder import NEIGHBOURS, disorder_shares
 from ppgml.dsp.variability import unforetold_share
 from ppgml.features.sequence import series_of
 
 _FEWEST = 5
+_MOST_ODDNESS = np.log(0.27)  # Beats that stray by a quarter of their height have no sure timing.
+_NEEDS = f"{_FEWEST} intervals between clear beats"
 _COLUMNS = [
-    Column(name, "", f"Square root of the beats a second {which}.", f"{_FEWEST} sound intervals")
+    Column(name, "", f"Square root of the beats a second {which}.", _NEEDS)
     for name, which in {
         "interval_disorder": "whose interval differs from the last by about 3 to 40 %",
         "height_disorder": "whose height differs from the last by about 7 to 90 %",
         "beat_disorder": f"unlike all within {NEIGHBOURS} beats in interval, height or foot",
     }.items()
 ]
-_ROWS = [SERIES.index(name) for name in ("interval", "height", "foot")]
+_ROWS = [SERIES.index(name) for name in ("interval", "height", "foot", "oddness")]
 _SOUND = ("", "cut off", "pause")
 
 
@@ -48,6 +50,7 @@ class DisorderFeaturizer(Featurizer):
 
     def measure(self, beats: Beats) -> Floats:
         series = series_of(beats)[_ROWS]
+        oddness = median(series[3])
         spoiled = np.array([reason not in _SOUND for reason in beats.reason])
         # A lone odd shape is the rhythm's doing, while movement spoils several beats together.
         nearby = np.convolve(spoiled, np.ones(5))[2:-2]
@@ -56,7 +59,7 @@ class DisorderFeaturizer(Featurizer):
         series[0, :-1][spoiled[1:]] = np.nan
         intervals = np.exp(series[0])
         count, mean_s, _ = moments(intervals)
-        if count < _FEWEST:
+        if count < _FEWEST or oddness > _MOST_ODDNESS:
             return np.full(len(_COLUMNS), np.nan)
         unforetold = unforetold_share(intervals)
         # The square root steadies the variance of a count.

@@ -48,8 +48,8 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         Folds of the inner cross-validation.
     neutral_zeros : bool
         ``FamilyScaler`` makes a row of zeros of a recording that could not be measured. If true,
-        such a row gets the classes' training shares, where it would otherwise be graded as an
-        average recording.
+        such a row gets the same probability for every class, where it would otherwise be graded
+        as an average recording.
 
     Attributes
     ----------
@@ -150,7 +150,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         X = validate_data(self, X, reset=False, dtype=np.float64)
         proba = _proba(self, X)
         if self.neutral_zeros:
-            proba[~X.any(axis=1)] = self.class_shares_
+            proba[~X.any(axis=1)] = 1 / len(self.classes_)
         return proba
 
     def predict(self, X: Any) -> NDArray[Any]:

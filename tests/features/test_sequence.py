@@ -1,5 +1,7 @@
 """The beat sequence and its disorder, on pulses whose every beat is laid down by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -90,3 +92,11 @@ def test_fibrillation_outscores_larger_but_patterned_changes():
     breathing = pulse(0.8 + 0.15 * np.sin(1.3 * np.arange(36)))
     for other in (trigeminy, breathing):
         assert measure(DisorderFeaturizer(), other).sum() < 0.6 * chaotic.sum()
+
+
+def test_beats_that_are_mostly_noise_are_not_measured():
+    beats = find_beats(simulate_recording(30, 100).recording)
+    noise = np.random.default_rng(0).normal(0, np.std(beats.recording.signal), 3000)
+    noisy = replace(beats.recording, signal=beats.recording.signal + 2 * noise)
+    table = DisorderFeaturizer().fit_transform([beats, replace(beats, recording=noisy)])
+    assert np.isnan(table).all(axis=1).tolist() == [False, True]

@@ -83,7 +83,7 @@ def test_rhythm_tells_fibrillation_from_ectopic_beats_and_motion(seconds, fs):
     recordings, truth = make(seconds, fs, range(101, 161, 5))
     assert roc_auc_score(truth, model.predict_proba(recordings)[:, 1]) > 0.95
     too_short = simulate_recording(3, fs).recording
-    assert model.predict_proba([too_short]).tolist() == [[0.75, 0.25]]
+    assert model.predict_proba([too_short]).tolist() == [[0.5, 0.5]]
 
 
 def test_features_are_a_named_table(cohort):
