@@ -26,7 +26,7 @@ def disorder_shares(interval: Floats, height: Floats, foot: Floats, unforetold: 
 
     ``interval`` and ``height`` are logarithms, ``foot`` is in usual heights, and NaN marks what
     was not measured. Only the share ``unforetold`` of a change is held against the noise, so that
-    the swing of breathing does not count. All three fade where nearly all intervals are equal, since
+    the swing of breathing does not count. All three fade where the intervals are all equal, since
     noise in the heights of a steady pulse is no fibrillation.
     """
     size = len(interval)
