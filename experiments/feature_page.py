@@ -22,7 +22,7 @@ import ppgml
 
 recording = ppgml.read_recording("ppgml-demo/recordings/recording_0001.csv")
 rhythm = ppgml.RhythmFeaturizer()
-rhythm.describe_features()  # Every column, with its definition.
+rhythm.describe_features()  # Every column, with its unit and definition.
 rhythm.explain_missing([ppgml.find_beats(recording)])  # Why each NaN column is NaN.
 ```
 
@@ -60,8 +60,12 @@ def page() -> str:
     for family, featurizer in [*recipe[-1].transformer_list, *(("", each) for each in others)]:
         where = f"This is the family `{family}`." if family else "The `features` recipe omits this."
         lines += [f"## `{featurizer!r}`", "", where, ""]
-        lines += ["| Column | Unit | Definition | Needs |", "|---|---|---|---|"]
-        rows = featurizer.fit(waves, cohort.level).describe_features().to_numpy().tolist()
+        if family in ("paley", "hadamard"):
+            lines[-2] += " Its columns are those of `walsh`, in this basis."
+            continue
+        lines += ["| Column | Definition | Needs |", "|---|---|---|"]
+        table = featurizer.fit(waves, cohort.level).describe_features()
+        rows = table.drop(columns="unit").to_numpy().tolist()
         for series, alike in groupby(rows, key=lambda row: _series(row[0])):
             first, *rest = alike
             if len(rest) > 5 or re.search(r"(energy|coefficient)_$|_p(_s)?$|\*", series):
