@@ -69,7 +69,7 @@ def page() -> str:
         for series, alike in groupby(rows, key=lambda row: _series(row[0])):
             first, *rest = alike
             if len(rest) > 5 or re.search(r"(energy|coefficient)_$|_p(_s)?$|\*", series):
-                lines.append(_row(f"`{first[0]}` and so on", *first[1:]))
+                lines.append(_row(f"`{first[0]}` etc.", *first[1:]))
             else:
                 lines += [_row(f"`{name}`", *cells) for name, *cells in (first, *rest)]
         lines.append("")
