@@ -268,7 +268,10 @@ class Beats:
         check_number("step_s", step_s, least=0.01)
         window_s = min(window_s, self.recording.duration_s)
         count = int((self.recording.duration_s - window_s) / step_s + 1e-9) + 1
-        track = self._frames.over(window_s / 2 + step_s * np.arange(count), window_s)
+        frames = self._frames.checked(
+            self.peak_s[self.kept], (self.end_s - self.onset_s)[self.kept]
+        )
+        track = frames.over(window_s / 2 + step_s * np.arange(count), window_s)
         return pd.DataFrame(
             {
                 "time_s": track.time_s,

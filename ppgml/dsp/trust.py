@@ -60,6 +60,18 @@ class PulseTrack(NamedTuple):
         """The frame nearest to each time."""
         return ((self.time_s[1:] + self.time_s[:-1]) / 2).searchsorted(time_s)
 
+    def checked(self, peak_s: Floats, length_s: Floats) -> "PulseTrack":
+        """The track, in doubt where these beats, which are free of artifacts, give another rate.
+
+        That is so at the edge of a burst of movement, whose false beats count in the frame's rate.
+        """
+        first, stop = peak_s.searchsorted([self.time_s - FRAME_S / 2, self.time_s + FRAME_S / 2])
+        elapsed = np.append(0, np.cumsum(length_s))
+        minutes = (elapsed[stop] - elapsed[first]) / 60
+        other = np.abs(stop - first - self.pulse_bpm * minutes) > TOLERANCE_BPM * minutes
+        chance = np.where(other, np.minimum(self.chance, 0.5), self.chance)
+        return self._replace(chance=chance, trusted=self.trusted & ~other)
+
     def over(self, centres_s: Floats, window_s: float) -> "PulseTrack":
         """The track in other windows. One is trusted if at least half of its frames are."""
         reach_s = max(window_s - FRAME_S, 0) / 2

@@ -146,7 +146,7 @@ def _why_no_pulse(recording: Conditioned, track: PulseTrack, n_whole: int) -> st
         )
     if track.chance.max() > 0.5:
         return (
-            f"no pulse that can be trusted for more than {_trusted_share(track):.0%} of the time. "
+            f"no pulse to rely on: it can be trusted for {_trusted_share(track):.0%} of the time. "
             "The sensor may be loose or moving"
         )
     smooth = np.diff(raw).var() < 0.1 * raw.var()

@@ -90,7 +90,7 @@ def test_little_trusted_time_gets_a_warning_and_too_little_is_unusable():
     assert "can be trusted for only" in little.warnings[0]
     assert not little.kept[little.peak_s > 41].any()
     assert 0.2 < little.quality < 0.5
-    assert "no pulse that can be trusted" in find_beats(partly_pulse(7)).problem
+    assert "no pulse to rely on" in find_beats(partly_pulse(7)).problem
 
 
 @pytest.mark.filterwarnings("ignore:At coverage")
@@ -173,3 +173,11 @@ def test_a_narrow_peak_that_falls_as_fast_as_it_rises_is_a_pulse():
     phase = np.cumsum(1 + 0.04 * noise(3000, 100, (0, 0.3))) / 100 % 1
     wave = np.exp(-(((phase - 0.2) / 0.07) ** 2)) + 0.3 * np.exp(-(((phase - 0.55) / 0.1) ** 2))
     assert find_beats(Recording(wave, 100)).pulse_bpm == pytest.approx(60, abs=3)
+
+
+def test_the_edges_of_a_burst_of_movement_are_not_trusted_at_a_wrong_rate():
+    for seed in range(3):
+        recording = simulate_recording(120, 100, motion=0.3, random_state=seed).recording
+        rate = find_beats(recording).pulse_rate().query("trusted")
+        assert len(rate) > 25
+        assert (abs(rate.pulse_bpm - 70) > 10).mean() < 0.06
