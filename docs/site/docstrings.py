@@ -13,7 +13,7 @@ def _entries(entry: re.Match[str]) -> str:
     kind = re.sub(r"^\{(.*)\}", r"one of \1", (entry[2] or "").removesuffix(", optional"))
     if not kind.startswith("one of") and "(" not in kind:
         kind = kind.replace(", ", " or ")
-    tail = f" : {kind}" * bool(kind) + f"\n{entry[3].rstrip()}\n"
+    tail = f" : {kind}".replace("`", "") * bool(kind) + f"\n{entry[3].rstrip()}\n"
     return "".join(name + tail for name in entry[1].split(", "))
 
 
