@@ -9,7 +9,7 @@ FOLDER = Path(__file__).parent.parent / "models"
 
 
 @pytest.mark.filterwarnings("error")  # Loading warns if the stored probes get other answers.
-@pytest.mark.parametrize("name", ["hypertension", "irregular_pulse"])
+@pytest.mark.parametrize("name", ["hypertension", "age", "irregular_pulse"])
 def test_a_reference_model_gives_its_stored_answers_and_credits_its_data(name):
     card = ppgml.load_model(FOLDER / f"{name}.ppgml").card
     assert card["credit"] in (FOLDER / f"{name}.md").read_text("utf-8")

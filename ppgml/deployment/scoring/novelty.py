@@ -1,5 +1,6 @@
 """Say when a recording is unlike those that a model was trained on."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +61,8 @@ def unlike_timing(digests: Sequence[Digest], training: dict[str, Any] | None) ->
 
 def family_name(featurizer: Any) -> str:
     """A featurizer's name in a message."""
-    return type(featurizer).__name__.removesuffix("Featurizer").lower()
+    name = type(featurizer).__name__.removesuffix("Featurizer")
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 def learn_ranges(featurizers: Sequence[Any], tables: Sequence[Floats]) -> list[dict[str, Any]]:
