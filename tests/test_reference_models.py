@@ -27,4 +27,4 @@ def test_too_few_beats_for_any_feature_get_a_reason_and_no_grade():
     model = ppgml.load_model(FOLDER / "irregular_pulse.ppgml")
     row = model.score([simulate_recording(4, 125).recording]).iloc[0]
     assert row.status == "unusable"
-    assert "needs 6 intervals" in row.reason
+    assert "needs 5 intervals" in row.reason

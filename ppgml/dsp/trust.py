@@ -61,14 +61,15 @@ class PulseTrack(NamedTuple):
         return ((self.time_s[1:] + self.time_s[:-1]) / 2).searchsorted(time_s)
 
     def checked(self, peak_s: Floats, length_s: Floats) -> "PulseTrack":
-        """The track, in doubt where these beats, which are free of artifacts, give another rate.
+        """The track, in doubt where these beats, which are free of artifacts, do not bear it out.
 
-        That is so at the edge of a burst of movement, whose false beats count in the frame's rate.
+        They give another rate at the edge of a burst of movement, whose false beats count in the
+        frame's. There are none where a line, being a mean over time, outlasts the pulse.
         """
         first, stop = peak_s.searchsorted([self.time_s - FRAME_S / 2, self.time_s + FRAME_S / 2])
         elapsed = np.append(0, np.cumsum(length_s))
         minutes = (elapsed[stop] - elapsed[first]) / 60
-        other = np.abs(stop - first - self.pulse_bpm * minutes) > TOLERANCE_BPM * minutes
+        other = np.abs(stop - first - self.pulse_bpm * minutes) >= TOLERANCE_BPM * minutes
         chance = np.where(other, np.minimum(self.chance, 0.5), self.chance)
         return self._replace(chance=chance, trusted=self.trusted & ~other)
 
