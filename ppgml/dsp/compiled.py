@@ -27,6 +27,9 @@ def compiled(loop: Loop) -> Loop:
     Arrays from Python arrive contiguous and read-only, and whatever is annotated ``float`` as a
     float, so that each loop compiles once. A loop may call other compiled functions and read
     constants, from any module, if they are imported by name. ``__wrapped__`` is the plain function.
+
+    An array named ``out`` may be written to. Use one for a result as long as the signal: NumPy gets
+    the memory for hours of it many times faster than numba does.
     """
 
     def unprepared(*arguments: Any) -> Any:
@@ -84,7 +87,7 @@ def _machine_code(loop: Any, arguments: list[Any]) -> Any:
     types = []
     for name, value in inspect.signature(loop).bind(*arguments).arguments.items():
         kind = numba.typeof(float(value) if loop.__annotations__.get(name) is float else value)
-        types.append(kind.copy(readonly=True) if isinstance(value, np.ndarray) else kind)
+        types.append(kind.copy(readonly=name != "out") if isinstance(value, np.ndarray) else kind)
 
     class Announcer(event.Listener):
         def on_start(self, event: Any) -> None:

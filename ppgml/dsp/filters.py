@@ -33,7 +33,9 @@ def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float, margin: 
     """
     margin = margin or int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
     settle = int(2 * fs) + 1 if low_hz else 1
-    return _there_and_back(signal, _sections(fs, low_hz, high_hz), margin, settle, not low_hz)
+    out = np.empty(len(signal))
+    _there_and_back(signal, _sections(fs, low_hz, high_hz), margin, settle, not low_hz, out)
+    return out
 
 
 @functools.lru_cache(maxsize=256)
@@ -68,15 +70,19 @@ def _every(signal: Floats, step: float) -> Floats:
     return out
 
 
-@compiled
 def slope_of(signal: Floats) -> Floats:
     """Central differences, a sample; the two end samples repeat their neighbours."""
-    slope = np.zeros(len(signal))
-    for at in range(len(signal) - 2):
-        slope[at + 1] = 0.5 * (signal[at + 2] - signal[at])
-    if len(signal) > 2:
-        slope[0], slope[-1] = slope[1], slope[-2]
+    slope = np.empty(len(signal))
+    _differences(signal, slope)
     return slope
+
+
+@compiled
+def _differences(signal: Floats, out: Floats) -> None:
+    for at in range(len(signal) - 2):
+        out[at + 1] = 0.5 * (signal[at + 2] - signal[at])
+    if len(signal):
+        out[0], out[-1] = (out[1], out[-2]) if len(signal) > 2 else (0.0, 0.0)
 
 
 def _section(cycles: float, damping: float, *, high_pass: bool = False) -> list[float]:
@@ -89,13 +95,13 @@ def _section(cycles: float, damping: float, *, high_pass: bool = False) -> list[
 
 @compiled
 def _there_and_back(
-    signal: Floats, sections: Floats, margin: int, settle: int, keep_level: bool
-) -> Floats:
+    signal: Floats, sections: Floats, margin: int, settle: int, keep_level: bool, out: Floats
+) -> None:
     """Three sections over each piece, with ``margin`` mirrored samples at both ends.
 
     The mean of the first ``settle`` samples is taken off first, so that no offset has to decay.
     """
-    out, ends, state = np.empty(len(signal)), np.empty((2, margin)), np.empty(8)
+    ends, state = np.empty((2, margin)), np.empty(8)
     start = 0
     while start < len(signal):
         size, level, rest = 0, 0.0, signal[start:]
@@ -123,7 +129,6 @@ def _there_and_back(
         for at in range(size if keep_level else 0):
             piece[at] += level
         start += size
-    return out
 
 
 @recursive

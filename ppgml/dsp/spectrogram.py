@@ -75,16 +75,16 @@ def power_of(frames: Floats, weights: Floats | float = 1.0) -> Floats:
     """A row of powers for each weighted frame, ``BIN_HZ`` apart."""
     padded = np.zeros((len(frames), _SIZE), np.float32)  # Precise enough, and twice as fast.
     np.multiply(frames, weights, out=padded[:, : frames.shape[1]])
-    return _squared(rfft(padded))
+    power = np.empty((len(frames), _N_BINS))
+    _square(rfft(padded), power)
+    return power
 
 
 @compiled
-def _squared(spectra: NDArray[np.complex64]) -> Floats:
-    power = np.empty((len(spectra), _N_BINS))
+def _square(spectra: NDArray[np.complex64], out: Floats) -> None:
     for frame in range(len(spectra)):
         for at in range(_N_BINS):
-            power[frame, at] = spectra[frame, at].real ** 2 + spectra[frame, at].imag ** 2
-    return power
+            out[frame, at] = spectra[frame, at].real ** 2 + spectra[frame, at].imag ** 2
 
 
 def without_motion(frames: Floats, weights: Floats, motion: Floats, fs: float, size: int) -> Floats:
