@@ -1,14 +1,11 @@
 """Time and memory of ``ppgml score`` on a large cohort, with one job and with two.
 
-``matrix`` repeats real 10 s segments in one .npy file, and scores them with the general recipe,
-beside MiniRocket. ``files`` scores a folder of simulated one-minute CSV files with the pathology
-recipe. Either takes up to 1.2 GB of the temporary folder. It needs psutil, which the ``dask``
-extra installs.
+Real 10 s segments are repeated in one .npy file, and scored with the general recipe, beside
+MiniRocket. It needs psutil, which the ``dask`` extra installs.
 """
 
 import argparse
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,7 +20,6 @@ import psutil
 from common import manifest, publish
 
 import ppgml
-from ppgml.datasets import simulate_cohort, write_cohort
 
 FS = 100
 SCORE = [sys.executable, "-c", "from ppgml.cli.app import main; main()", "score"]
@@ -71,35 +67,18 @@ def on_matrix(root: Path, count: int, aeon_python: str | None) -> dict[str, list
     return commands
 
 
-def on_files(root: Path, count: int) -> dict[str, list[Any]]:
-    """Train on a hundred simulated people, copy their files, and give the commands to time."""
-    cohort = write_cohort(simulate_cohort(100, duration_s=60, fs=FS), root / "cohort")
-    ppgml.train(cohort, target="level", recipe="pathology", repeats=1).model.save(root / "m.ppgml")
-    originals = ppgml.read_manifest(cohort).path.tolist()
-    (root / "many").mkdir()
-    for number in range(count):
-        shutil.copy(originals[number % len(originals)], root / f"many/{number}.csv")
-    score = [*SCORE, root / "m.ppgml", root / "many", "--jobs"]
-    return {"ppgml, 1 job": [*score, "1"], "ppgml, 2 jobs": [*score, "2"]}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("layout", choices=["matrix", "files"])
-    parser.add_argument("--count", type=int, help="by default 100000 segments, or 10000 files")
+    parser.add_argument("--count", type=int, default=100_000, help="how many segments")
     parser.add_argument("--aeon-python", help="the Python of an environment that has aeon")
     asked = parser.parse_args()
-    count = asked.count or (100_000 if asked.layout == "matrix" else 10_000)
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        if asked.layout == "matrix":
-            commands = on_matrix(root, count, asked.aeon_python)
-        else:
-            commands = on_files(root, count)
+        commands = on_matrix(root, asked.count, asked.aeon_python)
         rows = {name: watch(command, root) for name, command in commands.items()}
     table = pd.DataFrame.from_dict(rows, orient="index")
     table["times as fast as the first"] = (table.iloc[0, 0] / table["time, s"]).round(2)
-    publish(f"scale-{asked.layout}", table.rename_axis(f"{count} recordings"), {"fs": FS})
+    publish("scale", table.rename_axis(f"{asked.count} recordings"), {"fs": FS})
 
 
 if __name__ == "__main__":
