@@ -68,7 +68,7 @@ def detect_pulse(
     hz[np.isnan(beats.hz)] = np.nan  # A gap or a pause fills the frame.
     line = line_estimate(power, measured, hz, certainty, beats)
     line_chance = (
-        trust.line_chance(line, weights, aided=motion is not None or tone_hz.any()) * ~empty
+        trust.line_chance(line, weights, aided=motion is not None or bool(tone_hz.any())) * ~empty
     )
     track = trust.choose(time_s, beats.hz, chance, hz, line_chance)
     if track.by_line.any():

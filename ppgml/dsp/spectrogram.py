@@ -92,7 +92,7 @@ def without_motion(frames: Floats, weights: Floats, motion: Floats, fs: float, s
 
     ``motion`` is sampled at ``fs``, and ``size`` is the signal's length at ``STANDARD_FS``.
     """
-    positions = np.arange(0, size, _STRIDE) * (fs / STANDARD_FS)
+    positions = np.arange(0, size, _STRIDE, dtype=np.float64) * (fs / STANDARD_FS)
     axes, gravity = [], 0.0
     for column in motion.T:
         known = np.isfinite(column)

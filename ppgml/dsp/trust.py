@@ -78,7 +78,7 @@ class PulseTrack(NamedTuple):
         reach_s = max(window_s - FRAME_S, 0) / 2
         first, last = self.nearest(centres_s - reach_s), self.nearest(centres_s + reach_s)
 
-        def mean(values: Floats, counts: Bools) -> Floats:
+        def mean(values: Floats | Bools, counts: Bools) -> Floats:
             sums = np.cumsum(
                 np.pad([np.where(counts, values, 0), counts], ((0, 0), (1, 0))), axis=1
             )
@@ -86,12 +86,12 @@ class PulseTrack(NamedTuple):
             return total / np.where(count > 0, count, np.nan)
 
         every = np.ones(len(self.time_s), dtype=bool)
-        trusted = mean(1.0 * self.trusted, every) >= 0.5
+        trusted = mean(self.trusted, every) >= 0.5
         bpm, chance = (
             np.where(trusted, mean(values, self.trusted), mean(values, np.isfinite(values)))
             for values in (self.pulse_bpm, self.chance)
         )
-        return PulseTrack(centres_s, bpm, chance, trusted, mean(1.0 * self.by_line, every) >= 0.5)
+        return PulseTrack(centres_s, bpm, chance, trusted, mean(self.by_line, every) >= 0.5)
 
 
 @compiled

@@ -69,5 +69,5 @@ def scaled(scaler: FamilyScaler, X: Floats) -> Floats:
     scores /= np.where(varies, scaler.scale_, np.inf)
     scores.clip(-_LIMIT, _LIMIT, out=scores)
     scores[np.isnan(scores)] = 0
-    scores *= scaler.weight / np.sqrt(max(np.count_nonzero(varies), 1))
+    scores *= scaler.weight / np.sqrt(max(int(np.count_nonzero(varies)), 1))
     return scores

@@ -70,7 +70,7 @@ def segment(recording: Recording, method: str = "track") -> Beats:
     if problem := machine_made(conditioned.repaired):
         track = track._replace(chance=0 * track.chance, trusted=track.chance < 0)
     share = _trusted_share(track)
-    n_whole = np.count_nonzero(marks[2] > marks[0])
+    n_whole = int(np.count_nonzero(marks[2] > marks[0]))
     if not n_whole or (
         share < _LEAST_TRUSTED
         and track.trusted.sum() * HOP_S < _ENOUGH_S + _BY_ACCIDENT * conditioned.duration_s
@@ -128,7 +128,7 @@ def _by_rule(piece: Floats, method: str) -> Ints:
 
 def _trusted_share(track: PulseTrack) -> float:
     """Of the frames that are not taken up by a gap or a pause."""
-    return np.count_nonzero(track.trusted) / max(np.count_nonzero(track.pulse_bpm > 0), 1)
+    return int(track.trusted.sum()) / max(int((track.pulse_bpm > 0).sum()), 1)
 
 
 def _why_no_pulse(recording: Conditioned, track: PulseTrack, n_whole: int) -> str:
