@@ -34,7 +34,7 @@ def served(uri: str, workers: int) -> Iterator[str]:
     command += ["serve", uri, "--port", "0", "--workers", str(workers)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            line = server.stderr.readline() if server.stderr else ""
+            line = next((text for text in server.stderr or () if "compiling" not in text), "")
             if not (url := re.search(r"http://([^/]+)", line)):
                 sys.exit(f"The server did not start: {line}")
             yield url[1]

@@ -28,9 +28,10 @@ def url(model_file):
     command = [sys.executable, "-c", script, "serve", model_file, *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            yield re.search(r"http://127\.0\.0\.1:\d+/invocations", server.stderr.readline())[0]
-            server.send_signal(signal.SIGINT)
-            assert "Traceback" not in server.communicate(timeout=60)[1]
+            told = next(line for line in server.stderr if line.startswith("Serving"))
+            yield re.search(r"http://127\.0\.0\.1:\d+/invocations", told)[0]
+            server.send_signal(signal.SIGTERM)
+            assert not re.search("Traceback|leaked", server.communicate(timeout=60)[1])
             assert server.returncode == 0
         finally:
             server.kill()

@@ -57,6 +57,8 @@ def serve_model(
         address, port = listener.getsockname()[:2]
         shown = f"[{address}]" if ":" in address else address
         announce(f"http://{shown}:{port}", ipaddress.ip_address(address).is_loopback)
+        # uvicorn raises the signal again once it has stopped, and the workers are still to end.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         uvicorn.Server(uvicorn.Config(service.app(), log_level="warning")).run(sockets=[listener])
 
 
