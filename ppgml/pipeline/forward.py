@@ -6,6 +6,7 @@ plain functions. Whatever is not known here goes through its own ``transform``.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -46,10 +47,8 @@ class Forward:
         self.keys = [measure_key(each) for each in structure.featurizers]
         self.shortcut: Callable[[_Batch], Any] | None = None
         if structure.label_free and not structure.pairing:
-            try:
+            with suppress(_NoShortcut):
                 self.shortcut = self._sequence(structure.steps[:-1])
-            except _NoShortcut:
-                self.shortcut = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Forward, (self.structure,)

@@ -11,7 +11,6 @@ from ppgml.deployment.model import Model, load_model, scorer_of
 from ppgml.deployment.scoring.inputs import ScoreOptions, score_inputs, score_table
 from ppgml.errors import InputError
 from ppgml.extraction.batches import Progress, Work
-from ppgml.io.manifest import find_column
 from ppgml.io.output import atomic_path, write_text
 from ppgml.report.scores import score_page
 
@@ -75,7 +74,5 @@ def score_report(
     with atomic_path(out) as page:  # A place that cannot be written to is refused before the work.
         scored = score_inputs(scorer, X, for_page, Work(n_jobs, cache, progress), waves=True)
         table = score_table(scorer, scored, options)
-        if group is not None and group not in scored.frame:
-            group = find_column(scored.frame, group)
-        write_text(page, score_page(scorer, scored, group, coverage))
+        write_text(page, score_page(scorer, scored, scored.group, coverage))
     return table

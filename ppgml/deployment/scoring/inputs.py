@@ -40,12 +40,13 @@ class ScoreOptions:
 
 @dataclass(frozen=True)
 class Scored:
-    """The manifest, its columns of recordings, and a score for each row or window."""
+    """The manifest, its columns of recordings and of groups, and a score for each row or window."""
 
     frame: pd.DataFrame
     columns: list[str]
     scores: list[Score]
     window_s: float | None
+    group: str | None
 
 
 def make_digester(scorer: Scorer, options: ScoreOptions, work: Work) -> Digester:
@@ -71,12 +72,11 @@ def score_inputs(
     frame = with_references(scorer, as_frame(_listed(X), fs=options.fs, channel=options.channel))
     columns, rows = row_sources(scorer.structure, frame, scorer.card.get("usual_channel"))
     cells = covariate_cells(scorer, frame)
-    if options.group is not None:
-        _needed(frame, options.group, "Pooling by group")
+    group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
     requests = [Request(row, *each) for row, each in enumerate(zip(rows, cells, strict=True))]
     score = partial(scorer.score, digester=digester, explain=options.explain, waves=waves)
     scores = [each for row in by_file(score, requests, rows, "Scoring", work) for each in row]
-    return Scored(frame, columns, scores, digester.window_s)
+    return Scored(frame, columns, scores, digester.window_s, group)
 
 
 def score_table(scorer: Scorer, scored: Scored, options: ScoreOptions) -> pd.DataFrame:
@@ -84,8 +84,7 @@ def score_table(scorer: Scorer, scored: Scored, options: ScoreOptions) -> pd.Dat
     frame, scores = scored.frame, scored.scores
     if any(not each.reason for each in scores):
         warn_of_small_cohort(scorer, options.coverage, pooled=options.group is not None)
-    if options.group is not None:
-        group = _needed(frame, options.group, "Pooling by group")
+    if (group := scored.group) is not None:
         names = frame[group].tolist()
         scores, counts = pool(scorer, scores, names)
         found = counts | answer_columns(scorer, scores, options.coverage, options.explain)
