@@ -11,7 +11,7 @@ import ppgml
 def test_nearly_all_of_ppg_bp_is_upright_and_usable(data):
     recordings = ppgml.DeviceReader().transform(ppgml.read_manifest(data / "ppg-bp/manifest.csv"))
     beats = {each.name[-9:]: ppgml.find_beats(each) for each in recordings}
-    assert sum(bool(each.problem) for each in beats.values()) < 10
+    assert sum(bool(each.problem) for each in beats.values()) < 0.02 * len(beats)
     assert not any(each.inverted for each in beats.values() if not each.problem)
     assert "saturated" in beats["125_2.txt"].problem
 

@@ -30,4 +30,4 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
         for name in get_command(app).commands:
             shown = CliRunner().invoke(app, [name, "--help"], prog_name="ppgml").output
             markdown += f"\n## ppgml {name}\n\n```text\n{shown}```\n"
-    return markdown
+    return markdown.replace("../models/", "models/")  # On the site the cards lie within docs/.

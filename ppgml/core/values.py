@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppgml.dsp.arrays import Bools, Floats, median
-from ppgml.dsp.detector import detect_pulse
+from ppgml.dsp.detection.detector import detect_pulse
+from ppgml.dsp.detection.track import PulseTrack
 from ppgml.dsp.filters import to_standard_rate
-from ppgml.dsp.trust import PulseTrack
 from ppgml.errors import InputError, check_number, check_option
 
 if TYPE_CHECKING:
@@ -176,7 +176,7 @@ class Beats:
     warnings : tuple of str
         Doubts that the user should see, the recording's included.
     track : PulseTrack or None
-        The detector's estimates every 2 s, which ``pulse_rate`` and ``quality`` report.
+        The detector's estimates every 2 s, which ``pulse_rate``, ``quality`` and ``seen`` report.
 
     Examples
     --------
@@ -211,10 +211,22 @@ class Beats:
         """Which beats are whole and free of artifacts. An irregular beat is no artifact."""
         return seal(self.reason == "")
 
+    @cached_property
+    def seen(self) -> Bools:
+        """Which beats stand clear enough of the noise to be timed. Rhythm is measured on these."""
+        if self.track is None:
+            return seal(np.ones(len(self.peak_s), dtype=bool))
+        return seal(self.track.clear_at(self.peak_s))
+
     @property
     def pulse_bpm(self) -> float:
-        """Pulse rate from the median length of two kept beats, which also suits bigeminy."""
-        lengths = (self.end_s - self.onset_s)[self.kept]
+        """Pulse rate from the median length of two kept beats, which also suits bigeminy.
+
+        Where most of those were not ``seen``, it is the median rate of the trusted windows.
+        """
+        lengths = (self.end_s - self.onset_s)[self.kept & self.seen]
+        if 2 * len(lengths) < self.kept.sum():
+            return median(self._frames.pulse_bpm[self._frames.trusted])
         return 60 / median((lengths[1:] + lengths[:-1]) / 2 if len(lengths) > 1 else lengths)
 
     @property
@@ -249,7 +261,7 @@ class Beats:
         DataFrame
             One row for each window, or a single row if the recording is shorter than a window.
             ``time_s`` is its centre. ``pulse_bpm`` is the best estimate, also where no beat is
-            kept, and NaN only where nothing pulses at all. ``trusted`` says whether to rely on it,
+            kept, and NaN only where the signal is missing. ``trusted`` says whether to rely on it,
             and ``quality`` is its chance of being within 10 bpm of the heart's rate.
 
         Examples
@@ -268,10 +280,7 @@ class Beats:
         check_number("step_s", step_s, least=0.01)
         window_s = min(window_s, self.recording.duration_s)
         count = int((self.recording.duration_s - window_s) / step_s + 1e-9) + 1
-        frames = self._frames.checked(
-            self.peak_s[self.kept], (self.end_s - self.onset_s)[self.kept]
-        )
-        track = frames.over(window_s / 2 + step_s * np.arange(count), window_s)
+        track = self._frames.over(window_s / 2 + step_s * np.arange(count), window_s)
         return pd.DataFrame(
             {
                 "time_s": track.time_s,

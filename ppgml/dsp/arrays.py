@@ -56,12 +56,6 @@ def constant_runs(signal: Floats, least: int) -> tuple[Ints, Ints]:
     return starts[long], stops[long] + reach - 1
 
 
-def windows(values: Floats, size: int) -> Floats:
-    """A view of every run of ``size`` values, at a tenth of ``sliding_window_view``'s overhead."""
-    values = np.ascontiguousarray(values)
-    return np.ndarray((len(values) - size + 1, size), values.dtype, values, 0, values.strides * 2)
-
-
 def sample_at(signal: Floats, positions: Floats) -> Floats:
     """Cubic (Catmull-Rom) interpolation at fractional sample positions of any shape.
 

@@ -24,14 +24,14 @@ def pieces(signal: Floats) -> Iterator[slice]:
         yield from map(slice, *runs(np.isfinite(signal)))
 
 
-def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float, margin: int = 0) -> Floats:
+def band_pass(signal: Floats, fs: float, low_hz: float, high_hz: float) -> Floats:
     """Butterworth filter, forwards and backwards: order 2 below the band, 4 above.
 
     A ``low_hz`` of 0, or a ``high_hz`` of ``fs / 2`` or more, leaves that side open. The ends are
-    mirrored, by ``margin`` samples or by as many as the filter needs to settle: turning them over
-    instead would swing the baseline by a pulse's height.
+    mirrored, by as many samples as the filter needs to settle: turning them over instead would
+    swing the baseline by a pulse's height.
     """
-    margin = margin or int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
+    margin = int(fs * (1.5 / low_hz if low_hz else 4 / high_hz)) + 8
     settle = int(2 * fs) + 1 if low_hz else 1
     out = np.empty(len(signal))
     _there_and_back(signal, _sections(fs, low_hz, high_hz), margin, settle, not low_hz, out)

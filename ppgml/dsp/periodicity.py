@@ -7,7 +7,7 @@ from ppgml.dsp.arrays import Floats
 CLEAR = 0.55  # Noise and drift stay below this strength.
 FAINT = 0.4  # Below this there is no sign of a pulse. Atrial fibrillation has about 0.5.
 _WINDOW_S = 8.0
-_WINDOWS = 12
+_WINDOWS, _BEST = 12, 3
 _WORKING_FS = 32.0
 _PERIODS_S = (0.27, 1.75)  # 220 to 35 bpm.
 _LOW_HZ, _HIGH_HZ, _SHARP_HZ = 0.6, 4.5, 12.0
@@ -18,8 +18,8 @@ def pulse_strength(values: Floats, fs: float) -> float:
 
     In each of up to twelve windows from all over the series, it is the highest autocorrelation of
     the pulse band at a heart's period, times that band's share of the power up to 12 Hz, which is
-    small for spikes and noise. The better half of the windows is averaged, so that a late start or
-    a movement does not hide a pulse. ``values`` must be finite.
+    small for spikes and noise. The better half of the windows is averaged, or the best three, so
+    that a pulse that shows only at rest is not hidden. ``values`` must be finite.
     """
     spectra, rate, size = _spectra(values, fs)
     if not size:
@@ -35,7 +35,7 @@ def pulse_strength(values: Floats, fs: float) -> float:
     is_peak = (here >= repeats[:, lags - 1]) & (here >= repeats[:, lags + 1])
     height = (is_peak * here / (1 - 0.5 * lags / size)).max(axis=1, initial=0)
     scores = np.sort(height / (repeats[:, 0] + 1e-300) * np.minimum(share, 1))
-    return float(scores[len(scores) // 2 :].mean())
+    return float(scores[-min((len(scores) + 1) // 2, _BEST) :].mean())
 
 
 def pulse_agreement(one: Floats, other: Floats, fs: float) -> float:

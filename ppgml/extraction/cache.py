@@ -31,10 +31,11 @@ _MEASURING = ("core", "dsp", "extraction", "features", "grading", "io", "stages"
 
 @functools.cache
 def code_version() -> str:
-    """A hash of the code that reads and measures recordings."""
+    """A hash of the code that reads and measures recordings, and of the detector's weights."""
     package = Path(ppgml.__file__).parent
     total = hashlib.sha256(f"{ppgml.__version__} {np.__version__} {scipy.__version__}".encode())
-    for file in sorted(file for name in _MEASURING for file in (package / name).rglob("*.py")):
+    files = (file for name in _MEASURING for file in (package / name).rglob("*"))
+    for file in sorted(file for file in files if file.suffix in (".py", ".npz")):
         total.update(file.read_bytes())
     return total.hexdigest()
 

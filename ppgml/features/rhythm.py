@@ -15,14 +15,17 @@ from ppgml.dsp.modulation import band_power
 from ppgml.dsp.tolerance import FEWEST_PERIODS, tolerance_limits
 from ppgml.errors import InputError, check_number, check_option
 
-_SOME = f"{variability.FEWEST} intervals"
-_PAIRS = f"{variability.FEWEST} pairs of adjacent intervals"
-_PATTERN = f"{variability.FEWEST_FOR_PATTERN} intervals that fill 40 % of the time, or 20 in a row"
-_HISTORY = f"more than {FEWEST_PERIODS} intervals"
-_MINUTE, _TWO_MINUTES = "a minute of beats", "two minutes of beats"
+_SEEN = "between beats that were seen"
+_SOME = f"{variability.FEWEST} intervals {_SEEN}"
+_PAIRS = f"{variability.FEWEST} pairs of adjacent intervals {_SEEN}"
+_PATTERN = (
+    f"{variability.FEWEST_FOR_PATTERN} intervals {_SEEN} that fill 40 % of the time, or 20 in a row"
+)
+_HISTORY = f"more than {FEWEST_PERIODS} intervals {_SEEN}"
+_MINUTE, _TWO_MINUTES = "a minute of beats that were seen", "two minutes of beats that were seen"
 _GROUPS = {
     "time": [
-        Column("mean_interval_s", "s", "Mean interval between kept beats.", "one interval"),
+        Column("mean_interval_s", "s", "Mean interval between kept beats.", "a pulse rate"),
         Column("sdnn_s", "s", "Standard deviation of the intervals.", _SOME),
         Column("interval_cv", "", "SDNN over the mean interval.", _SOME),
         Column("rmssd_s", "s", "RMS of the differences between adjacent intervals.", _PAIRS),
@@ -67,8 +70,10 @@ class RhythmFeaturizer(Featurizer):
     """Time, Poincare and frequency measures of the intervals, rhythm flags and breathing rate.
 
     An interval runs between the half-way points of two successive upstrokes, and counts if
-    neither beat was spoiled. Premature beats count. The measures of irregularity leave out a swing
-    that earlier intervals predict, such as that of breathing. Takes ``Beats`` or an ``Ensemble``.
+    both beats were seen and neither was spoiled. Premature beats count. If no interval does, the
+    mean is that of the pulse rate, and variability is NaN. The measures of irregularity leave out
+    a swing that earlier intervals predict, such as that of breathing. Takes ``Beats`` or an
+    ``Ensemble``.
 
     Parameters
     ----------
@@ -124,7 +129,7 @@ class RhythmFeaturizer(Featurizer):
     def measure(self, beats: Beats) -> Floats:
         time_s, intervals = beat_intervals(beats)
         measure = {
-            "time": lambda: variability.time_measures(intervals),
+            "time": lambda: _time_measures(beats, intervals),
             "poincare": lambda: variability.poincare_measures(intervals),
             "irregularity": lambda: variability.irregularity_measures(_if_clear(beats, intervals)),
             "flags": lambda: self._flag_shares(intervals),
@@ -151,12 +156,17 @@ def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
     )
     sound = beats.kept | (beats.reason == "cut off") | (beats.reason == "pause")
     # The next row may lie beyond a gap that swallowed the peak of the beat between.
-    adjacent = beats.end_s[:-1] == beats.onset_s[1:]
+    adjacent = (beats.end_s[:-1] == beats.onset_s[1:]) & beats.seen[:-1] & beats.seen[1:]
     intervals = np.full(len(time_s), np.nan)
     np.subtract(
         time_s[1:], time_s[:-1], intervals[:-1], where=beats.kept[:-1] & sound[1:] & adjacent
     )
     return time_s, intervals
+
+
+def _time_measures(beats: Beats, intervals: Floats) -> list[float]:
+    mean, *others = variability.time_measures(intervals)
+    return [60 / beats.pulse_bpm if np.isnan(mean) else mean, *others]
 
 
 def _if_clear(beats: Beats, intervals: Floats) -> Floats:

@@ -72,7 +72,7 @@ _COUPLINGS = {
     "height_lag1": ("height", "height", 1, "a height on the last"),
 }
 _FITS = {"correlation": "Correlation", "slope": "Slope", "log_scatter": "Log residual scatter"}
-_ONE = "one interval"
+_ONE = "one interval between beats that were seen"
 
 
 def _quantile_column(name: str, percent: int) -> Column:
@@ -116,7 +116,8 @@ class SequenceFeaturizer(Featurizer):
     surrounds the earliest beats, the longest pauses and the smallest beats; and how height follows
     the interval before it. A premature ventricular beat, for example, is small and has a full pause
     after it. Every beat that was found counts, since an ectopic beat is often rejected for its
-    shape. So the columns also respond to movement. Takes ``Beats`` or an ``Ensemble``.
+    shape, so the columns also respond to movement. Intervals are taken only between beats that
+    were seen. Takes ``Beats`` or an ``Ensemble``.
 
     Examples
     --------
@@ -150,7 +151,7 @@ class SequenceFeaturizer(Featurizer):
 
 
 def series_of(beats: Beats) -> Floats:
-    """The series of ``beat_series``. An interval spans a pause, but no gap."""
+    """The series of ``beat_series``. An interval joins seen beats, over a pause but no gap."""
     if beats in _SERIES_OF:
         return _SERIES_OF[beats]
     if not len(beats.peak_s):
@@ -159,6 +160,7 @@ def series_of(beats: Beats) -> Floats:
     onset, peak, end = (at * STANDARD_FS for at in (beats.onset_s, beats.peak_s, beats.end_s))
     time_s = half_rise(signal, onset, peak) / STANDARD_FS
     joined = (end[:-1] == onset[1:]) | (beats.reason[:-1] == "pause")
+    joined &= beats.seen[:-1] & beats.seen[1:]
     gap_s = np.full(len(peak), np.nan)
     np.subtract(time_s[1:], time_s[:-1], out=gap_s[:-1], where=joined)
     return _SERIES_OF.setdefault(beats, seal(beat_series(signal, onset, peak, end, gap_s)))

@@ -10,15 +10,16 @@ from ppgml.dsp import repair, smoothing
 from ppgml.dsp.arrays import Floats, median
 from ppgml.dsp.auto_cutoff import auto_cutoff_hz, fir_lowpass
 from ppgml.dsp.clamping import clamp
-from ppgml.dsp.detector import free_beats
+from ppgml.dsp.delineation import find_all_beats
+from ppgml.dsp.detection.detector import detect_pulse
+from ppgml.dsp.detection.polarity import level_evidence, shape_evidence
 from ppgml.dsp.filters import STANDARD_FS, band_pass, pieces, to_standard_rate
-from ppgml.dsp.polarity import level_evidence, shape_evidence
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
 
 _SLOWEST_FS = 8.0  # Twice the fastest pulse. Watches that are set to 10 Hz run a little under it.
 _SHORTEST_S = 1.0
 _AUTO_SAMPLE_S = 120
-_FORMAT_EVIDENCE = {"pulse": 0.8, "light": -0.8, "unknown": 0.0}
+_FORMAT_EVIDENCE = {"pulse": 4.0, "light": -4.0, "unknown": 0.0}
 # Each window is the one whose response falls by half near the cut-off.
 _SMOOTHERS: dict[str, Callable[[Floats, float, float], Floats]] = {
     "auto": fir_lowpass,
@@ -109,7 +110,7 @@ class SignalConditioner(Stage):
             if standard is not signal:
                 np.negative(standard, out=standard)
         if self.baseline == "clamp":
-            feet = np.unique(free_beats(standard)[::2])
+            feet = np.unique(find_all_beats(standard, detect_pulse(standard).upstrokes)[::2])
             signal = clamp(signal, feet[np.isfinite(feet)] * fs / STANDARD_FS)
         source = recording.source if isinstance(recording, Conditioned) else recording
         if isinstance(recording, Conditioned):

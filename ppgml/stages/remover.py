@@ -92,8 +92,8 @@ class ArtifactRemover(Stage):
         for span in stretches(len(rows)):
             marks = {"clipped": clipped[span], "flat": flat[span]}
             sound = ~clipped[span] & ~flat[span]
-            # Where most beats show only in the spectrum, noise spoils every wave's shape alike.
-            least = -1.0 if _mostly_by_line(beats, times[1, span]) else self.min_correlation
+            # Where most beats are too faint to be seen, noise spoils every wave's shape alike.
+            least = self.min_correlation if beats.seen[rows[span]].mean() >= 0.5 else -1.0
             onset, _, end = times[:, span] * STANDARD_FS
             length = end - onset
             waves = cut_waves(recording.standard, onset, length, median(length), _SHAPE_SAMPLES)
@@ -138,13 +138,6 @@ class ArtifactRemover(Stage):
             marks[name] &= judged
             sound = sound & ~marks[name]
         return marks
-
-
-def _mostly_by_line(beats: Beats, peak_s: Floats) -> bool:
-    track = beats.track
-    if track is None or not track.by_line.any():
-        return False
-    return bool(track.by_line[track.nearest(peak_s)].mean() > 0.5)
 
 
 def _steady(heights: Floats, broken: Bools) -> Bools:

@@ -6,13 +6,11 @@ from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Conditioned, Recording
 from ppgml.dsp.arrays import Floats, Ints
 from ppgml.dsp.delineation import LONGEST_BEAT, find_all_beats, in_pieces, upstrokes_after
-from ppgml.dsp.detector import detect_pulse
+from ppgml.dsp.detection.detector import Detection, detect_pulse
+from ppgml.dsp.detection.track import HOP_S, PulseTrack
 from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.impostors import machine_made
 from ppgml.dsp.ranks import middle
 from ppgml.dsp.segmentation import SEGMENTERS
-from ppgml.dsp.spectrogram import HOP_S
-from ppgml.dsp.trust import PulseTrack
 from ppgml.errors import NotApplicable, check_option
 
 _USUAL_BPM = 42, 175
@@ -20,6 +18,19 @@ _LONGEST_RISE_S = 0.5
 _LEAST_TRUSTED, _ENOUGH_S, _BY_ACCIDENT = 0.2, 8.0, 0.02  # A share, or a time plus a share.
 _LITTLE_TRUSTED = 0.5
 _HEART_RATES = 25, 250
+_FITS_THE_RATE = 0.2
+_NO_PULSE = {
+    "noise": "no pulse, only noise. "
+    "The sensor may be detached or moving, or the channel or rate wrong",
+    "tone": "no pulse, only a tone or ringing. "
+    "The sensor may be idle, or the channel or rate wrong",
+    "steps": "no pulse, only even steps, as of a counter or a video's key frames. "
+    "Choose another channel",
+    "slow": "no human pulse: the wave comes less than about 25 times a minute. "
+    "The sampling rate is probably higher than was stated",
+    "fast": "no human pulse: the wave comes more than about 240 times a minute. "
+    "The sampling rate is probably lower than was stated",
+}
 
 
 class BeatSegmenter(Stage):
@@ -28,9 +39,8 @@ class BeatSegmenter(Stage):
     Parameters
     ----------
     method : str
-        "track" picks the sequence of upstrokes that best joins strength with rhythm, from 30 to
-        220 bpm. The published rules are "fixed_threshold", "moving_mean", "asymptotic",
-        "local_minima" and "haar".
+        "track" uses two small trained networks, from 25 to 240 bpm. The published rules are
+        "fixed_threshold", "moving_mean", "asymptotic", "local_minima" and "haar".
 
     References
     ----------
@@ -66,16 +76,15 @@ def segment(recording: Recording, method: str = "track") -> Beats:
     """The beats, all of them rejected if they are no pulse."""
     conditioned = recording if isinstance(recording, Conditioned) else as_conditioned(recording)
     signal = conditioned.standard
-    marks, track, *_ = detect_pulse(signal, conditioned.motion, conditioned.fs)
-    if problem := machine_made(conditioned.repaired):
-        track = track._replace(chance=0 * track.chance, trusted=track.chance < 0)
+    found = detect_pulse(signal, conditioned.motion, conditioned.fs)
+    marks, track, problem = find_all_beats(signal, found.upstrokes), found.track, ""
     share = _trusted_share(track)
     n_whole = int(np.count_nonzero(marks[2] > marks[0]))
     if not n_whole or (
         share < _LEAST_TRUSTED
         and track.trusted.sum() * HOP_S < _ENOUGH_S + _BY_ACCIDENT * conditioned.duration_s
     ):
-        problem = problem or _why_no_pulse(conditioned, track, n_whole)
+        problem = _why_no_pulse(conditioned, found, n_whole)
     if method != "track":
         marks = find_all_beats(
             signal, in_pieces(signal, lambda span: _by_rule(signal[span], method))
@@ -84,17 +93,25 @@ def segment(recording: Recording, method: str = "track") -> Beats:
     reason = np.empty(len(peak), dtype=object)
     reason[:] = "no pulse" if problem else "untrusted"
     if not problem:
-        reason[track.trusted[track.nearest(peak)]] = ""
+        frame = track.nearest(peak)
+        # The networks' own beats are guesses where they cannot be seen, and must fit the rate.
+        fits = np.abs((end - onset) * track.pulse_bpm[frame] / 60 - 1) < _FITS_THE_RATE
+        reason[track.trusted[frame] & (track.clear_at(peak) | fits | (method != "track"))] = ""
     reason[np.isnan(end - onset)] = "cut off"
     pauses = _before_pauses(signal, marks[1], marks[2])
     reason[pauses] = "pause"
     kept = reason == ""
     if not problem and not kept.any():
-        problem = f"the {method} rule found no whole beat"
+        problem = f"the {method} method found no whole beat that can be trusted"
     warnings = conditioned.warnings
     if not problem:
         warnings += _doubts(conditioned.fs, (end - onset)[kept], (peak - onset)[kept])
-        warnings += _pause_warning(peak[pauses])
+        warnings += _pause_warning(peak[pauses][track.clear_at(peak[pauses])])
+        if track.clear_at(peak[kept]).mean() < 0.5:
+            warnings += (
+                "Most beats are too faint to be timed. The pulse rate is known, but variability "
+                "is measured only between beats that were seen, and may be missing.",
+            )
         if share < _LITTLE_TRUSTED:
             warnings += (
                 f"The pulse can be trusted for only {share:.0%} of the time, and results describe "
@@ -127,34 +144,27 @@ def _by_rule(piece: Floats, method: str) -> Ints:
 
 
 def _trusted_share(track: PulseTrack) -> float:
-    """Of the frames that are not taken up by a gap or a pause."""
+    """Of the frames that are not taken up by a gap."""
     return int(track.trusted.sum()) / max(int((track.pulse_bpm > 0).sum()), 1)
 
 
-def _why_no_pulse(recording: Conditioned, track: PulseTrack, n_whole: int) -> str:
+def _why_no_pulse(recording: Conditioned, found: Detection, n_whole: int) -> str:
     """The likeliest cause, once too little of the recording is trusted. It decides nothing."""
     raw = recording.repaired[np.isfinite(recording.repaired)][:100_000]
     if n_whole < 2 and len(raw) and np.mean(raw == raw.max()) > 0.35:
         return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
     if not n_whole and recording.duration_s < 4:
         return f"too short: no whole beat in {recording.duration_s:.2g} s. Record for longer"
-    if not n_whole:
-        return "no pulse: not one whole beat was found. Check the sensor, channel and rate"
-    if not track.chance.any() and recording.motion is None:
+    if found.track.chance.mean() > 0.5 or (found.kind == "noise" and found.track.trusted.any()):
         return (
-            "no pulse, only a tone or ringing. The sensor may be idle, or the channel or rate wrong"
+            f"no pulse to rely on: it can be trusted for {_trusted_share(found.track):.0%} of the "
+            "time. The sensor may be loose or moving"
         )
-    if track.chance.max() > 0.5:
-        return (
-            f"no pulse to rely on: it can be trusted for {_trusted_share(track):.0%} of the time. "
-            "The sensor may be loose or moving"
-        )
-    smooth = np.diff(raw).var() < 0.1 * raw.var()
-    if smooth and _HEART_RATES[0] <= raw.min() and raw.max() <= _HEART_RATES[1]:
+    smooth = len(raw) > 1 and np.diff(raw).var() < 0.1 * raw.var()
+    in_range = smooth and _HEART_RATES[0] <= raw.min() and raw.max() <= _HEART_RATES[1]
+    if found.kind == "noise" and in_range:
         return "no pulse wave: the values look like a heart-rate series. Use the raw waveform"
-    return (
-        "no pulse, only noise. The sensor may be detached or moving, or the channel or rate wrong"
-    )
+    return _NO_PULSE[found.kind]
 
 
 def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:

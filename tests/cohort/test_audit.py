@@ -30,9 +30,9 @@ def test_a_clean_cohort_has_no_finding():
 
 
 def test_subjects_who_share_a_signal_are_named_and_share_every_fold():
-    cohort = changed("recording", [2, 4, 11], CLEAN.recording[[0, 3, 10]])
+    cohort = changed("recording", [2, 4, 11], CLEAN.recording[[1, 3, 10]])
     found = audit(cohort)
-    assert found.details["shared_signal"][0] == "row 1 (subject sim001) = row 3 (subject sim002)"
+    assert found.details["shared_signal"][0] == "row 2 (subject sim001) = row 3 (subject sim002)"
     assert "sim0" not in found.message["shared_signal"]
     assert len(found.details["repeated_signal"]) == 1
     result = ppgml.train(cohort, target="level", recipe="templates", repeats=10)

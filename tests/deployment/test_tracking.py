@@ -143,7 +143,7 @@ def test_the_logged_model_keeps_its_signature_and_mlflow_evaluates_it(target, fo
 
     monkeypatch.chdir(folder)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", backend.tracking_uri())
-    cohort = simulate_cohort(24, n_recordings=1, n_levels=2, duration_s=6)
+    cohort = simulate_cohort(24, n_recordings=1, n_levels=2, duration_s=10)
     options = {"recipe": "pathology", "classifier": "ridge" if target == "age" else None}
     result = ppgml.train(cohort, target=target, folds=2, repeats=1, out=target, **options)
     logged = mlflow.pyfunc.load_model(result.tracking.model_uri)

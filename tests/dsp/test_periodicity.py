@@ -27,8 +27,8 @@ def test_what_is_no_pulse():
     assert max(pulse_strength(values * 1.0, 50) for values in others) < FAINT
 
 
-def test_a_pulse_in_half_of_a_series_counts():
-    assert pulse_strength(np.r_[np.zeros(9000), pulse(70, 50, 200)], 50) > CLEAR
+def test_a_pulse_in_a_quarter_of_a_series_counts():
+    assert pulse_strength(np.r_[np.zeros(15000), pulse(70, 50, 100)], 50) > CLEAR
 
 
 def test_views_of_one_pulse_agree():

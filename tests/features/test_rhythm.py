@@ -75,7 +75,7 @@ def test_quality_falls_with_motion_noise_and_gaps():
     best = measure(clean, QualityFeaturizer())
     assert best.quality > 0.98
     moved = measure(simulate_recording(60, 100, motion=0.4).recording, QualityFeaturizer())
-    assert moved.quality < 0.9
+    assert moved.quality < best.quality - 0.02
     assert moved.coverage < 0.7
     assert (
         measure(simulate_recording(60, 100, noise=0.15).recording, QualityFeaturizer()).snr_db

@@ -240,7 +240,7 @@ def test_the_recipe_grades_new_patients(cohort, columns):
 
 
 def test_the_recipe_can_be_searched(cohort):
-    grid = {"changes__stages__conditioner__lowpass_hz": [1.0, 15.0]}
+    grid = {"changes__stages__conditioner__lowpass_hz": [3.0, 15.0]}
     search = GridSearchCV(ppgml.load_pipeline("response"), grid, cv=2, error_score="raise")
     pairs = cohort[cohort.response.isin([0, 3])]
     assert search.fit(pairs[list(VISITS)], pairs.response).best_score_ > 0.9

@@ -4,6 +4,7 @@ import pytest
 from scipy.io import savemat
 
 from ppgml import OximetryFeaturizer, ReadError, find_beats, read_recording
+from ppgml.datasets import simulate_recording
 from ppgml.io.common_channel import common_channel
 from ppgml.io.text import decoding
 
@@ -93,7 +94,9 @@ def test_an_unreadable_variable_is_named(tmp_path, pulse):
     assert "'data', an array of three" in read_recording(tmp_path / "b.npz", fs=50).warnings[0]
 
 
-def test_perfusion_needs_a_level_of_true_light(save, pulse):
+def test_perfusion_needs_a_level_of_true_light(save):
+    pulse = 9000 - 90 * simulate_recording(30, 50).recording.signal
+
     def perfusion(**columns):
         beats = find_beats(read_recording(save(**columns)))
         return np.asarray(OximetryFeaturizer().fit_transform([beats]))[0, 0]

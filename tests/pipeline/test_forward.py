@@ -8,7 +8,7 @@ from ppgml.datasets import simulate_cohort
 from ppgml.deployment.model import scorer_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-COHORT = simulate_cohort(12, n_recordings=1, n_levels=2, duration_s=6)
+COHORT = simulate_cohort(12, n_recordings=1, n_levels=2, duration_s=10)
 
 
 def variant(name):

@@ -74,7 +74,7 @@ NO_PULSE = {
     ),
     "only noise. The": Recording(RNG.normal(size=3000).cumsum(), 25),
     "saturated": Recording(np.minimum(9500 - 3 * np.arange(2100), 4095), 1000),
-    "count evenly": Recording(np.arange(3000.0) % 100, 100),
+    "a counter": Recording(np.arange(3000.0) % 100, 100),
     "channel or rate wrong": Recording(np.sin(2 * np.pi * 8 * np.arange(3000) / 100), 100),
     "too slowly": Recording(RNG.normal(70, 3, 600), 1),
 }

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
-from ppgml import InputError, Recording, find_beats, load_pipeline, train
+from ppgml import InputError, Recording, RhythmFeaturizer, find_beats, load_pipeline, train
 from ppgml.datasets import simulate_cohort, simulate_recording
 from ppgml.dsp.filters import band_pass
 
@@ -60,10 +60,10 @@ def test_an_accelerometer_lets_the_pulse_be_followed_through_a_run(fs, bpm):
     assert other_unit.peak_s == pytest.approx(beats.peak_s, abs=1e-4)
 
 
-def test_without_an_accelerometer_the_strides_do_not_pass_unremarked():
-    beats = find_beats(Recording(run(50, 125)[0], 50))
-    assert beats.pulse_rate().trusted.mean() < 0.4
-    assert beats.problem or "can be trusted for only" in beats.warnings[0]
+@pytest.mark.parametrize("bpm", [105, 125, 175])
+def test_without_an_accelerometer_the_strides_are_not_trusted_as_the_pulse(bpm):
+    rate = find_beats(Recording(run(50, bpm)[0], 50)).pulse_rate()
+    assert (rate.trusted & (abs(rate.pulse_bpm - bpm) > 10)).mean() < 0.1
 
 
 def test_beats_that_follow_the_accelerometer_are_not_kept():
@@ -124,16 +124,43 @@ def test_the_ringing_of_a_filter_is_no_pulse(band):
 
 
 def test_a_signal_at_the_level_of_rounding_is_no_pulse():
-    assert "rounding" in find_beats(Recording(np.rint(900 + 0.5 * pulse(30, 50)), 50)).problem
+    assert "no pulse" in find_beats(Recording(np.rint(900 + 0.5 * pulse(30, 50)), 50)).problem
 
 
 @pytest.mark.parametrize("bpm", [62, 75, 110])
-def test_a_weak_pulse_with_a_plain_spectral_peak_is_found(bpm):
+def test_a_weak_pulse_has_a_rate_but_no_variability(bpm):
     signal = pulse(90, 50, pulse_bpm=bpm) + 1.5 * noise(4500, 50, (0.3, 12))
     beats = find_beats(Recording(signal, 50))
-    assert len(beats.peak_s) == pytest.approx(1.5 * bpm, rel=0.04)
     assert beats.pulse_bpm == pytest.approx(bpm, abs=2)
-    assert beats.kept.mean() > 0.8
+    assert "too faint to be timed" in beats.warnings[0]
+    rhythm = RhythmFeaturizer(measures=["time"]).set_output(transform="pandas")
+    row = rhythm.fit_transform([beats]).iloc[0]
+    assert row.mean_interval_s == pytest.approx(60 / bpm, rel=0.03)
+    assert np.isnan(row.rmssd_s)
+    assert "beats that were seen" in str(rhythm.explain_missing([beats]))
+
+
+@pytest.mark.parametrize("rhythm", ["regular", "bigeminy", "fibrillation"])
+@pytest.mark.parametrize("level", [0.1, 0.4, 0.8])
+def test_noise_does_not_invent_variability(rhythm, level):
+    wave = pulse(60, 50, rhythm=rhythm, pulse_bpm=75)
+    signals = wave, wave + level * noise(3000, 50, (0.3, 12))
+    featurizer = RhythmFeaturizer().set_output(transform="pandas")
+    clean, noisy = featurizer.fit_transform([find_beats(Recording(x, 50)) for x in signals]).rmssd_s
+    assert noisy == pytest.approx(clean, abs=0.03, rel=0.3) or (level > 0.1 and np.isnan(noisy))
+
+
+@pytest.mark.parametrize(
+    ("stated", "reason"), [(20, "less than"), (25, "less than"), (500, "more than")]
+)
+def test_a_wave_outside_the_human_range_is_refused_and_not_halved(stated, reason):
+    assert reason in find_beats(Recording(pulse(60, 100), stated)).problem
+
+
+@pytest.mark.parametrize("every", [15, 30, 60])
+def test_the_key_frames_of_a_video_are_no_pulse(every):
+    level = 90 + np.exp(-(np.arange(1800) % every) / 3) + 0.03 * noise(1800, 30, (0, 15))
+    assert "key frames" in find_beats(Recording(level, 30)).problem
 
 
 @pytest.mark.parametrize("rhythm", ["bigeminy", "runs", "fibrillation"])

@@ -13,7 +13,7 @@ from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.workflows import results
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-COHORT = simulate_cohort(18, n_recordings=2, n_levels=3, duration_s=8, overlap=0.2)
+COHORT = simulate_cohort(18, n_recordings=2, n_levels=3, duration_s=10, overlap=0.2)
 NAMES = np.array(["none", "mild", "severe"])
 QUICK = {"target": "level", "folds": 3, "repeats": 1, "recipe": "pathology"}
 TEMPLATES = QUICK | {"recipe": "templates"}

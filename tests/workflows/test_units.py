@@ -12,7 +12,7 @@ from ppgml.datasets import simulate_cohort, simulate_recording
 from ppgml.stages import reader
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-COHORT = simulate_cohort(24, n_recordings=2, n_levels=2, duration_s=6, overlap=1.5)
+COHORT = simulate_cohort(24, n_recordings=2, n_levels=2, duration_s=10, overlap=1.5)
 QUICK = {"target": "level", "folds": 3, "repeats": 2, "recipe": "templates"}
 
 
@@ -56,7 +56,7 @@ def test_pooled_subjects_get_the_figure_for_single_recordings_too():
 def test_a_site_is_tested_by_a_model_that_saw_none_of_its_subjects():
     labels = COHORT.level.to_numpy()
     site = np.array(["east", "west", "far"])[np.arange(48) // 4 % 3]
-    clear = simulate_cohort(24, n_recordings=2, n_levels=2, duration_s=6, overlap=0.1)
+    clear = simulate_cohort(24, n_recordings=2, n_levels=2, duration_s=10, overlap=0.1)
     cohort = clear.assign(site=site, level=np.where(site == "far", 1 - labels, labels))
     sites = ppgml.train(cohort, site="site", **QUICK).sites.set_index("site")
     assert sites.auroc["far"] == 0 and sites.subjects.tolist() == [8, 8, 8]

@@ -16,7 +16,7 @@ NAMES = np.array(["well", "ill"])
 
 
 def people(count, seed, **options):
-    cohort = simulate_cohort(count, n_levels=2, duration_s=8, random_state=seed, **options)
+    cohort = simulate_cohort(count, n_levels=2, duration_s=10, random_state=seed, **options)
     return cohort.assign(level=NAMES[cohort.level])
 
 

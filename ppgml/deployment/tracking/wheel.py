@@ -11,7 +11,7 @@ import ppgml
 from ppgml.deployment.storage.container import pack
 from ppgml.pipeline.recipes import recipe_folder
 
-_SHIPPED = (".py", ".pyi", ".typed", ".html", ".css", ".js", ".yaml")
+_SHIPPED = (".py", ".pyi", ".typed", ".html", ".css", ".js", ".yaml", ".npz")
 _WHEEL = b"Wheel-Version: 1.0\nGenerator: ppgml\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 

@@ -1,0 +1,1 @@
+"""The material and the PyTorch code from which train_detector.py makes the detector's weights."""

@@ -1,0 +1,100 @@
+"""What the beat network reads, and what it says about each moment of a signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.special import expit
+
+from ppgml.dsp.arrays import Floats, Ints
+from ppgml.dsp.detection.network import Network, Singles
+from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
+
+BAND_HZ = 0.5, 12.0
+STEP = 10
+"""Samples at ``STANDARD_FS`` in each row of the network, which makes 80 ms."""
+HALF_STEP = STEP // 2
+"""The chance of an upstroke is given twice in each step."""
+KINDS = ("pulse", "noise", "tone", "steps", "slow", "fast")
+"""What a signal can be. The last two are pulse waves outside 25 to 240 a minute."""
+
+_SIZE_STEPS, _USUAL_SIZE_STEPS = 37, 151  # 3 s and 12 s
+_SHARE_OF_BEST, _LEAST_CHANCE = 0.4, 0.1
+_APART, _NEARBY = 4, 100  # Half steps: 160 ms and 4 s.
+
+
+class Wave(NamedTuple):
+    """A signal as the networks read it, with zeros in its gaps and up to a whole step.
+
+    ``even`` is the filtered wave over its own running size, so that a burst of movement does not
+    drown what is around it, and ``slope`` is its slope, treated alike. Both have the shape
+    (n_steps, STEP). For each step, ``known`` is the share of samples that are present, ``size`` the
+    logarithm of the running size, and ``swell`` that of the size over the usual one nearby.
+    """
+
+    even: Floats
+    slope: Floats
+    known: Floats
+    size: Floats
+    swell: Floats
+
+    def rows(self) -> Singles:
+        """The beat network's inputs: every other sample of a step, and two numbers about it."""
+        columns = self.even[:, ::2], self.slope[:, ::2], self.known[:, None], self.swell[:, None]
+        return np.concatenate(columns, axis=1, dtype=np.float32).clip(-6, 6)
+
+
+class Reading(NamedTuple):
+    """The beat network's outputs.
+
+    ``upstroke`` is the chance of one in each half step. For each step, ``clear`` is the chance that
+    noise leaves a beat there its timing, ``upright`` the log odds that the wave is the right way
+    up, and ``kinds`` a row with the chance of each of ``KINDS``.
+    """
+
+    upstroke: Singles
+    clear: Singles
+    upright: Singles
+    kinds: Singles
+
+
+def wave_of(signal: Floats) -> Wave:
+    """Prepare a signal at ``STANDARD_FS``. Its gain and offset make no difference."""
+    wave = np.full(-(-len(signal) // STEP) * STEP, np.nan)
+    wave[: len(signal)] = band_pass(signal, STANDARD_FS, *BAND_HZ)
+    both = np.array([wave, slope_of(wave)]).reshape(2, -1, STEP)
+    missing, mean = ~np.isfinite(both), np.full(STEP, 1 / STEP)
+    both[missing] = 0
+    known, heights = ~missing[0] @ mean, np.abs(both) @ mean
+    sizes = _running_mean(heights, known, _SIZE_STEPS)
+    usual = _running_mean(heights[0], known, _USUAL_SIZE_STEPS)
+    even, slope = both / (1.5 * sizes[:, :, np.newaxis])
+    return Wave(even, slope, known, np.log(sizes[0]), known * np.log(sizes[0] / usual))
+
+
+def read_wave(wave: Wave, network: Network) -> Reading:
+    """Run the beat network."""
+    logits = network(wave.rows())
+    odds = np.exp(logits[:, 4:].clip(-40, 40))
+    present = wave.known[:, np.newaxis] > 0
+    upstroke, clear = expit(logits[:, :2]) * present, expit(logits[:, 2]) * present[:, 0]
+    return Reading(upstroke.ravel(), clear, logits[:, 3], odds / odds.sum(axis=1, keepdims=True))
+
+
+def upstrokes_of(wave: Wave, reading: Reading) -> Ints:
+    """In samples, the steepest point near each peak of the chance of an upstroke.
+
+    A peak is measured against the best nearby, so that a faint pulse still gets its best guesses.
+    """
+    chance, slope = reading.upstroke, wave.slope.ravel()
+    least = np.maximum(_SHARE_OF_BEST * maximum_filter1d(chance, 2 * _NEARBY + 1), _LEAST_CHANCE)
+    peaks = (chance >= least) & (chance == maximum_filter1d(chance, 2 * _APART + 1))
+    near = HALF_STEP * np.flatnonzero(peaks)[:, np.newaxis] + np.arange(-HALF_STEP, STEP)
+    near = near.clip(0, len(slope) - 1)
+    return np.unique(near[np.arange(len(near)), slope[near].argmax(axis=1)])
+
+
+def _running_mean(values: Floats, known: Floats, steps: int) -> Floats:
+    """The mean over the samples that are present; never quite 0."""
+    total, share = (uniform_filter1d(each, steps, mode="constant") for each in (values, known))
+    return np.abs(total) / np.maximum(share, 1e-6) + 1e-300

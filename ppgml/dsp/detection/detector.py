@@ -1,0 +1,85 @@
+"""From an upright signal to its upstrokes, its rate over time, and the trust in both."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.dsp.detection import beat_network, rate_network
+from ppgml.dsp.detection.beat_network import KINDS, STEP
+from ppgml.dsp.detection.network import shipped
+from ppgml.dsp.detection.track import FRAME, HOP, TOLERANCE_BPM, TRUSTED, PulseTrack, frame_count
+from ppgml.dsp.filters import STANDARD_FS
+
+# A long signal is worked through in pieces, with margins as wide as the networks can see.
+_PIECE, _MARGIN = 450 * HOP, 45 * HOP
+_LIKELY = 0.5
+
+
+class Detection(NamedTuple):
+    """The upstrokes in samples, the track, and which of ``KINDS`` it is if it is no pulse."""
+
+    upstrokes: Ints
+    track: PulseTrack
+    kind: str
+
+
+class _Piece(NamedTuple):
+    """What was found in one piece: in samples, by frame, by step, and by kind."""
+
+    upstrokes: Ints
+    pulse_bpm: Floats
+    chance: Floats
+    trusted: Bools
+    clear: Bools
+    kinds: Floats
+
+
+def detect_pulse(
+    signal: Floats, motion: Floats | None = None, motion_fs: float = STANDARD_FS
+) -> Detection:
+    """Find the pulse in an upright signal at ``STANDARD_FS``, with any accelerometer."""
+    upstrokes, bpm, chance, trusted, clear, kinds = (
+        np.concatenate(each) for each in zip(*_pieces(signal, motion, motion_fs), strict=True)
+    )
+    time_s = (HOP * np.arange(len(bpm)) + min(FRAME, len(signal)) / 2) / STANDARD_FS
+    track = PulseTrack(time_s, bpm, chance, trusted, clear)
+    return Detection(upstrokes, track, KINDS[1 + kinds.sum(axis=0)[1:].argmax()])
+
+
+def _pieces(signal: Floats, motion: Floats | None, motion_fs: float) -> Iterator[_Piece]:
+    """Each piece's findings, without those of its margins."""
+    for start in range(0, len(signal), _PIECE):
+        first, stop = max(start - _MARGIN, 0), start + _PIECE + _MARGIN
+        moved = slice(*(round(at * motion_fs / STANDARD_FS) for at in (first, stop)))
+        found = _detect(signal[first:stop], None if motion is None else motion[moved], motion_fs)
+        at, lead = found.upstrokes + first, start - first
+        yield _Piece(
+            at[(at >= start) & (at < min(start + _PIECE, len(signal)))],
+            found.pulse_bpm[lead // HOP :][: _PIECE // HOP],
+            found.chance[lead // HOP :][: _PIECE // HOP],
+            found.trusted[lead // HOP :][: _PIECE // HOP],
+            found.clear[lead // STEP :][: _PIECE // STEP],
+            found.kinds[lead // STEP :][: _PIECE // STEP].sum(axis=0, keepdims=True),
+        )
+
+
+def _detect(signal: Floats, motion: Floats | None, motion_fs: float) -> _Piece:
+    """Run both networks. The rate network also judges what the beat network found."""
+    wave, count = beat_network.wave_of(signal), frame_count(len(signal))
+    reading = beat_network.read_wave(wave, shipped("beat"))
+    upstrokes, steps = beat_network.upstrokes_of(wave, reading), np.arange(len(wave.known))
+    beats_bpm = rate_network.beat_rates(upstrokes, wave.known, count)
+    shaking = None if motion is None else rate_network.shaking_of(motion, motion_fs, len(steps))
+    rows = rate_network.rate_rows(wave, reading, beats_bpm, shaking)
+    bpm, chance, real = rate_network.judge(shipped("rate")(rows))
+    frame = ((STEP * steps - (FRAME - HOP) // 2) // HOP).clip(0, count - 1)
+    clear = (reading.clear >= _LIKELY) & (real >= _LIKELY)[frame]
+    # Counting beats that can all be seen is more exact than the network's scale of rates.
+    counted = (np.bincount(frame, ~clear) == 0) & (np.abs(beats_bpm - bpm) < TOLERANCE_BPM)
+    present = np.bincount(frame, wave.known) > 0
+    bpm = np.where(present, np.where(counted, beats_bpm, bpm), np.nan)
+    trusted = present & (np.maximum(chance, real) >= TRUSTED)
+    kinds = reading.kinds * wave.known[:, np.newaxis]
+    return _Piece(upstrokes, bpm, chance * present, trusted, clear, kinds)
