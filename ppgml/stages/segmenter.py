@@ -90,13 +90,14 @@ def segment(recording: Recording, method: str = "track") -> Beats:
             signal, in_pieces(signal, lambda span: _by_rule(signal[span], method))
         )
     onset, peak, end = marks / STANDARD_FS
+    seen = track.clear_at(peak)
     reason = np.empty(len(peak), dtype=object)
     reason[:] = "no pulse" if problem else "untrusted"
     if not problem:
         frame = track.nearest(peak)
         # The networks' own beats are guesses where they cannot be seen, and must fit the rate.
         fits = np.abs((end - onset) * track.pulse_bpm[frame] / 60 - 1) < _FITS_THE_RATE
-        reason[track.trusted[frame] & (track.clear_at(peak) | fits | (method != "track"))] = ""
+        reason[track.trusted[frame] & (seen | fits | (method != "track"))] = ""
     reason[np.isnan(end - onset)] = "cut off"
     pauses = _before_pauses(signal, marks[1], marks[2])
     reason[pauses] = "pause"
@@ -106,8 +107,8 @@ def segment(recording: Recording, method: str = "track") -> Beats:
     warnings = conditioned.warnings
     if not problem:
         warnings += _doubts(conditioned.fs, (end - onset)[kept], (peak - onset)[kept])
-        warnings += _pause_warning(peak[pauses][track.clear_at(peak[pauses])])
-        if track.clear_at(peak[kept]).mean() < 0.5:
+        warnings += _pause_warning(peak[pauses][seen[pauses]])
+        if seen[kept].mean() < 0.5:
             warnings += (
                 "Most beats are too faint to be timed. The pulse rate is known, but variability "
                 "is measured only between beats that were seen, and may be missing.",

@@ -15,7 +15,7 @@ _BY_CUSTOM = 1.5
 def shape_evidence(signal: Floats) -> tuple[float, float]:
     """The beat network's vote on a signal at ``STANDARD_FS``, and the pulse's size when quiet.
 
-    A moment counts as far as its beats are clear, so movement weakens the vote and cannot turn it.
+    A moment counts as far as its beats are clear, so movement weakens the vote.
     """
     wave = wave_of(_excerpts(signal))
     if not wave.known.any():
