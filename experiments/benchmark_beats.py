@@ -15,7 +15,7 @@ from peers import DETECTORS, filled
 from scipy.signal import resample_poly
 
 import ppgml
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.dsp.detection.track import TOLERANCE_BPM
 
 FS = 125

@@ -11,7 +11,7 @@ from scipy.signal import butter, sosfilt
 from sklearn.pipeline import make_pipeline
 
 import ppgml
-from ppgml.dsp.arrays import Bools, Floats
+from ppgml.array_types import Bools, Floats
 
 DURATION_S, BURSTS, BURST_S, REPEATS = 300, 6, 7, 3
 METHODS = {"no removal": None, "ellipse": "ellipse", "five-cycle rule": "five_cycle"}

@@ -6,7 +6,7 @@ from averaged_waves import averaged_waves
 from common import publish
 
 import ppgml
-from ppgml.dsp.pulse_model import physical_form
+from ppgml.dsp.shape.pulse_model import physical_form
 
 PAPER = {
     "order 4, fitted directly": "15 to 30",

@@ -6,9 +6,9 @@ from common import mimic_recordings, publish
 from ecg_reference import TOLERANCE_S, best_scores, ecg_beats
 
 import ppgml
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.filters import pieces
-from ppgml.dsp.segmentation import SEGMENTERS
+from ppgml.array_types import Floats
+from ppgml.dsp.conditioning.filters import pieces
+from ppgml.dsp.detection.segmentation import SEGMENTERS
 
 PAPER = {
     "fixed_threshold": (0.376, 0.664),

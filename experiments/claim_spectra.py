@@ -6,9 +6,9 @@ from averaged_waves import averaged_waves
 from common import publish
 
 import ppgml
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.harmonics import unit_energy
-from ppgml.dsp.orthogonal import BASES, count_for_share, energy_spectrum, karhunen_loeve
+from ppgml.array_types import Floats
+from ppgml.dsp.shape.harmonics import unit_energy
+from ppgml.dsp.shape.orthogonal import BASES, count_for_share, energy_spectrum, karhunen_loeve
 
 SHARE = 0.95
 

@@ -5,8 +5,8 @@ import pandas as pd
 from common import data_folder
 
 import ppgml
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.beat_scores import SegmentationScores
+from ppgml.array_types import Floats
+from ppgml.dsp.detection.beat_scores import SegmentationScores
 
 TOLERANCE_S = 0.15
 WINDOW_S = 10  # The ECG's beats are trusted, or not, a window at a time.

@@ -8,7 +8,7 @@ import neurokit2 as nk
 import numpy as np
 import pandas as pd
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 
 warnings.filterwarnings("ignore", module="neurokit2|heartpy|scipy|numpy")
 

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 import ppgml
-from ppgml.dsp.response import FUNCTIONS, distance
+from ppgml.dsp.shape.response import FUNCTIONS, distance
 from ppgml.extraction.extract import extract
 from ppgml.grading.paired_defaults import functions_of
 from ppgml.grading.paired_inputs import default_stages

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.metrics import cohen_kappa_score
 
 import ppgml
-from ppgml.dsp.response import FUNCTIONS, provisional_grade
+from ppgml.dsp.shape.response import FUNCTIONS, provisional_grade
 from ppgml.extraction.extract import extract
 
 RECIPE = ppgml.load_pipeline("response")

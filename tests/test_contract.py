@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 import ppgml
 from ppgml import Column, Featurizer, InputError, Recording, Stage
-from ppgml.dsp.segmentation import SEGMENTERS
+from ppgml.dsp.detection.segmentation import SEGMENTERS
 from ppgml.pipeline.contract import example_input
 
 CHAIN = [

@@ -7,8 +7,8 @@ from scipy.signal import butter, sosfilt
 
 from detector_training.draws import Rng, pick, spread
 from detector_training.sources import FS
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.filters import band_pass
+from ppgml.array_types import Floats
+from ppgml.dsp.conditioning.filters import band_pass
 
 
 def filtered(rng: Rng, signals: Floats) -> Floats:

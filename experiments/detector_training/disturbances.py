@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 
 from detector_training.draws import Rng, drift, pick, read_at, somewhere_in, spread, unit, weighted
 from detector_training.sources import FS, Movement, Sources
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.filters import band_pass
+from ppgml.array_types import Floats
+from ppgml.dsp.conditioning.filters import band_pass
 
 
 def noise(rng: Rng, size: int) -> Floats:

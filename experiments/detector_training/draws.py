@@ -6,8 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from detector_training.sources import FS
-from ppgml.dsp.arrays import Floats, sample_at
-from ppgml.dsp.filters import band_pass
+from ppgml.array_types import Floats
+from ppgml.dsp.arrays import sample_at
+from ppgml.dsp.conditioning.filters import band_pass
 
 Rng = np.random.Generator
 Item = TypeVar("Item")

@@ -15,9 +15,9 @@ from detector_training import devices, disturbances
 from detector_training.draws import Rng, drift, pick, read_at, somewhere_in, spread, unit, weighted
 from detector_training.pulses import any_pulse, composed, replayed, simulated, two_waved
 from detector_training.sources import FS, Pulse, Sources
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats, Ints
+from ppgml.dsp.conditioning.filters import band_pass
 from ppgml.dsp.detection.beat_network import KINDS
-from ppgml.dsp.filters import band_pass
 
 _SETTLE = 3 * FS  # Made first and then cut off, so that a device's filters have settled.
 _TAIL = FS // 2

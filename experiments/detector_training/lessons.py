@@ -15,7 +15,7 @@ from detector_training.draws import Rng, weighted
 from detector_training.examples import Scenes, tapped
 from detector_training.networks import Batch, Trainable
 from detector_training.sources import FS, Sources
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.dsp.detection import beat_network, rate_network
 from ppgml.dsp.detection.beat_network import HALF_STEP, KINDS, STEP
 from ppgml.dsp.detection.network import Network

@@ -8,9 +8,9 @@ from scipy.signal import fftconvolve, lfilter
 
 from detector_training.draws import Rng, drift, pick, read_at, spread, weighted
 from detector_training.sources import FS, Pulse, Sources
+from ppgml.array_types import Bools, Floats
 from ppgml.datasets.simulator import Rhythm, simulate_recording
-from ppgml.dsp.arrays import Bools, Floats
-from ppgml.dsp.filters import band_pass
+from ppgml.dsp.conditioning.filters import band_pass
 
 _RHYTHMS = {"sinus": 5, "fibrillation": 2, "premature": 2.5, "runs": 1, "blocked": 0.3}
 _BEAT_S = np.arange(int(2.5 * FS)) / FS

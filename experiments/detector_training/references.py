@@ -11,7 +11,7 @@ from common import data_folder, manifest, mimic_recordings
 
 import ppgml
 from detector_training.people import Role, role_of
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 
 
 @dataclass

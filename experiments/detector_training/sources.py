@@ -15,8 +15,8 @@ from scipy.signal import find_peaks
 from detector_training import references
 from detector_training.people import Role, role_of
 from detector_training.references import Reference
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.filters import band_pass, to_standard_rate
+from ppgml.array_types import Floats
+from ppgml.dsp.conditioning.filters import band_pass, to_standard_rate
 
 FS = 125
 

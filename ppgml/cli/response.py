@@ -57,7 +57,7 @@ def response(
     With a reference site the response gets a provisional grade. The exit status is 1 if a
     recording is unusable.
     """
-    from ppgml.dsp.response import NOISE_FLOOR
+    from ppgml.dsp.shape.response import NOISE_FLOOR
     from ppgml.io.output import json_text
     from ppgml.report.response_text import response_summary, response_text
     from ppgml.workflows.response import grade_response

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
+from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import loss_of_rows, people, repeated_signals, usable_rows
 from ppgml.cohort.study import Study
-from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import listing
 from ppgml.extraction.extract import Extracted
 

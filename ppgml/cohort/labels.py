@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 from ppgml.errors import InputError, check_option, listing
 from ppgml.io.text.cells import MISSING
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.labels import Target
 from ppgml.cohort.study import Study
 from ppgml.core.stage import objects
-from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.errors import InputError, listing
 from ppgml.extraction.extract import Extracted, shrinkage
 

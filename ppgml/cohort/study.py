@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.covariates import covariate_values, has_many_names
 from ppgml.cohort.labels import Target, cell_text, known_text, match_labels, read_labels
-from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.errors import InputError, listing
 from ppgml.extraction.extract import as_frame
 from ppgml.io import manifest as manifests

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ppgml.array_types import Floats
 from ppgml.cohort.selection import Cohort
-from ppgml.dsp.arrays import Floats, stretch, unit_height
+from ppgml.dsp.arrays import stretch, unit_height
 
 N_SAMPLES = 128
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from ppgml.array_types import Floats
 from ppgml.core.digest import Digest
-from ppgml.core.values import Beats, Ensemble, Recording, Unusable
-from ppgml.dsp.arrays import Floats
+from ppgml.core.recording import Recording
+from ppgml.core.values import Beats, Ensemble, Unusable
 from ppgml.errors import InputError, NotApplicable
 
 _MADE_BY = {Recording: "DeviceReader", Beats: "BeatSegmenter", Ensemble: "EnsembleAverager"}

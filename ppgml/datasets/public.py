@@ -12,7 +12,8 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from ppgml.core.values import Recording, Unusable
+from ppgml.core.recording import Recording
+from ppgml.core.values import Unusable
 from ppgml.errors import InputError, ReadError
 from ppgml.io.formats import archives
 from ppgml.io.formats.workbook import read_sheets

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgml.core.values import Recording
+from ppgml.core.recording import Recording
 from ppgml.datasets.simulator import Seed, simulate_recording
 from ppgml.errors import check_number
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ppgml.core.values import SIMULATED, Recording, is_simulated
+from ppgml.core.recording import SIMULATED, Recording, is_simulated
 from ppgml.datasets.simulator import Seed, simulate_recording
 from ppgml.errors import check_number
 from ppgml.io.output import write_csv, write_text

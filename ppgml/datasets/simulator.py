@@ -5,8 +5,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ppgml.core.values import Recording, seal
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
+from ppgml.core.recording import Recording, seal
 from ppgml.errors import check_number, check_option
 
 Rhythm = Literal["regular", "ectopic", "bigeminy", "runs", "fibrillation"]

@@ -1,15 +1,11 @@
-"""Array types, and the few array operations that many methods share."""
+"""The few array operations that many methods share."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.dsp.compiled import compiled
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:

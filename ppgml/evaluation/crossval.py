@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
-from ppgml.dsp.arrays import Floats, Ints
 from ppgml.evaluation.fitting import class_shares, fit_by_subject, in_target_order, output_of
 from ppgml.evaluation.folds import splits
 from ppgml.evaluation.held_out import HeldOut

@@ -9,8 +9,8 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from ppgml.array_types import Floats, Ints
 from ppgml.cohort.labels import Target
-from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import InputError
 from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.pipeline.structure import feature_names

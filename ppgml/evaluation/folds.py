@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Ints
+from ppgml.array_types import Ints
 
 
 def _rarest(codes: Ints, groups: Ints) -> Ints:

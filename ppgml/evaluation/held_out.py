@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.labels import Target
 from ppgml.cohort.selection import Cohort
-from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.grading.decision import balanced_grade
 
 

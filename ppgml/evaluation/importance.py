@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
+from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
-from ppgml.dsp.arrays import Floats, Ints
 from ppgml.evaluation.fitting import output_of
-from ppgml.grading.paired import DEFINITIONS
+from ppgml.grading.paired_definitions import DEFINITIONS
 from ppgml.pipeline.forward import named_for
 from ppgml.pipeline.structure import feature_names, parts_of
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.labels import Target
-from ppgml.dsp.arrays import Bools, Floats, Ints
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.resampling import (
     N_RESAMPLES,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.array_types import Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import objects
-from ppgml.dsp.arrays import Ints
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.metrics import calibration, estimates
 from ppgml.evaluation.ranking import overall

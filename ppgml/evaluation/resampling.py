@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 from scipy.sparse import csr_array
 
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.evaluation.held_out import HeldOut
 
 N_RESAMPLES = 1000

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from ppgml.array_types import Floats
 from ppgml.cohort.selection import Cohort
-from ppgml.dsp.arrays import Floats
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.folds import assign_folds
 from ppgml.evaluation.metrics import merit, scores

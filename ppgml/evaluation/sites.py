@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.array_types import Ints
 from ppgml.cohort.covariates import covariate_values
 from ppgml.cohort.labels import cell_text
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Study, find_column
-from ppgml.dsp.arrays import Ints
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Design, Fold, run_fold
 from ppgml.evaluation.held_out import HeldOut

@@ -19,7 +19,7 @@ import scipy
 
 import ppgml
 from ppgml.core.digest import Digest
-from ppgml.core.values import Recording, seal
+from ppgml.core.recording import Recording, seal
 from ppgml.errors import InputError
 from ppgml.io import recording as reading
 from ppgml.io.output import write_bytes

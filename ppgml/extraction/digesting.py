@@ -13,8 +13,9 @@ import numpy as np
 
 from ppgml.core.digest import Digest
 from ppgml.core.featurizer import as_taken, measure_one, why_nothing
+from ppgml.core.recording import Recording, cut, is_simulated
 from ppgml.core.stage import run_stage
-from ppgml.core.values import Beats, Conditioned, Ensemble, Recording, Unusable, cut, is_simulated
+from ppgml.core.values import Beats, Conditioned, Ensemble, Unusable
 from ppgml.errors import InputError, check_number
 from ppgml.extraction.batches import path_of
 from ppgml.extraction.cache import FeatureCache

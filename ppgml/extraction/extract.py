@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ppgml.array_types import Ints
 from ppgml.core.digest import Digest
 from ppgml.core.stage import objects
-from ppgml.dsp.arrays import Ints
 from ppgml.errors import InputError, check_number
 from ppgml.extraction.batches import Work, by_file, path_of
 from ppgml.extraction.cache import open_cache

@@ -4,10 +4,11 @@ import functools
 
 import numpy as np
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.connectivity import MOST_LEVELS, SLICINGS, connectivity_functions, grey_image
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.shape.connectivity import MOST_LEVELS, SLICINGS, connectivity_functions, grey_image
 from ppgml.errors import check_number, check_option
 
 

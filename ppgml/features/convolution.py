@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, stretch
-from ppgml.dsp.convolution import N_TAPS, shares_above, tap_values
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import stretch
+from ppgml.dsp.shape.convolution import N_TAPS, shares_above, tap_values
 from ppgml.errors import NotApplicable, check_number
 
 # Nine taps span 0.13 to 0.54 s: from an upstroke to the whole of systole and its echo.

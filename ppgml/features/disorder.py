@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import Floats, median, moments
-from ppgml.dsp.beat_sequence import SERIES
-from ppgml.dsp.disorder import NEIGHBOURS, disorder_shares
-from ppgml.dsp.variability import unforetold_share
+from ppgml.dsp.arrays import median, moments
+from ppgml.dsp.rhythm.beat_sequence import SERIES
+from ppgml.dsp.rhythm.disorder import NEIGHBOURS, disorder_shares
+from ppgml.dsp.rhythm.variability import unforetold_share
 from ppgml.features.sequence import series_of
 
 _FEWEST = 5

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ppgml.core.values import Beats
-from ppgml.dsp.filters import STANDARD_FS, slope_of
-from ppgml.dsp.landmarks import POINTS, contour_points, smooth_as_needed
-from ppgml.dsp.marked_points import levelling_after, trough_before
+from ppgml.dsp.conditioning.filters import STANDARD_FS, slope_of
+from ppgml.dsp.shape.landmarks import POINTS, contour_points, smooth_as_needed
+from ppgml.dsp.shape.marked_points import levelling_after, trough_before
 from ppgml.errors import InputError
 
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, moments, sample_at
-from ppgml.dsp.contour import WIDTH_LEVELS_PCT, contour_indices
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.landmarks import contour_points
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import moments, sample_at
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.shape.contour import WIDTH_LEVELS_PCT, contour_indices
+from ppgml.dsp.shape.landmarks import contour_points
 from ppgml.errors import check_option
 
 _NOTCH = "a notch or a bend after the peak"

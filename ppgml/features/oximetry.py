@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
-from ppgml.core.values import Beats, Recording
-from ppgml.dsp.arrays import Floats, median
-from ppgml.dsp.oximetry import colour_ratio, perfusion_index
-from ppgml.dsp.spectral_period import spectral_period
+from ppgml.core.recording import Recording
+from ppgml.core.values import Beats
+from ppgml.dsp.arrays import median
+from ppgml.dsp.rhythm.spectral_period import spectral_period
+from ppgml.dsp.shape.oximetry import colour_ratio, perfusion_index
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
 from ppgml.features.targets import target_values, too_few
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, stretch
-from ppgml.dsp.burg import burg
-from ppgml.dsp.harmonics import unit_energy
-from ppgml.dsp.pulse_model import MOST_ORDER, fit_pulse_model, physical_form
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import stretch
+from ppgml.dsp.shape.burg import burg
+from ppgml.dsp.shape.harmonics import unit_energy
+from ppgml.dsp.shape.pulse_model import MOST_ORDER, fit_pulse_model, physical_form
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _MODEL_SAMPLES = 128

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats, Ensemble
-from ppgml.dsp.arrays import Floats, correlations
-from ppgml.dsp.waves import unit_shapes
+from ppgml.dsp.arrays import correlations
+from ppgml.dsp.shape.waves import unit_shapes
 from ppgml.errors import NotApplicable
 
 _TWO = "two averaged beats"

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
-from ppgml.dsp import variability
-from ppgml.dsp.arrays import Floats, median, moments, runs, sample_at, span_means
-from ppgml.dsp.breathing import WINDOW_S, breathing_hz
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.landmarks import half_rise
-from ppgml.dsp.modulation import band_power
-from ppgml.dsp.tolerance import FEWEST_PERIODS, tolerance_limits
+from ppgml.dsp.arrays import median, moments, runs, sample_at, span_means
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.rhythm import variability
+from ppgml.dsp.rhythm.breathing import WINDOW_S, breathing_hz
+from ppgml.dsp.rhythm.modulation import band_power
+from ppgml.dsp.rhythm.tolerance import FEWEST_PERIODS, tolerance_limits
+from ppgml.dsp.shape.landmarks import half_rise
 from ppgml.errors import InputError, check_number, check_option
 
 _SEEN = "between beats that were seen"

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, stretch
-from ppgml.dsp.harmonics import harmonics
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import stretch
+from ppgml.dsp.shape.harmonics import harmonics
 from ppgml.errors import InputError, check_number
 from ppgml.features.targets import class_labels, too_few
 

@@ -4,12 +4,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
-from ppgml.core.values import Beats, seal
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.beat_sequence import SERIES, beat_series, couplings, means_at, quantiles
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.landmarks import half_rise
+from ppgml.core.recording import seal
+from ppgml.core.values import Beats
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.rhythm.beat_sequence import SERIES, beat_series, couplings, means_at, quantiles
+from ppgml.dsp.shape.landmarks import half_rise
 from ppgml.errors import NotApplicable
 
 # What each series is called in a column's name, its unit, and what it is. "Usual" is the median.

@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.signal_convolution import (
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.shape.signal_convolution import (
     BLOCK,
     DILATIONS,
     even_windows,

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, moments, stretch
-from ppgml.dsp.harmonics import band_powers, harmonics, unit_energy
-from ppgml.dsp.orthogonal import (
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import moments, stretch
+from ppgml.dsp.shape.harmonics import band_powers, harmonics, unit_energy
+from ppgml.dsp.shape.orthogonal import (
     BASES,
     count_for_share,
     energy_spectrum,

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, stretch, unit_height
-from ppgml.dsp.templates import match_template
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import stretch, unit_height
+from ppgml.dsp.shape.templates import match_template
 from ppgml.errors import InputError, NotApplicable, check_number
 from ppgml.features.targets import class_labels, too_few
 

@@ -6,11 +6,13 @@ import math
 import numpy as np
 from scipy.special import entr
 
-from ppgml.core.featurizer import Column, WaveFeaturizer
+from ppgml.array_types import Floats
+from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats, stretch
-from ppgml.dsp.harmonics import unit_energy
-from ppgml.dsp.wavelets import periodic_wavelet_basis
+from ppgml.core.wave_featurizer import WaveFeaturizer
+from ppgml.dsp.arrays import stretch
+from ppgml.dsp.shape.harmonics import unit_energy
+from ppgml.dsp.shape.wavelets import periodic_wavelet_basis
 from ppgml.errors import InputError, check_number
 
 _N_SAMPLES = 128

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 
 
 def balanced_grade(proba: Floats, shares: Any) -> Ints:

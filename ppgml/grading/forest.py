@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.tree import ExtraTreeRegressor
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 from ppgml.dsp.compiled import compiled
 from ppgml.errors import InputError
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.preprocessing import LabelEncoder
 
-from ppgml.dsp.arrays import Ints
+from ppgml.array_types import Ints
 from ppgml.errors import InputError
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, logit, softmax
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 
 # A normal prior on the slope per standard deviation of score. It keeps probabilities off 0 and 1
 # when a small cohort happens to separate.

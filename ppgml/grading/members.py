@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.extmath import randomized_svd
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 from ppgml.errors import InputError, check_number
 from ppgml.grading.forest import forest_predict, grow_forest
 from ppgml.grading.ridge import PENALTIES, held_out_path, ridge_path

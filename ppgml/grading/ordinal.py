@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 from ppgml.errors import InputError, check_number, check_option
 from ppgml.grading import links
 from ppgml.grading.decision import balanced_grade

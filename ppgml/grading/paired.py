@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ppgml.array_types import Floats
 from ppgml.core.digest import Digest
 from ppgml.core.stage import objects
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.response import FUNCTIONS, NOISE_FLOOR, distance, psi_pct
+from ppgml.dsp.shape.response import FUNCTIONS, NOISE_FLOOR, distance, psi_pct
 from ppgml.errors import InputError, check_number
 from ppgml.features.connectivity import ConnectivityFeaturizer
 from ppgml.grading.paired_defaults import (
@@ -23,6 +23,7 @@ from ppgml.grading.paired_defaults import (
     default_featurizer,
     functions_of,
 )
+from ppgml.grading.paired_definitions import PSI, SITE_DISTANCE, why_missing
 from ppgml.grading.paired_inputs import (
     REFERENCES,
     VISITS,
@@ -37,20 +38,6 @@ from ppgml.grading.paired_inputs import (
 _RMSSD = [measure.column for measure in MEASURES].index("rmssd_s")
 # Added before a logarithm, so that values too small to measure do not give large ratios.
 _LEAST_RMSSD_S, _LEAST_F = 0.005, 1e-4
-_PSI = [f"psi_{function}_pct" for function in FUNCTIONS]
-_SITE_DISTANCE = "log_change_site_distance"
-DEFINITIONS = {
-    **{f"change_{each.column}": f"{each.title}: its change." for each in MEASURES},
-    "log_change_rmssd": "Change in the log of the beat-to-beat variability (RMSSD).",
-    "change_connectivity": "Mean change in the intra-slice connectivity of the stacked beats.",
-    "log_visit_distance": "Log of how far the intra-slice connectivity moved between the visits.",
-    _SITE_DISTANCE: "Change in the log of the distance from the reference site.",
-    **{
-        name: f"Psi, the share of the {kind}-slice distance from the reference site that is gone."
-        for name, kind in zip(_PSI, FUNCTIONS, strict=True)
-    },
-}
-"""What each of the default columns is, for the pages."""
 
 
 class ResponseFeaturizer(TransformerMixin, BaseEstimator):
@@ -179,7 +166,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         rows = zip(table, pairs.reasons, with_references(X), strict=True)
         return [
             {
-                name: reason or _why_missing(name, referenced)
+                name: reason or why_missing(name, referenced)
                 for name, value in zip(self.columns_, row, strict=True)
                 if np.isnan(value)
             }
@@ -206,7 +193,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return self._table(pairs, measured if pairs.usable.any() else None)
 
     def _name_columns(self, count: int) -> list[str]:
-        psi = _PSI if self.references_ else []
+        psi = PSI if self.references_ else []
         if self.featurizer is not None:
             try:
                 names = self.featurizer_.get_feature_names_out()
@@ -217,7 +204,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         names[_RMSSD] = "log_change_rmssd"
         if _connectivity(self) is not None:
             names += ["change_connectivity", "log_visit_distance"]
-        return [*names, *psi, _SITE_DISTANCE] if psi else names
+        return [*names, *psi, SITE_DISTANCE] if psi else names
 
     def _read(self, X: Any) -> Pairs:
         check_is_fitted(self)
@@ -305,11 +292,3 @@ def _connectivity(pairing: ResponseFeaturizer) -> ConnectivityFeaturizer | None:
 def _visits(pairs: Pairs, rows: Any) -> NDArray[np.object_]:
     """Before and after by turns, so that a patient's recordings stay neighbours."""
     return np.column_stack([pairs.values[visit][rows] for visit in VISITS]).ravel()
-
-
-def _why_missing(column: str, referenced: bool) -> str:
-    if column in (*_PSI, _SITE_DISTANCE) and not referenced:
-        return "needs a reference recording at both visits"
-    if column in _PSI:
-        return "f before treatment is within the noise floor"
-    return "not defined for one of the two recordings"

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import FeatureUnion
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import applied, measure_each
 from ppgml.core.stage import objects
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.response import FUNCTIONS
+from ppgml.dsp.shape.response import FUNCTIONS
 from ppgml.features.connectivity import ConnectivityFeaturizer
 from ppgml.features.morphology import MorphologyFeaturizer
 from ppgml.features.rhythm import RhythmFeaturizer

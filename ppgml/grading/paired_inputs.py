@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 
+from ppgml.array_types import Bools
 from ppgml.core.digest import Digest
 from ppgml.core.stage import Stage, objects
 from ppgml.core.values import Unusable
-from ppgml.dsp.arrays import Bools
 from ppgml.errors import InputError
 from ppgml.stages.averager import EnsembleAverager
 from ppgml.stages.conditioner import SignalConditioner

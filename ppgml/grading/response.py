@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn import config_context
 
-from ppgml.core.values import Ensemble, Recording, Unusable
-from ppgml.dsp.arrays import Floats, unit_height
-from ppgml.dsp.response import FUNCTIONS, GRADES, distance, provisional_grade, psi_pct
+from ppgml.array_types import Floats
+from ppgml.core.recording import Recording
+from ppgml.core.values import Ensemble, Unusable
+from ppgml.dsp.arrays import unit_height
+from ppgml.dsp.shape.response import FUNCTIONS, GRADES, distance, provisional_grade, psi_pct
 from ppgml.grading.paired_defaults import (
     MEASURES,
     chosen_measures,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 
 PENALTIES = np.logspace(-2.5, 2.5, 16)
 """The penalties worth trying, as multiples of the features' total variance."""

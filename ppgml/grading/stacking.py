@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 from scipy.special import log_softmax
 
-from ppgml.dsp.arrays import Floats, Ints
+from ppgml.array_types import Floats, Ints
 
 # A normal prior on each weight, about the equal share.
 _WEIGHT_SD = 0.3

@@ -8,9 +8,9 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import measure_each, stack
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.templates import match_template
+from ppgml.dsp.shape.templates import match_template
 from ppgml.features.targets import class_labels
 from ppgml.features.templates import TemplateMatcher
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.core.values import SignalKind
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
+from ppgml.core.recording import SignalKind
 from ppgml.io.names import Role, kind_of, role_of
 
 PREVIEW = 30_000

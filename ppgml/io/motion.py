@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.names import words

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-from ppgml.core.values import SignalKind
+from ppgml.core.recording import SignalKind
 
 # "beat" is a name such as hr or pulse, which people give to the rate and to the wave alike.
 Role = Literal["ppg", "beat", "time", "rate", "motion", "other", "unknown"]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.periodicity import CLEAR, FAINT, pulse_agreement, pulse_strength
+from ppgml.array_types import Floats
+from ppgml.dsp.detection.periodicity import CLEAR, FAINT, pulse_agreement, pulse_strength
 from ppgml.errors import ReadError
 from ppgml.io.channels import HOW, listed, longest, look_up
 from ppgml.io.contents import Channel, Contents

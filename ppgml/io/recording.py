@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.core.values import Recording
+from ppgml.core.recording import Recording
 from ppgml.errors import InputError, ReadError, check_number
 from ppgml.io.contents import Contents
 from ppgml.io.formats import (

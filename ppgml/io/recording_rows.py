@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ppgml.core.values import Recording
+from ppgml.core.recording import Recording
 from ppgml.errors import ReadError
 from ppgml.io.formats import archives
 from ppgml.io.paths import damage_as_error, first_bytes, naming
 from ppgml.io.pulse_choice import choose_channel
 from ppgml.io.tables.finding import table_in_file
-from ppgml.io.tables.table import Row, Table
+from ppgml.io.tables.table import RowReader, Table
 from ppgml.io.to_recording import assemble
 
 _VOTERS = 5
@@ -40,7 +40,7 @@ def read_rows(
             return
         left = Counter(row for row, _ in rows)
         rising = sorted(left)
-        stream, held = zip(rising, table.rows(rising), strict=True), dict[int, Row]()
+        stream, held = zip(rising, table.rows(rising), strict=True), dict[int, RowReader]()
         fault: ReadError | None = None
         for row, fs in rows:
             try:

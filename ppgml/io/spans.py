@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ppgml.core.values import Recording, cut
+from ppgml.core.recording import Recording, cut
 from ppgml.errors import InputError, check_number
 
 _SLACK_S = 1.0  # Ends are often rounded up to a whole second.

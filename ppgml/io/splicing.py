@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.io.limits import MAX_SAMPLES, check_limit
 
 _UNKNOWN_GAP_S = 3.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.core.values import SIMULATED, Recording, seal
+from ppgml.core.recording import SIMULATED, Recording, seal
 from ppgml.errors import ReadError
 from ppgml.io.channels import companions
 from ppgml.io.contents import Contents

@@ -13,8 +13,9 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import make_pipeline
 
 from ppgml.core.featurizer import Featurizer
+from ppgml.core.recording import Recording
 from ppgml.core.stage import Stage, objects
-from ppgml.core.values import Beats, Ensemble, Recording, Unusable
+from ppgml.core.values import Beats, Ensemble, Unusable
 from ppgml.datasets.simulator import simulate_recording
 from ppgml.errors import InputError
 from ppgml.features.quality import QualityFeaturizer

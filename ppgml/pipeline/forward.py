@@ -16,9 +16,9 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import OneHotEncoder
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Featurizer, applied, measure_each, measure_key
 from ppgml.core.stage import Stage, dense, objects
-from ppgml.dsp.arrays import Floats
 from ppgml.grading.scaling import FamilyScaler, scaled
 from ppgml.pipeline.structure import Structure, branches, flatten
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.metrics import roc_curve
 
-from ppgml.dsp.arrays import Bools, Floats
+from ppgml.array_types import Bools, Floats
 from ppgml.evaluation import metrics
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.plot.inputs import held_out_of

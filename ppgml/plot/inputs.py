@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ppgml.core.values import Beats, Conditioned, Ensemble, Recording, Unusable
+from ppgml.core.recording import Recording
+from ppgml.core.values import Beats, Conditioned, Ensemble, Unusable
 from ppgml.errors import InputError, NotApplicable
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.io.recording import read_recording

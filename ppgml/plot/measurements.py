@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.evaluation import metrics
 from ppgml.plot.inputs import held_out_of
 from ppgml.plot.style import BLUE, GREY, ORANGE, drawing, label

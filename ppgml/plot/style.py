@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats
+from ppgml.array_types import Bools, Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.pulse_model import PulseModel, fit_pulse_model
+from ppgml.array_types import Floats
+from ppgml.dsp.shape.pulse_model import PulseModel, fit_pulse_model
 from ppgml.features.pulse_model import modelled_wave
 from ppgml.plot.inputs import Source, as_ensemble
 from ppgml.plot.style import BLUE, GREY, ORANGE, PALE, drawing

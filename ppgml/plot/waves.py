@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.values import Ensemble
-from ppgml.dsp.arrays import Floats
-from ppgml.dsp.connectivity import grey_image
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.landmarks import POINTS, wave_points
-from ppgml.dsp.response import FUNCTIONS
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.shape.connectivity import grey_image
+from ppgml.dsp.shape.landmarks import POINTS, wave_points
+from ppgml.dsp.shape.response import FUNCTIONS
 from ppgml.errors import InputError, check_option
 from ppgml.features.connectivity import ConnectivityFeaturizer
 from ppgml.features.spectral import SpectralFeaturizer

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ppgml import plot
-from ppgml.core.values import Ensemble, is_simulated
-from ppgml.dsp.response import CUTS_PCT, FUNCTIONS
+from ppgml.core.recording import is_simulated
+from ppgml.core.values import Ensemble
+from ppgml.dsp.shape.response import CUTS_PCT, FUNCTIONS
 from ppgml.grading.paired_defaults import default_connectivity
 from ppgml.grading.paired_inputs import VISITS
 from ppgml.grading.response import Response

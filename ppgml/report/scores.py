@@ -24,15 +24,15 @@ from ppgml.deployment.scoring.columns import (
     unbounded,
 )
 from ppgml.deployment.scoring.drivers import strongest
-from ppgml.deployment.scoring.inputs import Scored
+from ppgml.deployment.scoring.inputs import ScoredManifest
 from ppgml.deployment.scoring.novelty import family_name
-from ppgml.deployment.scoring.scorer import Score, Scorer
+from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.deployment.storage.safety import estimators_in
 from ppgml.evaluation.designs import FAMILIES
 from ppgml.evaluation.importance import definitions_in
 from ppgml.plot.style import colours, label
 from ppgml.report import summary as text
-from ppgml.report.entries import Entry, entries_of, whole_of
+from ppgml.report.cases import Case, cases_of, whole_of
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import quoted, render
 
@@ -55,37 +55,37 @@ class _Reading:
     scorer: Scorer
     coverage: float
 
-    def possible(self, score: Score) -> list[Any]:
+    def possible(self, score: Prediction) -> list[Any]:
         """The classes that cannot be ruled out, the grade among them; none if that is unknown."""
         kept = kept_classes(self.scorer, score, self.coverage)
         return [name for name, keep in zip(self.scorer.card["classes"], kept, strict=True) if keep]
 
-    def interval(self, score: Score) -> tuple[float, float] | None:
+    def interval(self, score: Prediction) -> tuple[float, float] | None:
         """The values that cannot be ruled out."""
         reach = half_width(self.scorer, score, self.coverage)
         if score.output is None or np.isnan(reach):
             return None
         return score.output[0] - reach, score.output[0] + reach
 
-    def drivers(self, score: Score) -> list[tuple[str, float]]:
+    def drivers(self, score: Prediction) -> list[tuple[str, float]]:
         """The features that moved the answer most."""
         if score.effects is None:
             return []
         labels = self.scorer.statistics["drivers"]["labels"]
         return strongest(labels, moves(self.scorer.card, score))
 
-    def typical(self, entry: Entry) -> Entry:
+    def typical(self, case: Case) -> Case:
         """The windows that have a timeline's commonest grade; a mean of all would fit none."""
-        if not entry.over_time:
-            return entry
-        grade = Counter(each.grade for each in entry.graded).most_common(1)[0][0]
-        scores = [each for each in entry.graded if each.grade == grade]
-        return Entry(entry.name, scores, whole_of(self.scorer, scores))
+        if not case.over_time:
+            return case
+        grade = Counter(each.grade for each in case.graded).most_common(1)[0][0]
+        scores = [each for each in case.graded if each.grade == grade]
+        return Case(case.name, scores, whole_of(self.scorer, scores))
 
-    def stretches(self, entry: Entry) -> list[Score]:
+    def stretches(self, case: Case) -> list[Prediction]:
         """The windows in order, with neighbours that have one grade joined."""
-        joined: list[Score] = []
-        for each in _in_order(entry):
+        joined: list[Prediction] = []
+        for each in _in_order(case):
             last = joined[-1] if joined else each
             alike = (last.grade, last.reason) == (each.grade, each.reason)
             alike &= bool(each.reason) or each.grade is not None
@@ -96,15 +96,15 @@ class _Reading:
         return joined
 
 
-def score_page(scorer: Scorer, scored: Scored, group: str | None, coverage: float) -> str:
+def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, coverage: float) -> str:
     """A self-contained page. The scores must have been made with ``waves``."""
     card, reading = scorer.card, _Reading(scorer, coverage)
-    entries, measured = entries_of(scorer, scored, group), is_regression(card)
-    recordings = [each for entry in entries for each in entry.members or [entry]]
+    cases, measured = cases_of(scorer, scored, group), is_regression(card)
+    recordings = [each for case in cases for each in case.members or [case]]
     long = [each for each in recordings if each.over_time and each.graded]
-    marked = any(each.simulated for each in entries)
+    marked = any(each.simulated for each in cases)
     of_target = f" of {quoted(card['target'])}" if card["target"] else ""
-    singles = [each.whole for each in entries if not each.over_time and not each.whole.reason]
+    singles = [each.whole for each in cases if not each.over_time and not each.whole.reason]
     outputs = [abs(each.output[0]) for each in scored.scores if each.output is not None]
     return render(
         "scores.html",
@@ -117,7 +117,7 @@ def score_page(scorer: Scorer, scored: Scored, group: str | None, coverage: floa
         paired=len(scored.columns) > 1,
         window_s=scored.window_s,
         spanned="start_s" in scored.frame or "end_s" in scored.frame,
-        entries=entries,
+        cases=cases,
         scores=scored.scores,
         counts=Counter(each.grade for each in singles),
         reading=reading,
@@ -134,14 +134,14 @@ def score_page(scorer: Scorer, scored: Scored, group: str | None, coverage: floa
     )
 
 
-def _in_order(entry: Entry) -> list[Score]:
+def _in_order(case: Case) -> list[Prediction]:
     """The windows that were read, each once."""
-    read = {(each.start_s, each.end_s): each for each in entry.scores if each.end_s >= 0}
+    read = {(each.start_s, each.end_s): each for each in case.scores if each.end_s >= 0}
     return [read[span] for span in sorted(read)]
 
 
-def _timeline(reading: _Reading, entry: Entry) -> Picture:
-    scores, card = _in_order(entry), reading.scorer.card
+def _timeline(reading: _Reading, case: Case) -> Picture:
+    scores, card = _in_order(case), reading.scorer.card
     table = pd.DataFrame(answer_columns(reading.scorer, scores, reading.coverage, False))
     table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in scores]
     return picture(plot.timeline, table, width=7, height=1.2 + 0.22 * (len(card["classes"]) or 5))

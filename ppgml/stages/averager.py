@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ppgml.array_types import Floats
+from ppgml.core.recording import seal
 from ppgml.core.stage import Stage
-from ppgml.core.values import Beats, Ensemble, seal
-from ppgml.dsp.arrays import Floats, median
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.partial_beats import mean_with_pieces
-from ppgml.dsp.waves import aligned_waves, cut_waves, irregular
+from ppgml.core.values import Beats, Ensemble
+from ppgml.dsp.arrays import median
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.shape.partial_beats import mean_with_pieces
+from ppgml.dsp.shape.waves import aligned_waves, cut_waves, irregular
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _REACH_S = 0.06

@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ppgml.array_types import Floats
+from ppgml.core.recording import Recording, seal
 from ppgml.core.stage import Stage
-from ppgml.core.values import Conditioned, Recording, seal
-from ppgml.dsp import repair, smoothing
-from ppgml.dsp.arrays import Floats, median
-from ppgml.dsp.auto_cutoff import auto_cutoff_hz, fir_lowpass
-from ppgml.dsp.clamping import clamp
-from ppgml.dsp.delineation import find_all_beats
+from ppgml.core.values import Conditioned
+from ppgml.dsp.arrays import median
+from ppgml.dsp.conditioning import repair, smoothing
+from ppgml.dsp.conditioning.auto_cutoff import auto_cutoff_hz, fir_lowpass
+from ppgml.dsp.conditioning.clamping import clamp
+from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass, pieces, to_standard_rate
+from ppgml.dsp.detection.delineation import find_all_beats
 from ppgml.dsp.detection.detector import detect_pulse
 from ppgml.dsp.detection.polarity import level_evidence, shape_evidence
-from ppgml.dsp.filters import STANDARD_FS, band_pass, pieces, to_standard_rate
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
 
 _SLOWEST_FS = 8.0  # Twice the fastest pulse. Watches that are set to 10 Hz run a little under it.

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
+from ppgml.core.recording import Recording
 from ppgml.core.stage import Stage, items_of, like_input, objects, wrong_input
-from ppgml.core.values import Recording, Unusable
+from ppgml.core.values import Unusable
 from ppgml.errors import InputError, check_number
 from ppgml.io.recording import read_recording
 from ppgml.io.recording_rows import read_rows

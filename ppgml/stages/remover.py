@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ppgml.array_types import Bools, Floats
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import Bools, Floats, median, runs, sample_at
-from ppgml.dsp.ellipse import FEWEST_PAIRS, outside_ellipse
-from ppgml.dsp.filters import STANDARD_FS
-from ppgml.dsp.five_cycles import five_cycle_rule
-from ppgml.dsp.saturation import clipped_and_flat
-from ppgml.dsp.waves import cut_waves, irregular, likeness, stretches, unit_shapes
+from ppgml.dsp.arrays import median, runs, sample_at
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.detection.ellipse import FEWEST_PAIRS, outside_ellipse
+from ppgml.dsp.detection.five_cycles import five_cycle_rule
+from ppgml.dsp.detection.saturation import clipped_and_flat
+from ppgml.dsp.shape.waves import cut_waves, irregular, likeness, stretches, unit_shapes
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32

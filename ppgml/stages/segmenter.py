@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from ppgml.array_types import Floats, Ints
+from ppgml.core.recording import Recording
 from ppgml.core.stage import Stage
-from ppgml.core.values import Beats, Conditioned, Recording
-from ppgml.dsp.arrays import Floats, Ints
-from ppgml.dsp.delineation import LONGEST_BEAT, find_all_beats, in_pieces, upstrokes_after
+from ppgml.core.values import Beats, Conditioned
+from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.detection.delineation import LONGEST_BEAT, find_all_beats, in_pieces, upstrokes_after
 from ppgml.dsp.detection.detector import Detection, detect_pulse
+from ppgml.dsp.detection.segmentation import SEGMENTERS
 from ppgml.dsp.detection.track import HOP_S, PulseTrack
-from ppgml.dsp.filters import STANDARD_FS
 from ppgml.dsp.ranks import middle
-from ppgml.dsp.segmentation import SEGMENTERS
 from ppgml.errors import NotApplicable, check_option
 
 _USUAL_BPM = 42, 175

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ppgml.core.values import Beats, Recording
+from ppgml.core.recording import Recording
+from ppgml.core.values import Beats
 from ppgml.errors import InputError, NotApplicable, check_option
 from ppgml.stages.conditioner import SignalConditioner
 from ppgml.stages.remover import ArtifactRemover

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.array_types import Ints
 from ppgml.cohort.audit import findings_table
 from ppgml.cohort.labels import Target
 from ppgml.cohort.study import Manifest
 from ppgml.deployment.tracking.runs import ChildRun
-from ppgml.dsp.arrays import Ints
 from ppgml.errors import check_number, check_option
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.designs import comparison_design

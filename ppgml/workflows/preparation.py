@@ -12,6 +12,7 @@ from sklearn.base import is_regressor
 from sklearn.pipeline import Pipeline
 
 import ppgml
+from ppgml.array_types import Ints
 from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings, findings_table
 from ppgml.cohort.selection import (
     Cohort,
@@ -21,7 +22,6 @@ from ppgml.cohort.selection import (
     without_empty_classes,
 )
 from ppgml.cohort.study import Manifest, Study, open_study
-from ppgml.dsp.arrays import Ints
 from ppgml.evaluation.folds import assign_folds
 from ppgml.extraction.extract import Extracted, extract
 from ppgml.pipeline.building import open_recipe, with_settings

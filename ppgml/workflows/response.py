@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ppgml.core.values import Recording
-from ppgml.dsp.response import NOISE_FLOOR
+from ppgml.core.recording import Recording
+from ppgml.dsp.shape.response import NOISE_FLOOR
 from ppgml.errors import InputError, check_number, check_option
 from ppgml.grading.paired_inputs import REFERENCES, VISITS
 from ppgml.grading.response import Response, assess

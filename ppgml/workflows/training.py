@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Manifest
 from ppgml.cohort.waves import case_waves
@@ -17,7 +18,6 @@ from ppgml.deployment.model import Model
 from ppgml.deployment.storage.serializing import check_storable
 from ppgml.deployment.tracking.logged_model import ModelToLog
 from ppgml.deployment.tracking.runs import Tracked
-from ppgml.dsp.arrays import Floats, Ints
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Validation, cross_validate
 from ppgml.evaluation.designs import training_design

@@ -20,7 +20,7 @@ from ppgml.deployment.scoring.columns import answer_columns, half_width, kept_cl
 from ppgml.deployment.scoring.conformal import check_coverage
 from ppgml.deployment.scoring.inputs import covariate_cells, with_references
 from ppgml.deployment.scoring.novelty import shift_table
-from ppgml.deployment.scoring.scorer import Request, Score, Scorer
+from ppgml.deployment.scoring.scorer import Prediction, Request, Scorer
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import cross_validate
 from ppgml.evaluation.designs import covariates_design
@@ -147,7 +147,9 @@ def _open(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions
     return replace(study, frame=frame, covariates=tuple(needed), recording_columns=tuple(columns))
 
 
-def _score(scorer: Scorer, study: Study, options: StudyOptions) -> tuple[Prepared, list[Score]]:
+def _score(
+    scorer: Scorer, study: Study, options: StudyOptions
+) -> tuple[Prepared, list[Prediction]]:
     """The audited cohort of new people, and the score of each of its rows."""
     findings = announced(audit_manifest(study))
     study, extracted = measure(study, scorer.structure, options, scorer.card.get("usual_channel"))
@@ -208,7 +210,9 @@ def _baselines(scorer: Scorer, prepared: Prepared) -> dict[str, HeldOut]:
     return found
 
 
-def _coverage(scorer: Scorer, scores: list[Score], held: HeldOut, stated: float) -> dict[str, Any]:
+def _coverage(
+    scorer: Scorer, scores: list[Prediction], held: HeldOut, stated: float
+) -> dict[str, Any]:
     """How often a single recording's set or interval holds the truth, and how wide it is."""
     if held.target.classes:
         kept = np.array([kept_classes(scorer, each, stated) for each in scores])
@@ -231,7 +235,7 @@ def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
 
 
 def _with_bounds(
-    scorer: Scorer, prepared: Prepared, held: HeldOut, scores: list[Score], coverage: float
+    scorer: Scorer, prepared: Prepared, held: HeldOut, scores: list[Prediction], coverage: float
 ) -> pd.DataFrame:
     table = predictions_table(prepared.rows(), prepared.cohort, held)
     answers = pd.DataFrame(answer_columns(scorer, scores, coverage, False), prepared.cohort.rows)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ppgml.dsp import auto_cutoff
-from ppgml.dsp.auto_cutoff import auto_cutoff_hz, fir_lowpass
+from ppgml.dsp.conditioning import auto_cutoff
+from ppgml.dsp.conditioning.auto_cutoff import auto_cutoff_hz, fir_lowpass
 
 
 def tones(fs, top_hz, top_height=0.3, noise=0.02):

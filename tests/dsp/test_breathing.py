@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppgml.dsp.breathing import breathing_hz
+from ppgml.dsp.rhythm.breathing import breathing_hz
 
 
 def swings(rates, seconds=60, seed=0):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from ppgml.dsp.burg import burg
+from ppgml.dsp.shape.burg import burg
 
 
 def test_a_known_process_is_recovered():

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ppgml import InputError, slice_connectivity
-from ppgml.dsp.connectivity import SLICINGS, connectivity_functions, grey_image
+from ppgml.dsp.shape.connectivity import SLICINGS, connectivity_functions, grey_image
 
 
 def by_definition(image, n_levels, slicing):

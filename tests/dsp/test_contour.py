@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy.stats import skew
 
 from ppgml.dsp.arrays import sample_at
-from ppgml.dsp.contour import WIDTH_LEVELS_PCT, contour_indices
-from ppgml.dsp.filters import STANDARD_FS, slope_of
-from ppgml.dsp.harmonics import unit_energy
-from ppgml.dsp.landmarks import POINTS, wave_points
+from ppgml.dsp.conditioning.filters import STANDARD_FS, slope_of
+from ppgml.dsp.shape.contour import WIDTH_LEVELS_PCT, contour_indices
+from ppgml.dsp.shape.harmonics import unit_energy
+from ppgml.dsp.shape.landmarks import POINTS, wave_points
 from ppgml.errors import NotApplicable
 
 

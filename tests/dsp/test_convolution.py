@@ -1,6 +1,6 @@
 import numpy as np
 
-from ppgml.dsp.convolution import N_PHASES, N_TAPS, shares_above, tap_values
+from ppgml.dsp.shape.convolution import N_PHASES, N_TAPS, shares_above, tap_values
 
 
 def test_taps_are_spaced_in_seconds_whatever_the_period():

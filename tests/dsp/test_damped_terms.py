@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ppgml.dsp.damped_terms import fit_terms, pencil_rates, term_waves
+from ppgml.dsp.shape.damped_terms import fit_terms, pencil_rates, term_waves
 
 RATES = np.array([[2.0, 0], [3, 20], [15, 0]])
 GAINS = np.array([1, 0.3 - 0.2j, -1.3])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppgml.dsp.ellipse import density_edges, outside_ellipse
+from ppgml.dsp.detection.ellipse import density_edges, outside_ellipse
 
 
 def test_a_gaussian_density_falls_to_17_percent_at_1_88_sd():

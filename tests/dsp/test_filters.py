@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
 from ppgml.dsp.arrays import sample_at
-from ppgml.dsp.filters import STANDARD_FS, band_pass, to_standard_rate
+from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass, to_standard_rate
 from ppgml.dsp.ranks import moving_median
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppgml.dsp.five_cycles import five_cycle_rule
+from ppgml.dsp.detection.five_cycles import five_cycle_rule
 
 
 def accepted(amplitudes, **options):

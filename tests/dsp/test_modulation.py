@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicHermiteSpline
 from scipy.signal import periodogram
 
-from ppgml.dsp.modulation import spectra
+from ppgml.dsp.rhythm.modulation import spectra
 
 RNG = np.random.default_rng(0)
 TIME_S, VALUES = np.cumsum(RNG.uniform(0.5, 1.1, 120)), RNG.normal(size=120)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hadamard
 
 from ppgml import InputError, orthogonal_transform
-from ppgml.dsp.orthogonal import BASES, count_for_share, energy_spectrum, karhunen_loeve
+from ppgml.dsp.shape.orthogonal import BASES, count_for_share, energy_spectrum, karhunen_loeve
 
 
 @pytest.mark.parametrize(

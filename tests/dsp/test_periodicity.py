@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgml.dsp.periodicity import CLEAR, FAINT, pulse_agreement, pulse_strength
+from ppgml.dsp.detection.periodicity import CLEAR, FAINT, pulse_agreement, pulse_strength
 
 
 def pulse(bpm, fs, seconds=30):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from ppgml import InputError, fit_pulse_model
-from ppgml.dsp.pulse_model import physical_form
+from ppgml.dsp.shape.pulse_model import physical_form
 
 
 def three_terms(t, k1, t1, k2, t2, k3, t3, f0, zeta, phi):

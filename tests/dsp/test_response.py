@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgml.dsp.response import GRADES, distance, provisional_grade, psi_pct
+from ppgml.dsp.shape.response import GRADES, distance, provisional_grade, psi_pct
 
 
 @given(st.integers(0, 10_000), st.floats(0.01, 100), st.floats(-5, 5))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ppgml.dsp.segmentation import SEGMENTERS
+from ppgml.dsp.detection.segmentation import SEGMENTERS
 
 
 @pytest.mark.parametrize("fs", [25, 125, 1000])

@@ -4,8 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ppgml.dsp.auto_cutoff import fir_lowpass
-from ppgml.dsp.smoothing import median_smooth, piecewise_smooth, savgol_smooth, wavelet_smooth
+from ppgml.dsp.conditioning.auto_cutoff import fir_lowpass
+from ppgml.dsp.conditioning.smoothing import (
+    median_smooth,
+    piecewise_smooth,
+    savgol_smooth,
+    wavelet_smooth,
+)
 
 SMOOTHERS = [
     (median_smooth, 0.05),

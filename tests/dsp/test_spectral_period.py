@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppgml.dsp.spectral_period import spectral_period
+from ppgml.dsp.rhythm.spectral_period import spectral_period
 
 TIME = np.arange(1000.0)
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 from scipy.stats import gaussian_kde
 
-from ppgml.dsp import repair
-from ppgml.dsp.ellipse import density_edges
-from ppgml.dsp.filters import band_pass
+from ppgml.dsp.conditioning import repair
+from ppgml.dsp.conditioning.filters import band_pass
+from ppgml.dsp.detection.ellipse import density_edges
 from ppgml.dsp.ranks import middle
-from ppgml.dsp.waves import aligned_waves, likeness, unit_shapes
+from ppgml.dsp.shape.waves import aligned_waves, likeness, unit_shapes
 
 SEEDS = st.integers(0, 999)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pywt
 from numpy.testing import assert_allclose
 
-from ppgml.dsp.templates import haar_masks, match_template
+from ppgml.dsp.shape.templates import haar_masks, match_template
 
 WAVES = np.random.default_rng(0).normal(size=(6, 32))
 

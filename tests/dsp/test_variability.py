@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ppgml.dsp.modulation import band_power
-from ppgml.dsp.tolerance import tolerance_limits
-from ppgml.dsp.variability import (
+from ppgml.dsp.rhythm.modulation import band_power
+from ppgml.dsp.rhythm.tolerance import tolerance_limits
+from ppgml.dsp.rhythm.variability import (
     irregularity_measures,
     poincare_measures,
     time_measures,

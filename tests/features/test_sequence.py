@@ -7,8 +7,8 @@ import pytest
 
 from ppgml import DisorderFeaturizer, Recording, SequenceFeaturizer, find_beats
 from ppgml.datasets import simulate_recording
-from ppgml.dsp.beat_sequence import couplings, means_at, quantiles
-from ppgml.dsp.disorder import disorder_shares
+from ppgml.dsp.rhythm.beat_sequence import couplings, means_at, quantiles
+from ppgml.dsp.rhythm.disorder import disorder_shares
 
 
 def pulse(intervals_s, heights=1.0):

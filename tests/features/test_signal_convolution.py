@@ -3,7 +3,7 @@ import pytest
 
 from ppgml import Recording, SignalConvolutionFeaturizer, find_beats
 from ppgml.datasets import simulate_recording
-from ppgml.dsp.signal_convolution import (
+from ppgml.dsp.shape.signal_convolution import (
     BLOCK,
     DILATIONS,
     even_windows,

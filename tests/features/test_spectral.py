@@ -6,7 +6,7 @@ from sklearn.pipeline import FeatureUnion, make_pipeline
 import ppgml
 from ppgml import Ensemble, InputError, SpectralFeaturizer, Unusable
 from ppgml.datasets import simulate_recording
-from ppgml.dsp.orthogonal import BASES
+from ppgml.dsp.shape.orthogonal import BASES
 
 ANGLE = 2 * np.pi * np.arange(128) / 128
 WAVE = 7 + 4 * np.cos(ANGLE) + 3 * np.cos(3 * ANGLE + 0.5)

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline, make_union
 import ppgml
 from ppgml import InputError, Recording, ResponseFeaturizer
 from ppgml.datasets import simulate_response_cohort, write_cohort
-from ppgml.dsp.connectivity import grey_image
+from ppgml.dsp.shape.connectivity import grey_image
 from ppgml.extraction.extract import extract
 from ppgml.grading.paired_inputs import REFERENCES, VISITS, default_stages
 

@@ -6,7 +6,7 @@ from scipy.signal import butter, sosfilt, sosfiltfilt
 
 from ppgml import InputError, Recording, RhythmFeaturizer, find_beats, load_pipeline, train
 from ppgml.datasets import simulate_cohort, simulate_recording
-from ppgml.dsp.filters import band_pass
+from ppgml.dsp.conditioning.filters import band_pass
 
 
 def noise(size, fs, band, seed=0):

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ppgml.array_types import Bools, Floats
 from ppgml.cohort.labels import known_text
 from ppgml.core.stage import objects
 from ppgml.deployment.card import Card, is_regression
 from ppgml.deployment.scoring.conformal import at_coverage, not_ruled_out, thresholds_for
 from ppgml.deployment.scoring.drivers import describe
-from ppgml.deployment.scoring.scorer import Score, Scorer
-from ppgml.dsp.arrays import Bools, Floats
+from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.errors import listing
 
 
@@ -23,7 +23,7 @@ def probability_columns(card: Card) -> list[str]:
 
 
 def answer_columns(
-    scorer: Scorer, scores: Sequence[Score], coverage: float, explain: bool
+    scorer: Scorer, scores: Sequence[Prediction], coverage: float, explain: bool
 ) -> dict[str, Any]:
     """The columns from ``grade`` or ``estimate`` on."""
     card = scorer.card
@@ -58,7 +58,7 @@ def answer_columns(
     return found
 
 
-def kept_classes(scorer: Scorer, score: Score, coverage: float) -> Bools:
+def kept_classes(scorer: Scorer, score: Prediction, coverage: float) -> Bools:
     """The classes that cannot be ruled out; none if there is no grade or no threshold."""
     card, thresholds = scorer.card, thresholds_for(scorer.statistics, score.n_pooled)
     if score.output is None or not thresholds:
@@ -67,14 +67,14 @@ def kept_classes(scorer: Scorer, score: Score, coverage: float) -> Bools:
     return not_ruled_out(score.output, grade, thresholds, coverage, card["ordered"])
 
 
-def half_width(scorer: Scorer, score: Score, coverage: float) -> float:
+def half_width(scorer: Scorer, score: Prediction, coverage: float) -> float:
     """How far the truth may be from an estimate; NaN if that is not known."""
     thresholds = thresholds_for(scorer.statistics, score.n_pooled)
     least = at_coverage(thresholds, coverage)[0] if thresholds else None
     return np.nan if least is None else -least
 
 
-def moves(card: Card, score: Score) -> Floats:
+def moves(card: Card, score: Prediction) -> Floats:
     """How far each driver moves the estimate, the expected level, or else the grade's chance."""
     if score.effects is None:
         return np.empty(0)
@@ -108,7 +108,9 @@ def _joined(warnings: list[str]) -> str:
     return "; ".join(dict.fromkeys(text.rstrip(".") for text in warnings))
 
 
-def by_subject(scores: Sequence[Score], names: Sequence[Any]) -> dict[str | int, list[Score]]:
+def by_subject(
+    scores: Sequence[Prediction], names: Sequence[Any]
+) -> dict[str | int, list[Prediction]]:
     """The scores under their row's name, or under its place if it has none."""
     members = defaultdict(list)
     for each in scores:
@@ -117,8 +119,8 @@ def by_subject(scores: Sequence[Score], names: Sequence[Any]) -> dict[str | int,
 
 
 def pool(
-    scorer: Scorer, scores: Sequence[Score], names: Sequence[Any]
-) -> tuple[list[Score], dict[str, Any]]:
+    scorer: Scorer, scores: Sequence[Prediction], names: Sequence[Any]
+) -> tuple[list[Prediction], dict[str, Any]]:
     """A score for each subject, and the counts behind it. A row that names none stands alone."""
     members = by_subject(scores, names)
     counts = {
@@ -132,12 +134,12 @@ def pool(
     return pooled, counts
 
 
-def mean_score(scorer: Scorer, members: list[Score]) -> Score:
+def mean_score(scorer: Scorer, members: list[Prediction]) -> Prediction:
     """One score from the mean of the graded members' probabilities or estimates."""
     graded = [each for each in members if not each.reason]
     reasons = listing(dict.fromkeys(each.reason for each in members if each.reason), 3)
     if not graded:
-        return Score(members[0].row, reasons)
+        return Prediction(members[0].row, reasons)
 
     def mean(name: str) -> Any:
         values = [getattr(each, name) for each in graded]
@@ -149,7 +151,7 @@ def mean_score(scorer: Scorer, members: list[Score]) -> Score:
     if reasons:
         warnings.append(f"{len(members) - len(graded)} of {len(members)} left out: {reasons}")
     output = mean("output")
-    return Score(
+    return Prediction(
         members[0].row,
         "",
         float(mean("quality")),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.errors import check_number
 from ppgml.evaluation.held_out import HeldOut
 

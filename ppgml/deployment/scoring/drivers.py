@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_regressor
 
+from ppgml.array_types import Floats
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import dense
 from ppgml.deployment.scoring.novelty import WIDE, family_name
 from ppgml.deployment.storage.safety import estimators_in
-from ppgml.dsp.arrays import Floats
 from ppgml.pipeline.building import as_pipeline
 from ppgml.pipeline.structure import Structure, feature_names
 

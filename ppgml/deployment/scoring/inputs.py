@@ -10,7 +10,7 @@ import pandas as pd
 from ppgml.core.stage import objects
 from ppgml.deployment.scoring.columns import answer_columns, pool, warn_of_small_cohort
 from ppgml.deployment.scoring.conformal import check_coverage
-from ppgml.deployment.scoring.scorer import Request, Score, Scorer
+from ppgml.deployment.scoring.scorer import Prediction, Request, Scorer
 from ppgml.errors import InputError, check_option, listing
 from ppgml.extraction.batches import Work, by_file
 from ppgml.extraction.cache import open_cache
@@ -39,12 +39,12 @@ class ScoreOptions:
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredManifest:
     """The manifest, its columns of recordings and of groups, and a score for each row or window."""
 
     frame: pd.DataFrame
     columns: list[str]
-    scores: list[Score]
+    scores: list[Prediction]
     window_s: float | None
     group: str | None
 
@@ -66,7 +66,7 @@ def make_digester(scorer: Scorer, options: ScoreOptions, work: Work) -> Digester
 
 def score_inputs(
     scorer: Scorer, X: Any, options: ScoreOptions, work: Work, *, waves: bool = False
-) -> Scored:
+) -> ScoredManifest:
     """Score every recording of X. With ``waves`` each score keeps its digests."""
     digester = make_digester(scorer, options, work)
     frame = with_references(scorer, as_frame(_listed(X), fs=options.fs, channel=options.channel))
@@ -76,10 +76,10 @@ def score_inputs(
     requests = [Request(row, *each) for row, each in enumerate(zip(rows, cells, strict=True))]
     score = partial(scorer.score, digester=digester, explain=options.explain, waves=waves)
     scores = [each for row in by_file(score, requests, rows, "Scoring", work) for each in row]
-    return Scored(frame, columns, scores, digester.window_s, group)
+    return ScoredManifest(frame, columns, scores, digester.window_s, group)
 
 
-def score_table(scorer: Scorer, scored: Scored, options: ScoreOptions) -> pd.DataFrame:
+def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -> pd.DataFrame:
     """A row for each recording or window, or with a group for each of its values."""
     frame, scores = scored.frame, scored.scores
     if any(not each.reason for each in scores):

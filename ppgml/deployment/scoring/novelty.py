@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.array_types import Bools, Floats
 from ppgml.core.digest import Digest
-from ppgml.dsp.arrays import Bools, Floats
 from ppgml.pipeline.structure import feature_names
 
 WIDE = 100

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
+from ppgml.array_types import Floats
 from ppgml.core.digest import Digest
 from ppgml.core.stage import objects
 from ppgml.core.values import Unusable
@@ -17,7 +18,6 @@ from ppgml.deployment.card import Card, is_regression
 from ppgml.deployment.scoring.covariate_cells import read_covariates
 from ppgml.deployment.scoring.drivers import effects
 from ppgml.deployment.scoring.novelty import Family, unlike_features, unlike_timing
-from ppgml.dsp.arrays import Floats
 from ppgml.errors import InputError
 from ppgml.extraction.digesting import Digester, Piece, failure
 from ppgml.extraction.extract import reason_of
@@ -37,7 +37,7 @@ class Request(NamedTuple):
 
 
 @dataclass
-class Score:
+class Prediction:
     """What is said of a row, a window of it, or a subject.
 
     ``output`` holds the probabilities in the card's order, or the one estimate. ``digests`` are
@@ -77,7 +77,7 @@ class Scorer:
 
     def score(
         self, requests: Sequence[Request], digester: Digester, explain: bool, waves: bool = False
-    ) -> list[list[Score]]:
+    ) -> list[list[Prediction]]:
         """Read, measure and grade: for each request, a score for each of its windows."""
         measured = digester.windows_of([each.recordings for each in requests])
         windows = (
@@ -85,14 +85,14 @@ class Scorer:
             for request, found in zip(requests, measured, strict=True)
             for pieces in found
         )
-        by_row: dict[int, list[Score]] = {each.row: [] for each in requests}
+        by_row: dict[int, list[Prediction]] = {each.row: [] for each in requests}
         for score in self.grade(windows, explain, waves):
             by_row[score.row].append(score)
         return list(by_row.values())
 
     def grade(
         self, requests: Iterable[Request], explain: bool = False, waves: bool = False
-    ) -> Iterator[Score]:
+    ) -> Iterator[Prediction]:
         """A score for each request, whose recordings are ``Piece`` values."""
         requests = iter(requests)
         # Where digests cannot stand in for recordings, a batch would hold whole signals.
@@ -114,12 +114,12 @@ class Scorer:
         classes, shares = self.card["classes"], self.card["class_shares"] or 1
         return [classes[at] if classes else None for at in balanced_grade(output, shares).tolist()]
 
-    def _case(self, request: Request, waves: bool) -> tuple[Score, Row]:
+    def _case(self, request: Request, waves: bool) -> tuple[Prediction, Row]:
         pieces: Sequence[Piece] = request.recordings
         digests, first = [piece.digest for piece in pieces], pieces[0].digest
         covariates = read_covariates(self.card["covariates"], request.cells)
         reasons = [reason_of(self.structure.recordings, digests), *covariates.faults]
-        score = Score(request.row, "; ".join(filter(None, reasons)) or self._spoiled(pieces))
+        score = Prediction(request.row, "; ".join(filter(None, reasons)) or self._spoiled(pieces))
         read = [each for each in digests if each.fingerprint]
         speaking = read if score.reason else digests  # A blank reference speaks of the grade.
         score.warnings = [text for each in speaking for text in each.warnings]
@@ -146,7 +146,7 @@ class Scorer:
         value = np.asarray(values, dtype=object).flat[0]
         return value.reason if isinstance(value, Unusable) else ""
 
-    def _grade_or_split(self, cases: list[tuple[Score, Row]], explain: bool) -> None:
+    def _grade_or_split(self, cases: list[tuple[Prediction, Row]], explain: bool) -> None:
         try:
             if cases:
                 self._grade(cases, explain)
@@ -157,7 +157,7 @@ class Scorer:
             for case in cases:
                 self._grade_or_split([case], explain)
 
-    def _grade(self, cases: list[tuple[Score, Row]], explain: bool) -> None:
+    def _grade(self, cases: list[tuple[Prediction, Row]], explain: bool) -> None:
         table, families = self.forward([row for _, row in cases])
         output = self.output(table) if self.has_output else None
         if output is not None and not np.isfinite(output).all():

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
-from ppgml.core.values import Recording, Unusable, seal
+from ppgml.core.recording import Recording, seal
+from ppgml.core.values import Unusable
 from ppgml.deployment.card import Card
 from ppgml.deployment.model import Model, scorer_of
 from ppgml.deployment.scoring.columns import answer_columns, mean_score

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from ppgml.core.values import Recording
+from ppgml.array_types import Floats
+from ppgml.core.recording import Recording
 from ppgml.datasets.simulator import Rhythm, simulate_recording
 from ppgml.deployment.card import Card
-from ppgml.dsp.arrays import Floats
 from ppgml.extraction.batches import on_one_core
 from ppgml.extraction.digesting import Part, digest_all
 from ppgml.pipeline.forward import Forward, Row

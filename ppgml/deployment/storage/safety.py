@@ -11,7 +11,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from ppgml.core.digest import Digest
-from ppgml.core.values import Beats, Ensemble, Recording
+from ppgml.core.recording import Recording
+from ppgml.core.values import Beats, Ensemble
 from ppgml.errors import InputError
 from ppgml.stages.reader import DeviceReader
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import expit
 
-from ppgml.dsp.arrays import Floats, Ints
-from ppgml.dsp.detection.network import Network, Singles
-from ppgml.dsp.filters import STANDARD_FS, band_pass, slope_of
+from ppgml.array_types import Floats, Ints, Singles
+from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass, slope_of
+from ppgml.dsp.detection.network import Network
 
 BAND_HZ = 0.5, 12.0
 STEP = 10

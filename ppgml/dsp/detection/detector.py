@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats, Ints
+from ppgml.dsp.conditioning.filters import STANDARD_FS
 from ppgml.dsp.detection import beat_network, rate_network
 from ppgml.dsp.detection.beat_network import KINDS, STEP
 from ppgml.dsp.detection.network import shipped
 from ppgml.dsp.detection.track import FRAME, HOP, TOLERANCE_BPM, TRUSTED, PulseTrack, frame_count
-from ppgml.dsp.filters import STANDARD_FS
 
 # A long signal is worked through in pieces, with margins as wide as the networks can see.
 _PIECE, _MARGIN = 450 * HOP, 45 * HOP
@@ -25,7 +25,7 @@ class Detection(NamedTuple):
     kind: str
 
 
-class _Piece(NamedTuple):
+class _Findings(NamedTuple):
     """What was found in one piece: in samples, by frame, by step, and by kind."""
 
     upstrokes: Ints
@@ -48,14 +48,14 @@ def detect_pulse(
     return Detection(upstrokes, track, KINDS[1 + kinds.sum(axis=0)[1:].argmax()])
 
 
-def _pieces(signal: Floats, motion: Floats | None, motion_fs: float) -> Iterator[_Piece]:
+def _pieces(signal: Floats, motion: Floats | None, motion_fs: float) -> Iterator[_Findings]:
     """Each piece's findings, without those of its margins."""
     for start in range(0, len(signal), _PIECE):
         first, stop = max(start - _MARGIN, 0), start + _PIECE + _MARGIN
         moved = slice(*(round(at * motion_fs / STANDARD_FS) for at in (first, stop)))
         found = _detect(signal[first:stop], None if motion is None else motion[moved], motion_fs)
         at, lead = found.upstrokes + first, start - first
-        yield _Piece(
+        yield _Findings(
             at[(at >= start) & (at < min(start + _PIECE, len(signal)))],
             found.pulse_bpm[lead // HOP :][: _PIECE // HOP],
             found.chance[lead // HOP :][: _PIECE // HOP],
@@ -65,7 +65,7 @@ def _pieces(signal: Floats, motion: Floats | None, motion_fs: float) -> Iterator
         )
 
 
-def _detect(signal: Floats, motion: Floats | None, motion_fs: float) -> _Piece:
+def _detect(signal: Floats, motion: Floats | None, motion_fs: float) -> _Findings:
     """Run both networks. The rate network also judges what the beat network found."""
     wave, count = beat_network.wave_of(signal), frame_count(len(signal))
     reading = beat_network.read_wave(wave, shipped("beat"))
@@ -82,4 +82,4 @@ def _detect(signal: Floats, motion: Floats | None, motion_fs: float) -> _Piece:
     bpm = np.where(present, np.where(counted, beats_bpm, bpm), np.nan)
     trusted = present & (np.maximum(chance, real) >= TRUSTED)
     kinds = reading.kinds * wave.known[:, np.newaxis]
-    return _Piece(upstrokes, bpm, chance * present, trusted, clear, kinds)
+    return _Findings(upstrokes, bpm, chance * present, trusted, clear, kinds)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import sgemm
 
-Singles = NDArray[np.float32]
+from ppgml.array_types import Singles
 
 
 class Network(NamedTuple):

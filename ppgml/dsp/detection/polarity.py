@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.dsp.detection.beat_network import read_wave, wave_of
 from ppgml.dsp.detection.network import shipped
 from ppgml.dsp.detection.track import FRAME

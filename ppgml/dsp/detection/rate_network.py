@@ -4,12 +4,12 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.special import expit
 
-from ppgml.dsp.arrays import Floats, Ints, sample_at
-from ppgml.dsp.delineation import LONGEST_BEAT
+from ppgml.array_types import Floats, Ints, Singles
+from ppgml.dsp.arrays import sample_at
+from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass
 from ppgml.dsp.detection.beat_network import BAND_HZ, HALF_STEP, STEP, Reading, Wave
-from ppgml.dsp.detection.network import Singles
+from ppgml.dsp.detection.delineation import LONGEST_BEAT
 from ppgml.dsp.detection.track import FRAME, HOP, TOLERANCE_BPM
-from ppgml.dsp.filters import STANDARD_FS, band_pass
 
 _OCTAVE, _N_RATES = 20, 68
 _SPECTRUM_BPM = 12 * 2 ** (np.arange(_N_RATES + 52) / _OCTAVE)

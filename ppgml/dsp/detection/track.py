@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats, Ints
+from ppgml.dsp.conditioning.filters import STANDARD_FS
 from ppgml.dsp.detection.beat_network import STEP
-from ppgml.dsp.filters import STANDARD_FS
 
 FRAME_S, HOP_S = 8.0, 2.0
 FRAME, HOP = int(FRAME_S * STANDARD_FS), int(HOP_S * STANDARD_FS)

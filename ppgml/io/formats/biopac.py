@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.extras import library

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.names import role_of

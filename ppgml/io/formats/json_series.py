@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.io.formats.matlab import indexed
 from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import MAX_CHANNELS, MAX_DEPTH, MAX_VARIABLES, check_limit

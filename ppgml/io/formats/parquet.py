@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_UNPACKED_BYTES, check_limit
 from ppgml.io.names import names_rate

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit

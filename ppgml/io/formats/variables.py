@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from ppgml.io.names import Role, is_vague, names_rate, role_of, words

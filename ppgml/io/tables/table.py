@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 
-Row = Callable[[], Contents]
+RowReader = Callable[[], Contents]
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Table:
     """
 
     layout: str
-    rows: Callable[[Sequence[int]], Iterator[Row]]
+    rows: Callable[[Sequence[int]], Iterator[RowReader]]
     count: Callable[[], int]
     labels: Callable[[], list[tuple[str, list[str]]]] = list
     is_cohort: bool = False
@@ -45,7 +45,9 @@ def no_such_row(count: int) -> ReadError:
     )
 
 
-def counted(read: Callable[[int], Contents], count: int, rows: Sequence[int]) -> Iterator[Row]:
+def counted(
+    read: Callable[[int], Contents], count: int, rows: Sequence[int]
+) -> Iterator[RowReader]:
     """``Table.rows`` for recordings that can be read in any order."""
     for row in rows:
         if row >= count:

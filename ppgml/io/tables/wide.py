@@ -9,13 +9,13 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents, from_array
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of
 from ppgml.io.tables.source import cells_of, records
-from ppgml.io.tables.table import Row, Table, no_such_row
+from ppgml.io.tables.table import RowReader, Table, no_such_row
 from ppgml.io.text.cells import decimal_mark, number
 from ppgml.io.text.decoding import Text
 from ppgml.io.timing.clocks import link_clocks
@@ -42,7 +42,9 @@ class _Body:
     def length(self) -> int:
         return sum(1 for _ in self) if self.count is None else self.count
 
-    def rows(self, read: Callable[[list[str]], Contents], wanted: Sequence[int]) -> Iterator[Row]:
+    def rows(
+        self, read: Callable[[list[str]], Contents], wanted: Sequence[int]
+    ) -> Iterator[RowReader]:
         stream, passed = iter(self), 0
         for row in wanted:
             while passed <= row:

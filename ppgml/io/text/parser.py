@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.dsp.arrays import Bools, Floats
+from ppgml.array_types import Bools, Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
 from ppgml.io.names import counts_samples, counts_ticks, role_of, unit_of, words

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.io.limits import MAX_SAMPLES
 from ppgml.io.timing.grid import Grid, counted_grid, gap_warning
 from ppgml.io.timing.stamps import chunks

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ppgml.dsp.arrays import Bools, Floats
+from ppgml.array_types import Bools, Floats
 
 # Both Python and Arrow read this pattern.
 _STAMP = (

@@ -12,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats, Ints
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_SAMPLES, check_limit
 from ppgml.io.timing.stamps import LONGEST_PACKET_S, as_seconds, chunks, mend, shift
-
-Ints = NDArray[np.int64]
 
 _BRIDGED_S = 0.1  # Shorter losses are dropped frames, and are interpolated.
 _SHORTENED_GAP_S = 10.0

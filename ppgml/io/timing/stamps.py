@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ppgml.dsp.arrays import Floats
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 
 LONGEST_PACKET_S = 2.5  # A longer step between stamps is always a gap.

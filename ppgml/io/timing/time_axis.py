@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.core.values import seal
-from ppgml.dsp.arrays import Bools, Floats
-from ppgml.dsp.periodicity import CLEAR, FAINT, pulse_strength
+from ppgml.array_types import Bools, Floats
+from ppgml.core.recording import seal
+from ppgml.dsp.detection.periodicity import CLEAR, FAINT, pulse_strength
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
 from ppgml.io.timing.clocks import Clock, choose_clock, rough_rate, unsteadiness

@@ -1,0 +1,1 @@
+"""Repair, filter and smooth a signal, before any beat is looked for."""

@@ -1,0 +1,166 @@
+"""Undo what converters and links do to a signal: wrap-around, drop-outs, steps and small gaps.
+
+Each function returns its input itself when there is nothing to do.
+"""
+
+import numpy as np
+
+from ppgml.array_types import Bools, Floats, Ints
+from ppgml.dsp.arrays import constant_runs, median, runs
+from ppgml.dsp.compiled import compiled, summing
+from ppgml.dsp.ranks import select
+
+_STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
+_SHORTEST_PIECE_S = 0.5
+_MOST_SAMPLES = 200_000
+_WRAP = 0.85  # Of the range, in one step.
+_SPIKE = 10  # Times the mean step of its 2 s.
+
+
+@compiled
+def may_need_mending(signal: Floats, fs: float) -> bool:
+    """Whether there could be gaps, drop-outs or wrap-around. One pass rules most signals out."""
+    low = high = signal[0]
+    steepest, held, stuck = 0.0, 0, int(_STUCK_S * fs)
+    for at in range(len(signal) - 1):
+        step = abs(signal[at + 1] - signal[at])
+        held = (held + 1) * (step == 0)
+        if not step < np.inf or held >= stuck:
+            return True
+        low, high = min(low, signal[at + 1]), max(high, signal[at + 1])
+        steepest = max(steepest, step)
+    return not steepest < _WRAP * (high - low) or (low <= 0 <= high and _leaps_to_zero(signal))
+
+
+@compiled
+def _leaps_to_zero(signal: Floats) -> bool:
+    """Whether the steps into and out of any zeros could be four times the 95th percentile."""
+    leap, before, larger, count = 0.0, np.inf, 0, 0
+    for at in range(1, len(signal)):
+        if signal[at] == 0 and signal[at - 1] != 0:
+            before = abs(signal[at - 1])
+        elif signal[at] != 0 and signal[at - 1] == 0:
+            leap = max(leap, min(before, abs(signal[at])))
+    leap = max(leap, before) if signal[-1] == 0 else leap
+    for at in range(1, len(signal) if leap else 0):
+        step = abs(signal[at] - signal[at - 1])
+        count, larger = count + (step > 0), larger + (4 * step >= leap)
+    return leap > 0 and larger < 0.06 * count + 4
+
+
+def blank_dropouts(signal: Floats, fs: float) -> Floats:
+    """Make NaN of infinities, of a stuck value, and of zeros that stand for lost samples."""
+    lost = np.isinf(signal)
+    for start, stop in zip(*constant_runs(signal, int(_STUCK_S * fs)), strict=True):
+        lost[start : stop + 1] = True
+    zero = signal == 0
+    if zero.any():
+        starts, stops = runs(zero)
+        fake = _entered_by_jumps(signal, starts, stops)
+        for start, stop in zip(starts[fake], stops[fake], strict=True):
+            lost[start:stop] = True
+    return np.where(lost, np.nan, signal) if lost.any() else signal
+
+
+def _entered_by_jumps(signal: Floats, starts: Ints, stops: Ints) -> Bools:
+    """Which runs of zeros the signal leaps into and out of, unlike a trough or a crossing."""
+    stride = len(signal) // _MOST_SAMPLES + 1
+    before, after = signal[:-1:stride], signal[1::stride]
+    real = (before != 0) & (after != 0) & np.isfinite(before) & np.isfinite(after)
+    steps = np.abs(after[real] - before[real])
+    steps = steps[steps > 0]
+    if not len(steps):
+        return np.zeros(len(starts), dtype=bool)
+    left = np.where(starts > 0, np.abs(signal.take(starts - 1)), np.nan)
+    right = np.where(stops < len(signal), np.abs(signal.take(stops, mode="clip")), np.nan)
+    rank = int(0.95 * (len(steps) - 1) + 0.5)
+    return np.fmin(left, right) > 4 * np.partition(steps, rank)[rank]
+
+
+def unwrap(signal: Floats) -> Floats:
+    """Undo overflow, where the signal leaves one end of its range and re-enters at the other."""
+    span = np.fmax.reduce(signal) - np.fmin.reduce(signal)
+    steps = signal[1:] - signal[:-1]
+    if not max(np.fmax.reduce(steps), -np.fmin.reduce(steps)) > _WRAP * span:
+        return signal
+    if median(np.abs(steps[:: len(steps) // _MOST_SAMPLES + 1])) > 0.12 * span:
+        return signal  # Noise leaps about by itself.
+    starts, stops = runs(np.isnan(signal))
+    inner = (starts > 0) & (stops < len(signal))
+    steps[stops[inner] - 1] = signal[stops[inner]] - signal[starts[inner] - 1]
+    at = np.flatnonzero((steps > span / 2) | (steps < -span / 2))
+    sign = np.sign(steps[at])
+    beside = sign * (steps.take(at - 1, mode="clip") + steps.take(at + 1, mode="clip")) / 2
+    jumps = np.abs(steps[at])
+    del steps
+    # Across a wrap the wave goes on as it was, so it moves against the jump on both sides. Noise
+    # at the limit hides that, but then every jump spans nearly the whole range.
+    chatters = median(jumps) > 0.95 * span
+    period = span if chatters else median(jumps - beside)
+    if (
+        len(at) < 2
+        or not (chatters or np.mean(beside >= 0) < 0.4)
+        or not 0.9 < period / span < 1.25
+    ):
+        return signal
+    turns = np.append(0, np.cumsum(-sign))
+    if np.ptp(turns) > 4 + len(at) / 20:  # A sawtooth, such as a counter.
+        return signal
+    unwrapped = np.repeat(turns * max(period, span), np.diff(at + 1, prepend=0, append=len(signal)))
+    unwrapped += signal
+    return unwrapped
+
+
+def bridge_gaps(signal: Floats, fs: float, max_gap_s: float) -> Floats:
+    """Fill gaps up to ``max_gap_s`` with a line, and blank scraps too short to hold a beat."""
+    if not np.isnan(signal.sum()):
+        return signal
+    out = signal.copy()
+    starts, stops = runs(np.isnan(out))
+    short = (stops - starts <= max_gap_s * fs) & (starts > 0) & (stops < len(out))
+    starts, sizes = starts[short], (stops - starts)[short]
+    first, size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
+    offset = np.arange(len(first)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    left, right = out[first - 1], out[first + size]
+    out[first + offset] = left + (right - left) * (offset + 1) / (size + 1)
+    for start, stop in zip(*runs(np.isfinite(out)), strict=True):
+        if stop - start < _SHORTEST_PIECE_S * fs:
+            out[start:stop] = np.nan
+    return out
+
+
+def remove_steps(signal: Floats, fs: float) -> Floats:
+    """Close lone jumps far steeper than any upstroke nearby: spikes, start-up, changes of gain.
+
+    Left in, each would ring through the baseline filter for seconds.
+    """
+    at = _jumps(signal, int(2 * fs)).nonzero()[0]
+    if not len(at):
+        return signal
+    steps = np.zeros(len(signal))
+    steps[at] = signal[at - 1] - signal[at]
+    out = np.cumsum(steps, out=steps)
+    out += signal
+    return out
+
+
+@summing
+def _jumps(signal: Floats, size: int) -> Bools:
+    """Steps over six times the sixth largest of their block of ``size`` and the two beside it."""
+    jumps, near = np.zeros(len(signal), np.bool_), np.empty(3 * size)
+    for start in range(0, len(signal), size):
+        block, top, total, count = signal[max(start - 1, 0) : start + size], 0.0, 0.0, 0
+        for at in range(len(block) - 1):
+            step = abs(block[at + 1] - block[at])
+            step = step if step > 0 else 0.0
+            top, total = max(top, step), total + step
+        if not top * size > _SPIKE * total:
+            continue
+        for at in range(max(start - size, 1), min(start + 2 * size, len(signal))):
+            near[count] = abs(signal[at] - signal[at - 1])
+            count += near[count] > 0
+        if count >= 24:
+            usual = select(near, count, count - 6)
+            for at in range(max(start, 1), min(start + size, len(signal))):
+                jumps[at] = abs(signal[at] - signal[at - 1]) > 6 * usual
+    return jumps

@@ -1,0 +1,60 @@
+"""Sveredyuk's ellipse: outliers in the plot of each value against the next."""
+
+import numpy as np
+
+from ppgml.array_types import Bools, Floats
+from ppgml.dsp.arrays import median
+from ppgml.dsp.compiled import compiled
+
+FEWEST_PAIRS = 20
+_BINS, _REACH = 96, 8  # To so many standard deviations on either side.
+_BIN = 2 * _REACH / (_BINS - 1)
+
+
+def outside_ellipse(
+    values: Floats, *, density_ratio: float = 0.17, axis_ratio: float = 1.7, least_axis: float = 0
+) -> Bools:
+    """Which pairs of ``values``, of shape (n_pairs, 2), lie outside the ellipse.
+
+    The long semi-axis is the width of the values' density at ``density_ratio`` of its peak, and at
+    least ``least_axis``; it lies on the diagonal. Too few pairs for a density give no outliers.
+    """
+    if len(values) < FEWEST_PAIRS:
+        return np.zeros(len(values), dtype=bool)
+    low, high = density_edges(values[:, 0], density_ratio)
+    axis = max(high - low, least_axis)
+    along = (values.sum(axis=1) - low - high) / np.sqrt(2)
+    across = (values[:, 1] - values[:, 0]) / np.sqrt(2)
+    return along**2 + (across * axis_ratio) ** 2 > axis**2
+
+
+def density_edges(values: Floats, ratio: float) -> tuple[float, float]:
+    """Where the smoothed density falls to ``ratio`` of its peak, on either side of the peak."""
+    centre = median(values)
+    spread = 1.4826 * median(np.abs(values - centre))
+    if not spread > 0:
+        return centre, centre
+    left, right = _edge_bins((values - centre) / spread, ratio)
+    return centre + spread * (left * _BIN - _REACH), centre + spread * (right * _BIN - _REACH)
+
+
+@compiled
+def _edge_bins(scores: Floats, ratio: float) -> tuple[int, int]:
+    """The bins nearest to the peak at which the density of standard scores is below ``ratio``."""
+    width = 1.06 * len(scores) ** -0.2  # Silverman's rule
+    density, bump, top = np.zeros(_BINS), np.empty(31), 0
+    for at in range(31):
+        bump[at] = np.exp(-0.5 * ((at - 15) * _BIN / width) ** 2)
+    for score in scores:
+        if abs(score) <= _REACH:
+            centre = int((score + _REACH) / _BIN + 0.5)
+            for at in range(max(centre - 15, 0), min(centre + 16, _BINS)):
+                density[at] += bump[at - centre + 15]
+    for at in range(_BINS):
+        top = at if density[at] > density[top] else top
+    left = right = top
+    while left > 0 and density[left] >= ratio * density[top]:
+        left -= 1
+    while right < _BINS - 1 and density[right] >= ratio * density[top]:
+        right += 1
+    return left, right

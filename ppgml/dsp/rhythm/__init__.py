@@ -1,0 +1,1 @@
+"""What changes from beat to beat: intervals, their variability, and breathing."""

@@ -1,0 +1,88 @@
+"""Spectra of series with a value a beat, such as the intervals."""
+
+import functools
+
+import numpy as np
+
+from ppgml.array_types import Floats
+from ppgml.dsp.compiled import compiled
+
+_FS = 4.0
+_LONGEST_BRIDGE_S = 3.0
+_LEAST_COVER = 0.8
+
+
+def band_power(
+    time_s: Floats, values: Floats, low_hz: float, high_hz: float, window_s: float
+) -> float:
+    """Variance between two frequencies, by Welch's method; NaN without one well-covered window."""
+    hz, _, power = spectra(time_s, values, window_s)
+    if not len(power):
+        return np.nan
+    return float(power[:, (hz >= low_hz) & (hz < high_hz)].sum()) / len(power)
+
+
+def spectra(
+    time_s: Floats, values: Floats, window_s: float, pad: int = 1
+) -> tuple[Floats, Floats, Floats]:
+    """Frequencies, the centres of half-overlapping windows, and the variance in each one's bins."""
+    size = int(window_s * _FS)
+    hz, line, taper = _design(size, pad)
+    known = np.isfinite(values + time_s)
+    time_s, values = time_s[known], values[known]
+    if len(time_s) < 8 or time_s[-1] - time_s[0] < window_s:
+        return hz, np.empty(0), np.empty((0, len(hz)))
+    windows, centre_s, cover = _even_windows(time_s, values, size)
+    enough = cover >= _LEAST_COVER
+    windows = windows[enough]
+    windows -= windows @ line.T @ line
+    spectrum = np.fft.rfft(windows * taper, pad * size)
+    return hz, centre_s[enough], (spectrum.real**2 + spectrum.imag**2) / cover[enough, np.newaxis]
+
+
+@functools.cache
+def _design(size: int, pad: int) -> tuple[Floats, Floats, Floats]:
+    """The frequencies, an orthonormal basis of straight lines, and a taper scaled for variance."""
+    hz = np.arange(pad * size // 2 + 1, dtype=np.float64) * (_FS / (pad * size))
+    line, taper = np.array([np.ones(size), np.linspace(-1, 1, size)]), np.hanning(size)
+    line /= np.linalg.norm(line, axis=1, keepdims=True)
+    return hz, line, taper * np.sqrt(2 / (pad * size * (taper @ taper)))
+
+
+@compiled
+def _even_windows(time_s: Floats, values: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """Evenly sampled windows of a series, their centres, and the share of each in no long break.
+
+    Interpolation is cubic (Hermite), as lines would take a third off the breathing band.
+    """
+    total = int(np.ceil((time_s[-1] - time_s[0]) * _FS))
+    count = max(int(np.rint(2 * total / size)) - 1, 1)
+    windows, centre_s, cover = np.empty((count, size)), np.empty(count), np.empty(count)
+    at = 0
+    for window in range(count):
+        first = (total - size) * window // max(count - 1, 1)
+        covered = 0
+        for sample in range(size):
+            time = time_s[0] + (first + sample) / _FS
+            while time_s[at] > time:
+                at -= 1
+            while at + 2 < len(time_s) and time_s[at + 1] <= time:
+                at += 1
+            step, rise = time_s[at + 1] - time_s[at], values[at + 1] - values[at]
+            t, curve = (time - time_s[at]) / step, 0.0
+            if step <= _LONGEST_BRIDGE_S:
+                leaving, arriving = _slope(time_s, values, at), _slope(time_s, values, at + 1)
+                curve = (1 - t) * (leaving * step - rise) - t * (arriving * step - rise)
+                covered += 1
+            windows[window, sample] = values[at] + t * rise + t * (1 - t) * curve
+        centre_s[window], cover[window] = time_s[0] + (first + size / 2) / _FS, covered / size
+    return windows, centre_s, cover
+
+
+@compiled
+def _slope(time_s: Floats, values: Floats, at: int) -> float:
+    """One element of ``np.gradient(values, time_s)``."""
+    before, after = max(at, 1), min(at + 1, len(values) - 1)
+    early, late = time_s[before] - time_s[before - 1], time_s[after] - time_s[after - 1]
+    into, out = values[before] - values[before - 1], values[after] - values[after - 1]
+    return (into * late / early + out * early / late) / (early + late)

@@ -1,0 +1,1 @@
+"""The form of the pulse wave: its average, landmarks, spectra and models."""

@@ -1,0 +1,183 @@
+"""Scores gathered into the cases of a page: one for each recording, pair or subject."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from ppgml.array_types import Floats
+from ppgml.cohort.labels import known_text
+from ppgml.core.digest import Digest
+from ppgml.core.recording import SIMULATED, Recording
+from ppgml.deployment.scoring.columns import by_subject, mean_score
+from ppgml.deployment.scoring.inputs import ScoredManifest
+from ppgml.deployment.scoring.scorer import Prediction, Scorer
+from ppgml.dsp.arrays import stretch, unit_height
+
+_WAVE_SAMPLES = 64
+
+
+@dataclass(eq=False)
+class Case:
+    """A recording or a pair with a score for each window, or a subject with its ``members``.
+
+    ``whole`` is the one score, or the mean of the graded ones.
+    """
+
+    name: str
+    scores: list[Prediction]
+    whole: Prediction
+    subject: str = ""
+    members: list["Case"] = field(default_factory=list)
+
+    @property
+    def over_time(self) -> bool:
+        """Whether it has a timeline in place of one answer, since a mean would hide an episode."""
+        return not self.members and len(self.scores) > 1
+
+    @property
+    def graded(self) -> list[Prediction]:
+        """The scores that have an answer."""
+        return [each for each in self.scores if not each.reason]
+
+    @property
+    def digests(self) -> list[Digest]:
+        """Those of the recordings that the answers rest on."""
+        return [digest for each in self.graded for digest in each.digests if digest.fingerprint]
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of its own recordings carries the simulator's mark."""
+        return any(digest.simulated for each in self.scores for digest in each.digests)
+
+    def shares(self) -> list[tuple[Any, float]]:
+        """Each grade's share of the time, the largest first. None stands for no grade."""
+        time_s: dict[Any, float] = defaultdict(float)
+        for each in self.scores:
+            time_s[None if each.reason else each.grade] += np.nan_to_num(each.end_s - each.start_s)
+        total = sum(time_s.values()) or 1
+        return sorted(((name, at / total) for name, at in time_s.items()), key=lambda row: -row[1])
+
+    def estimates(self) -> Floats:
+        """The estimate of each graded window."""
+        return np.array([each.output[0] for each in self.graded if each.output is not None])
+
+    def reasons(self) -> list[list[str]]:
+        """Why windows or recordings got no answer, as ``_kinds`` gives them."""
+        return _kinds([each.reason] for each in self.scores if each.reason)
+
+    def warnings(self) -> list[list[str]]:
+        """The warnings, as ``_kinds`` gives them."""
+        if len(self.scores) == 1:
+            return [[text] for text in dict.fromkeys(self.scores[0].warnings)]
+        return _kinds(each.warnings for each in self.scores)
+
+    def beats(self) -> Counter[str]:
+        """The whole beats by their reason for rejection, which is empty for the kept ones."""
+        counts: Counter[str] = Counter()
+        for digest in self.digests:
+            counts.update(digest.beats)
+        del counts["cut off"]
+        return counts
+
+    def wave(self, slot: int) -> Floats | None:
+        """The mean wave of the rows' recording in this place, at a height of 1."""
+        waves = [each.digests[slot].wave for each in self.graded]
+        known = [stretch(wave, _WAVE_SAMPLES) for wave in waves if wave is not None]
+        return unit_height(np.array(known)).mean(axis=0) if known else None
+
+
+def _kinds(messages: Iterable[list[str]]) -> list[list[str]]:
+    """The messages by kind, the commonest first. Each list that is given counts once in a kind.
+
+    Messages are of a kind if they differ only in their numbers and in what stands in brackets.
+    """
+    kinds = defaultdict(list)
+    for own in messages:
+        for kind, text in {re.sub(r"\(.*\)|[\d. ]", "", text): text for text in own}.items():
+            kinds[kind].append(text)
+    return sorted(kinds.values(), key=len, reverse=True)
+
+
+def whole_of(scorer: Scorer, scores: list[Prediction]) -> Prediction:
+    """One score for several: their mean, or the first answer of a model with no probabilities."""
+    if len(scores) == 1 or not scorer.has_output:
+        return next((each for each in scores if not each.reason), scores[0])
+    return mean_score(scorer, scores)
+
+
+def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[Case]:
+    """A case for each recording, or for each value of the column ``group``."""
+    frame, keys, (folder, names) = scored.frame, _keys(scored), _names(scored)
+    scores = [_shortened(each, folder) for each in scored.scores]
+    subjects = frame.get(group or "subject", [""] * len(frame))
+    subjects = [known_text(cell) for cell in subjects]
+
+    def recordings(scores: list[Prediction]) -> list[Case]:
+        parts = defaultdict(list)
+        for each in scores:
+            parts[keys[each.row], subjects[each.row]].append(each)
+        return [
+            Case(names[own[0].row], own, whole_of(scorer, own), who)
+            for (_, who), own in parts.items()
+        ]
+
+    if group is None:
+        return recordings(scores)
+    return [
+        Case(
+            subjects[own[0].row] or names[own[0].row],
+            own,
+            whole_of(scorer, own),
+            members=recordings(own),
+        )
+        for own in by_subject(scores, subjects).values()
+    ]
+
+
+def _keys(scored: ScoredManifest) -> list[Any]:
+    """Rows that are spans of one signal have one key."""
+    frame = scored.frame
+    if len(scored.columns) > 1 or not {"start_s", "end_s"} & set(frame):
+        return list(range(len(frame)))
+    rows = frame.filter([*scored.columns, "row", "channel"]).to_numpy(dtype=object)
+    return [tuple(str(cell) if _is_plain(cell) else id(cell) for cell in row) for row in rows]
+
+
+def _is_plain(cell: Any) -> bool:
+    return cell is None or np.isscalar(cell) or isinstance(cell, os.PathLike)
+
+
+def _names(scored: ScoredManifest) -> tuple[str, list[str]]:
+    """The folder that all files share; and each row's files without it, or else its number."""
+    visits = scored.frame[scored.columns[:2]].to_numpy(dtype=object)
+    paths = [[text for cell in row if (text := _text(cell))] for row in visits]
+    folders = [re.findall(r"[^/\\]*[/\\]", text) for row in paths for text in row]
+    shared = takewhile(lambda parts: len(set(parts)) == 1, zip(*folders, strict=False))
+    folder = "".join(parts[0] for parts in shared)
+    kind = "Pair" if len(scored.columns) > 1 else "Recording"
+    inner = [known_text(cell) for cell in scored.frame.get("row", [""] * len(paths))]
+    return folder, [
+        (" and ".join(text.removeprefix(folder) for text in row) or f"{kind} {place + 1}")
+        + (f", row {number}" if number else "")
+        for place, (row, number) in enumerate(zip(paths, inner, strict=True))
+    ]
+
+
+def _shortened(score: Prediction, folder: str) -> Prediction:
+    """The score with its messages naming files as the page does."""
+    if len(folder) < 2:
+        return score
+    reason, *warnings = (text.replace(folder, "") for text in (score.reason, *score.warnings))
+    return replace(score, reason=reason, warnings=warnings)
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, Recording):
+        return "" if cell.name == SIMULATED else cell.name
+    return os.fspath(cell) if isinstance(cell, str | os.PathLike) else ""
