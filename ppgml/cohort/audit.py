@@ -18,7 +18,7 @@ from ppgml.extraction.extract import Extracted
 # A shortcut is reported if it beats chance by this much accuracy and this many standard errors.
 _LEAST_EXCESS = 0.05
 _LEAST_ERRORS = 2.6
-_MOST_NAMES = 20
+_MOST_NAMES = 20  # Only this many commonest formats or channels are tried as predictors.
 # How a recording was made: the check's name, the digest's attribute, the words and the unit.
 _FACTS = (
     ("sampling_rate", "fs", "sampling rate", " Hz"),
@@ -33,7 +33,7 @@ CAUTIONS = ("no_group", "small_class", "left_out", "trained_on", *(fact[0] for f
 
 
 class Finding(NamedTuple):
-    """``message`` names no subject or file, so that it can be logged; ``details`` do."""
+    """A fault of a cohort. ``message`` can be logged: only ``details`` name subjects or files."""
 
     check: str
     message: str
@@ -45,7 +45,7 @@ class Finding(NamedTuple):
 
 
 def audit_manifest(study: Study) -> Iterator[Finding]:
-    """What can be seen without reading a recording."""
+    """The findings that need no recording to be read."""
     target = study.target
     if study.group is None:
         yield Finding(
@@ -71,7 +71,7 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
 
 
 def audit_recordings(study: Study, extracted: Extracted, n_folds: int | None) -> Iterator[Finding]:
-    """What shows once the recordings are measured. With no folds, nothing is to be trained."""
+    """The findings from the measured recordings. ``n_folds`` is None if nothing is trained."""
     groups = people(study, extracted)
     if message := loss_of_rows(study, extracted):
         yield Finding("left_out", message)
@@ -117,6 +117,7 @@ def _is_missing(cell: object) -> bool:
 
 
 def _copies(study: Study, extracted: Extracted) -> Iterator[Finding]:
+    """Findings of signals that appear more than once, between subjects and within one."""
     between: list[str] = []
     within: list[str] = []
     for places in repeated_signals(extracted):
@@ -142,6 +143,7 @@ def _copies(study: Study, extracted: Extracted) -> Iterator[Finding]:
 def _small_classes(
     study: Study, extracted: Extracted, groups: Ints, n_folds: int
 ) -> Iterator[Finding]:
+    """Findings of classes with fewer usable subjects than there are folds."""
     usable = usable_rows(study, extracted)
     sizes = {
         repr(name): len(np.unique(groups[usable & (study.truth == code)]))
@@ -164,7 +166,7 @@ def _small_classes(
 
 
 def _shortcuts(study: Study, extracted: Extracted, groups: Ints) -> Iterator[Finding]:
-    """Try to predict the label from each fact of how a recording was made."""
+    """A finding for each fact of how the recordings were made that alone predicts the label."""
     strata = np.zeros(len(groups), dtype=np.int64)
     strata[study.labelled] = study.target.strata(study.truth[study.labelled])
     names = study.target.classes or ("lowest quarter", "second", "third", "highest quarter")
@@ -195,6 +197,7 @@ def _shortcuts(study: Study, extracted: Extracted, groups: Ints) -> Iterator[Fin
 
 
 def _fact(extracted: Extracted, attribute: str, *, numeric: bool) -> pd.Series:
+    """Each row's value of one of ``_FACTS``, as a number or as a name."""
     cells = extracted.fact(attribute).reset_index(drop=True)
     if attribute == "reason":
         return pd.Series(extracted.reasons != "", dtype=float, name="share")

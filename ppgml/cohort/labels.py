@@ -13,8 +13,8 @@ from ppgml.array_types import Floats, Ints
 from ppgml.errors import InputError, check_option, listing
 from ppgml.io.text.cells import MISSING
 
-_MOST_NUMBERS = 12
-_MOST_NAMES = 30
+_MOST_NUMBERS = 12  # A target with more different numbers is taken for a measurement.
+_MOST_NAMES = 30  # A target with more classes is refused, unless they are listed as levels.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Target:
 
     @property
     def questions(self) -> list[tuple[str, list[int]]]:
-        """The yes-or-no questions that it poses: a name, and the classes that answer yes."""
+        """The target's yes-or-no questions: each one's name, and the classes that answer yes."""
         count = len(self.classes)
         if count == 2:
             return [(str(self.classes[1]), [1])]
@@ -166,7 +166,7 @@ def _measured(name: str, keys: list[float | str]) -> Floats:
 
 
 def _keys(texts: list[str]) -> list[float | str]:
-    """What makes two labels the same: their value as numbers, or else their letters."""
+    """The key by which labels are compared: a number's value, or else the case-folded text."""
     pairs = zip(texts, as_numbers(texts), strict=True)
     return [text.casefold() if np.isnan(number) else float(number) for text, number in pairs]
 
@@ -184,6 +184,10 @@ def _check_classes(name: str, spellings: dict[Any, str], numeric: bool) -> None:
 def _stated(
     name: str, levels: Sequence[Any], spellings: dict[Any, str], lack: str
 ) -> dict[Any, str]:
+    """The stated levels' spellings by key, in order. Raises if a label is not among them.
+
+    ``lack`` is the phrase that the error uses for such a label.
+    """
     if isinstance(levels, str | set | frozenset):
         raise InputError(f"levels must be a list of the classes, lowest first; got {levels!r}.")
     texts = [cell_text(level) for level in levels]

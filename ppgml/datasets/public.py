@@ -157,6 +157,7 @@ def _gathered(
 
 
 def _extracted(path: Path, pattern: re.Pattern[str], folder: Path) -> dict[str, Path]:
+    """Copy a zip's members whose names match into ``folder``, and give their paths by name."""
     files, total = {}, 0
     with path.open("rb") as file, damage_as_error("zip"), zipfile.ZipFile(file) as archive:
         for member in archives.members(archive):

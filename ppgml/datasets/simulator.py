@@ -131,6 +131,11 @@ def _onsets(
     swing: float,
     rng: np.random.Generator,
 ) -> Floats:
+    """The beats' onsets in seconds, from before the recording's start to past its end.
+
+    ``breath`` is the breathing rate in radians a second, and ``swing`` the share by which breathing
+    moves the intervals.
+    """
     count = int(2 * duration_s / period_s) + 8
     if rhythm == "fibrillation":
         lengths = 0.55 + rng.gamma(4, 0.45 / 4, count)

@@ -37,7 +37,7 @@ _BINS = 5
 
 
 def kappa_name(target: Target) -> str:
-    """Kappa has quadratic weights only where the classes have an order."""
+    """The name of the target's kappa, which has quadratic weights only for ordered classes."""
     return "quadratic_kappa" if target.ordered else "kappa"
 
 
@@ -101,6 +101,7 @@ def _scores(sample: Resamples) -> dict[str, Floats]:
 
 
 def _of_estimates(sample: Resamples) -> dict[str, Floats]:
+    """The scores of a measurement in each resample, averaged over the repeats."""
     truth = sample.held.truth - sample.held.truth.mean()
     errors = sample.held.output[..., 0] - sample.held.truth
     bias, squares = (np.array([sample.mean(each**power) for each in errors]) for power in (1, 2))
@@ -117,6 +118,7 @@ def _of_estimates(sample: Resamples) -> dict[str, Floats]:
 
 
 def _of_classes(sample: Resamples) -> dict[str, Floats]:
+    """The scores of a classification in each resample, averaged over the repeats."""
     held, target = sample.held, sample.held.target
     size, answers = len(target.classes), held.answers()
     cells = held.truth.astype(np.int64) * size + held.grades
@@ -152,6 +154,7 @@ def _mean_of_known(values: Floats) -> Any:
 
 
 def _kappa(tables: Floats, ordered: bool) -> Floats:
+    """Cohen's kappa of the confusion tables in the last two axes; quadratic if ``ordered``."""
     steps = np.subtract.outer(*[np.arange(tables.shape[-1])] * 2)
     cost = steps**2 if ordered else steps != 0
     expected = tables.sum(axis=-1, keepdims=True) * tables.sum(axis=-2, keepdims=True)
@@ -160,6 +163,7 @@ def _kappa(tables: Floats, ordered: bool) -> Floats:
 
 
 def _auroc(sample: Resamples, yes: Bools, proba: Floats) -> Floats:
+    """The area under the ROC curve in each resample. A tie counts as half."""
     values, ranks = np.unique(proba, return_inverse=True)
     positives, negatives = (sample.totals(ranks, len(values), side) for side in (yes, ~yes))
     below = negatives.cumsum(axis=0) - negatives / 2

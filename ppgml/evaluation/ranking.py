@@ -13,7 +13,7 @@ from ppgml.evaluation.resampling import Estimate, flat
 from ppgml.evaluation.significance import difference_test, holm
 
 CHANCE = "chance"
-_Pair = tuple[int, int]
+_RowPair = tuple[int, int]
 
 
 def rank(
@@ -31,7 +31,7 @@ def rank(
     values, n_groups = table[metric].to_numpy(), len(set(helds[0].groups))
     order = np.lexsort((-merit(metric, values), table.features == CHANCE)).tolist()
 
-    def tested(pairs: list[_Pair]) -> dict[_Pair, tuple[Estimate, float]]:
+    def tested(pairs: list[_RowPair]) -> dict[_RowPair, tuple[Estimate, float]]:
         return {
             (a, b): difference_test(
                 (values[a], values[b]), (draws[a][metric][0], draws[b][metric][0]), n_groups
@@ -58,7 +58,8 @@ def overall(found: dict[str, Estimate], prefix: str = "") -> dict[str, float]:
     return flat({k: v for k, v in found.items() if k.partition("/")[0] not in PER_CLASS}, prefix)
 
 
-def _corrected(name: str, tests: dict[_Pair, tuple[Estimate, float]]) -> pd.DataFrame:
+def _corrected(name: str, tests: dict[_RowPair, tuple[Estimate, float]]) -> pd.DataFrame:
+    """A row for each tested pair: the difference, its interval, and its plain and Holm p-values."""
     p_values = np.array([p_value for _, p_value in tests.values()])
     rows = [flat({name: estimate}) for estimate, _ in tests.values()]
     table = pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(tests))

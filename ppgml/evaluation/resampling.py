@@ -19,7 +19,7 @@ from ppgml.array_types import Bools, Floats, Ints
 from ppgml.evaluation.held_out import HeldOut
 
 N_RESAMPLES = 1000
-_MOST_CELLS = 4_000_000
+_MOST_CELLS = 4_000_000  # The rows times resamples that a batch aims to stay within.
 
 
 class Estimate(NamedTuple):
@@ -81,7 +81,10 @@ def resamples(held: HeldOut, seed: int) -> Iterator[Resamples]:
 
 
 def _with_imaginary_subjects(real: Resamples) -> tuple[Resamples, Floats]:
-    """One for each class present and each grade; and how much of a subject each of them is."""
+    """The sample with an imaginary subject for each class present and each grade it could get.
+
+    The second value is how much of a subject each of them is.
+    """
     held, size = real.held, len(real.held.target.classes)
     present = np.unique(held.truth)
     truth, grades = np.repeat(present, size), np.tile(np.arange(size), len(present))
@@ -126,7 +129,7 @@ def share_of(hits: float, count: float) -> Estimate:
 
 
 def weighted_share(hits: Floats | Bools, weights: Floats, groups: Ints) -> Estimate:
-    """The same for weighted rows, counting the subjects behind them by Kish's formula."""
+    """A weighted share with Wilson's interval, counting the subjects by Kish's formula."""
     count = weights.sum() ** 2 / (np.bincount(groups, weights) ** 2).sum()
     return share_of(count * min(float(hits @ weights / weights.sum()), 1), count)
 

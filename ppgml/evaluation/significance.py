@@ -77,6 +77,7 @@ def permutation_test(
 
 
 def _best_by_luck(design: Design, cohort: Cohort, metric: str, n_folds: int, turn: int) -> float:
+    """The best candidate's score on one shuffle of the labels, signed so that higher is better."""
     rng = np.random.default_rng([design.seed, turn])
     cohort = replace(cohort, truth=shuffled_labels(cohort, rng))
     strata = cohort.target.strata(cohort.truth)

@@ -36,7 +36,7 @@ def site_column(study: Study, name: str | None) -> pd.Series | None:
 
 
 def by_site(design: Design, cohort: Cohort, sites: pd.Series | None, work: Work) -> pd.DataFrame:
-    """A row for each site and candidate. Whoever was recorded at the site is not trained on."""
+    """Each candidate's scores at each site, when trained without anyone recorded at that site."""
     if sites is None:
         return pd.DataFrame()
     own = sites.to_numpy()[cohort.extracted.rows]

@@ -95,6 +95,7 @@ def _columns(n_levels: int) -> tuple[Column, ...]:
 
 
 def _moments(function: Floats, heights: Floats) -> list[float]:
+    """A connectivity function's sum, and the mean and deviation of ``heights`` weighted by it."""
     total = function.sum()
     centre = function @ heights / total
     return [total, centre, np.sqrt(function @ (heights - centre) ** 2 / total)]

@@ -187,6 +187,6 @@ def _channel(recording: Recording, name: str | None, usual: set[str]) -> Floats 
 
 @functools.lru_cache(maxsize=256)
 def _words(name: str) -> frozenset[str]:
-    """A name's words; but one of a single letter, or a usual abbreviation, only if it is all."""
+    """A channel name's words. "r", "pr" and "pi" count only if they are its one word."""
     words = re.findall("[a-z]+", re.sub(r"infra\W?red", "infrared", name.lower()))
     return frozenset(word for word in words if len(words) == 1 or word not in ("r", "pr", "pi"))

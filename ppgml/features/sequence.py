@@ -107,7 +107,7 @@ _WANTED = np.array([(SERIES.index(name), lag) for name, lag in _AROUND])
 _PAIRS = np.array([(SERIES.index(x), SERIES.index(y), lag) for x, y, lag, _ in _COUPLINGS.values()])
 _INTERVAL, _RATIO, _HEIGHT = map(SERIES.index, ("relative_interval", "interval_ratio", "height"))
 _SHARE_LIMITS = np.array([-0.15, -0.04, 0.04, 0.15, np.inf])
-_SERIES_OF = WeakKeyDictionary[Beats, Floats]()  # More than one featurizer needs them.
+_SERIES_OF = WeakKeyDictionary[Beats, Floats]()  # A cache, as several featurizers use the series.
 
 
 class SequenceFeaturizer(Featurizer):
@@ -152,7 +152,7 @@ class SequenceFeaturizer(Featurizer):
 
 
 def series_of(beats: Beats) -> Floats:
-    """The series of ``beat_series``. An interval joins seen beats, over a pause but no gap."""
+    """The ``beat_series`` of the beats. An interval joins seen beats, over a pause but no gap."""
     if beats in _SERIES_OF:
         return _SERIES_OF[beats]
     if not len(beats.peak_s):
@@ -168,7 +168,7 @@ def series_of(beats: Beats) -> Floats:
 
 
 def _events(series: Floats) -> np.ndarray:
-    """For each of ``_EVENTS`` its tenth of the beats, with -1 in place of unmeasured ones."""
+    """For each of ``_EVENTS``, the indices of its tenth of the beats; -1 for unmeasured ones."""
     keys = np.full((len(_EVENTS), series.shape[1]), np.nan)
     keys[0, 1:] = series[_INTERVAL, :-1] + series[_RATIO, :-1]
     keys[1], keys[2] = -series[_INTERVAL], series[_HEIGHT]

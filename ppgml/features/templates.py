@@ -91,6 +91,7 @@ class TemplateMatcher(WaveFeaturizer):
         return np.hstack([match[:, :kept] for match in matches])
 
     def _masks(self) -> list[tuple[str, str]]:
+        """The short name and the description of each Haar mask, in the order of the columns."""
         top = self.n_levels
         details = [(f"d{level}", f"details of level {level}") for level in range(1, top + 1)]
         return [*details, (f"a{top}", f"approximations of level {top}")] if top else []

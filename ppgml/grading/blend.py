@@ -21,8 +21,10 @@ from ppgml.grading.members import family_columns, fit_members, member_scores
 from ppgml.grading.stacking import stack_classes, stack_values
 
 _TABLE: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
-_UNORDERED_WEIGHT = 0.35  # One score cannot tell what sets a middle level apart.
-_LEAST_PROBA = 1e-3  # No member alone can rule a class out.
+# The weight of the unordered link beside the ordered one, whose single score cannot tell what sets
+# a middle level apart.
+_UNORDERED_WEIGHT = 0.35
+_LEAST_PROBA = 1e-3  # Added to each member's evidence, so that none can rule a class out.
 
 
 class _Blend(BaseEstimator):
@@ -42,6 +44,7 @@ class _Blend(BaseEstimator):
         groups: Any,
         names: Any,
     ) -> dict[str, Floats]:
+        """Fit ``members_``, and give each member's scores from the inner cross-validation."""
         check_number("cv", self.cv, least=2, integer=True)
         check_number("n_trees", self.n_trees, least=1, integer=True)
         names = getattr(self, "feature_names_in_", None) if names is None else names
@@ -57,6 +60,7 @@ class _Blend(BaseEstimator):
         return held_out
 
     def _set_weights(self, members: list[str], found: Floats) -> None:
+        """Split the stacked weights into their sum, ``gain_``, and their shares, ``weights_``."""
         self.gain_ = float(found.sum())
         shares = found / self.gain_ if self.gain_ else np.full(len(found), 1 / len(found))
         self.weights_ = dict(zip(members, shares.tolist(), strict=True))
@@ -190,7 +194,10 @@ class BlendClassifier(ClassifierMixin, _Blend):
         return self
 
     def _fit_link(self, scores: Floats, codes: Ints, weights: Floats) -> dict[str, list[Any]]:
-        """The first score follows the level, if there is one; the last follow a class each."""
+        """The links from a member's held-out scores to probabilities: ordered, unordered or both.
+
+        The first score follows the level, if there is one, and the last ones follow a class each.
+        """
         link, n_classes = {}, len(self.classes_)
         if self.ranks_ is not None:
             link["ordered"] = list(links.fit_cumulative(scores[:, :1], self.ranks_[codes], weights))
@@ -199,6 +206,7 @@ class BlendClassifier(ClassifierMixin, _Blend):
         return link
 
     def _proba(self, member: str, scores: Floats) -> Floats:
+        """One member's probabilities, pooled from its two links if it has both."""
         link, found = self.links_[member], []
         if "ordered" in link:
             slope, cuts = link["ordered"]
@@ -209,6 +217,7 @@ class BlendClassifier(ClassifierMixin, _Blend):
         return found[0] if len(found) == 1 else links.pool(found[0], found[1], _UNORDERED_WEIGHT)
 
     def _evidence(self, member: str, scores: Floats) -> Floats:
+        """The log of a member's probabilities over the classes' shares in training."""
         return np.log(self._proba(member, scores) / self.class_shares_ + _LEAST_PROBA)
 
     def predict_members(self, X: Any) -> dict[str, Floats]:

@@ -20,6 +20,7 @@ The forest takes its ``columns``, and after them the table's products with its `
 """
 
 _WIDE = 256  # A family of more columns is taken for random features, which count only together.
+# How many principal components of a wide family the ridge regressions get, and how many the trees.
 _COMPONENTS, _TREE_COMPONENTS = 200, 20
 _COVARIATES = "covariates"
 
@@ -111,11 +112,13 @@ def member_scores(members: Members, X: Floats) -> dict[str, Floats]:
 
 
 def _tree_inputs(members: Members, X: Floats) -> Floats:
+    """The forest's table: its chosen columns, then the wide families' components, all centred."""
     mean, columns, axes = members["mean"], members["columns"], members["axes"]
     return np.hstack([X[:, columns] - mean[columns], X @ axes - mean @ axes])
 
 
 def _known_mean(X: Floats, weights: Floats) -> Floats:
+    """Each column's weighted mean over its known values; 0 if it has none."""
     mean = weights @ X / weights.sum()
     for column in np.flatnonzero(np.isnan(mean)):
         known = ~np.isnan(X[:, column])

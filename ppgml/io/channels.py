@@ -35,6 +35,7 @@ def companions(contents: Contents, chosen: Channel) -> list[Channel]:
 
 
 def _matching(contents: Contents, wanted: str | int) -> Channel:
+    """The one channel that ``wanted`` means: by name, position, some of its words, or colour."""
     channels, text = contents.channels, str(wanted).strip()
     if isinstance(wanted, str) and not text.startswith("-"):
         for same in (str.strip, folded):
@@ -52,6 +53,7 @@ def _matching(contents: Contents, wanted: str | int) -> Channel:
 
 
 def _only(contents: Contents, found: list[Channel], text: str) -> Channel:
+    """The only channel in ``found``. With none or several, the error lists the choices."""
     if len(found) == 1:
         return found[0]
     if found:
@@ -61,7 +63,7 @@ def _only(contents: Contents, found: list[Channel], text: str) -> Channel:
 
 
 def longest(channels: list[Channel]) -> list[Channel]:
-    """Leave out what is far shorter than the rest: lists of peaks, rates and the like."""
+    """The channels without those under a twentieth of the longest, such as lists of peaks."""
     longest = max((channel.size for channel in channels), default=0)
     return [channel for channel in channels if channel.size * 20 >= longest]
 

@@ -14,7 +14,7 @@ from ppgml.io.pulse_choice import candidates, choose_channel
 from ppgml.io.recording import opened
 
 FilePath = TypeVar("FilePath", bound=str | os.PathLike[str])
-_VOTERS = 16
+_VOTERS = 16  # The most files of a group that are searched for a pulse.
 
 
 def common_channel(
@@ -56,7 +56,7 @@ def common_channel(
     for group in groups.values():
         good, places = Counter[str](), Counter[str]()
         for path in _spread(group):
-            names = _fit(path, fs.get(path) if isinstance(fs, Mapping) else fs)
+            names = _good_channels(path, fs.get(path) if isinstance(fs, Mapping) else fs)
             good.update(names)
             places.update({name: at for at, name in enumerate(names)})
         if good:
@@ -67,6 +67,7 @@ def common_channel(
 
 
 def _spread(files: list[FilePath]) -> list[FilePath]:
+    """Up to ``_VOTERS`` files, evenly spaced through the list."""
     return [files[at] for at in np.linspace(0, len(files) - 1, min(len(files), _VOTERS), dtype=int)]
 
 
@@ -80,7 +81,8 @@ def _offer(path: str | os.PathLike[str]) -> frozenset[str]:
     return frozenset()
 
 
-def _fit(path: str | os.PathLike[str], fs: float | None) -> list[str]:
+def _good_channels(path: str | os.PathLike[str], fs: float | None) -> list[str]:
+    """The names of the channels that would do as the file's pulse, the preferred one first."""
     with suppress(ReadError), opened(path) as contents:
         if isinstance(contents, Contents):
             return [channel.name for channel in choose_channel(contents, None, fs).fit]

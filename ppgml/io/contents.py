@@ -12,9 +12,9 @@ from ppgml.array_types import Floats
 from ppgml.core.recording import SignalKind
 from ppgml.io.names import Role, kind_of, role_of
 
-PREVIEW = 30_000
-_EXCERPT = 2**18
-_SEARCHED = 2**23  # Nine hours at 256 Hz.
+PREVIEW = 30_000  # The samples at a channel's start from which its role and timing are judged.
+_EXCERPT = 2**18  # About the most samples in which a pulse is looked for.
+_SEARCHED = 2**23  # An excerpt comes from this many samples: nine hours at 256 Hz.
 
 
 @dataclass(eq=False)
@@ -84,16 +84,16 @@ class Channel:
 
     @property
     def kind(self) -> SignalKind:
-        """Whether it is raw light or an upright wave."""
+        """Whether the channel is raw light or an upright wave."""
         return self.stated_kind or kind_of(self.name)
 
     @property
     def record(self) -> list[str]:
-        """Its place in a file of many records, as in ``data(2).ppg``; others are other people."""
+        """The indices in a name such as ``data(2).ppg``. Other indices mean another person."""
         return re.findall(r"\(\d+\)|\{\d+\}", self.name)
 
     def sampled_with(self, other: "Channel") -> bool:
-        """Whether the two have their samples at the same moments."""
+        """Whether this channel and ``other`` have their samples at the same moments."""
         one, two = ((c.size, c.fs, c.start_s, list(c.clocks)) for c in (self, other))
         return one == two
 

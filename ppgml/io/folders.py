@@ -38,7 +38,10 @@ def recordings_in(folder: str) -> list[str]:
 
 
 def _holds_samples(path: Path) -> bool:
-    """Most JSON files in a study are sidecars, settings or results."""
+    """Whether a JSON file looks like a recording; most are sidecars, settings or results.
+
+    Its start must hold 200 numbers, and either name a signal or have fewer than eight names.
+    """
     try:
         with path.open("rb") if path.is_file() else io.BytesIO() as file:
             head = file.read(2**16).decode("utf-8", "replace")

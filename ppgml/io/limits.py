@@ -12,7 +12,7 @@ MAX_CHANNELS = 1024
 MAX_DEPTH = 16
 MAX_VARIABLES = 20_000
 MAX_RATIO = 200
-_ANY_RATIO_BYTES = 2**27
+_ANY_RATIO_BYTES = 2**27  # Data that unpacks to no more than this may swell by any ratio.
 
 
 def check_limit(count: float, limit: int, what: str) -> None:

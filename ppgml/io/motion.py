@@ -19,7 +19,7 @@ _BRIDGED_S = 0.5  # Across a longer gap, an interpolated movement would be made 
 
 
 def motion_axes(contents: Contents, chosen: Channel) -> list[Channel]:
-    """The axes of one accelerometer: that whose name is nearest to the PPG's, or the first."""
+    """The axes of one accelerometer: that with most axes, then with the name nearest the PPG's."""
     sensors: dict[tuple, list[Channel]] = {}
     for channel in contents.channels:
         is_bare = channel.role == "unknown" and words(channel.name) in (("x",), ("y",), ("z",))

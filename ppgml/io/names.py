@@ -92,7 +92,7 @@ def _bare(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> Role:
-    """What a channel of this name holds."""
+    """What a channel of this name holds. The rules are tried in order, and the first decides."""
     said = words(_bare(name))
     if names_rate(name):
         return "rate"
@@ -130,7 +130,7 @@ def role_of(name: str) -> Role:
 
 
 def is_vague(name: str) -> bool:
-    """Whether a name that suggests no PPG names no other sensor or rate either, as "ADC count"."""
+    """Whether a name has the role "other" but names no other sensor or rate, as "ADC count"."""
     said = set(words(name))
     named = said & (_OTHER_SENSOR | _BEAT | _DERIVED - {"index", "id", "dc", "current"})
     return role_of(name) == "other" and not named and not re.fullmatch(r"(?i)i+|v\d", _bare(name))
@@ -142,7 +142,7 @@ def site_of(name: str) -> str:
 
 
 def counts_samples(name: str) -> bool:
-    """Whether this names a number that each sample is given."""
+    """Whether a name is that of a sample counter, such as "seq" or "frame no"."""
     return bool(_COUNTER.fullmatch(" ".join(words(re.sub(r"^device \d+ ", "", _bare(name))))))
 
 
@@ -158,7 +158,10 @@ def is_ambient(name: str) -> bool:
 
 
 def title_role(title: str) -> Role:
-    """What a chart recorder's channel holds. The amplifier's name comes last, and may mislead."""
+    """The role of a chart recorder's channel, preferably by the first part of its title.
+
+    The amplifier's name comes last, and may be that of another signal.
+    """
     own = re.split(r", | - ", title)[0]
     role = role_of(own) if role_of(own) != "unknown" else role_of(title)
     return "ppg" if role == "beat" and "pulse" in words(own) else role

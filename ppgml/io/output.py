@@ -53,6 +53,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _kept_aside(temporary: Path, target: Path) -> InUse:
+    """Keep the new file beside the target under a numbered name; give the error that says so."""
     names = (target.with_stem(f"{target.stem} ({number})") for number in itertools.count(2))
     kept = temporary.replace(next(name for name in names if not name.exists()))
     error = InUse(
@@ -65,6 +66,7 @@ def _kept_aside(temporary: Path, target: Path) -> InUse:
 
 @contextmanager
 def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn an ``OSError`` into an ``InputError`` that names the path."""
     try:
         yield
     except OSError as error:
@@ -90,11 +92,12 @@ def write_json(path: str | os.PathLike[str], obj: Any) -> None:
 
 
 def json_text(obj: Any) -> str:
-    """What ``write_json`` writes."""
+    """Strict JSON text: NumPy values become plain ones, and NaN and infinity null."""
     return json.dumps(_plain(obj), indent=2, allow_nan=False, ensure_ascii=False) + "\n"
 
 
 def _plain(obj: Any) -> Any:
+    """The object in the types that strict JSON has, at any depth."""
     if isinstance(obj, np.ndarray | np.generic | pd.Series | pd.Index):
         obj = obj.tolist()
     if isinstance(obj, Mapping):
@@ -113,7 +116,8 @@ def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
         if not pd.api.types.is_numeric_dtype(dtype):
             cells = [_as_text(cell) for cell in frame.iloc[:, position]]
             safe.isetitem(position, np.fromiter(cells, object, len(cells)))
-    # The csv module quotes only the line ends that it writes itself, so it is given both.
+    # The csv module quotes a cell only for the characters of its own line terminator, so it is
+    # given both CR and LF. The line ends outside quotation marks are then made LF.
     pieces = safe.to_csv(index=False, header=header, lineterminator="\r\n").split('"')
     pieces[::2] = [outside.replace("\r\n", "\n") for outside in pieces[::2]]
     return '"'.join(pieces)

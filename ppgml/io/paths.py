@@ -36,7 +36,10 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 @contextmanager
 def damage_as_error(name: str) -> Iterator[None]:
-    """The libraries for binary formats meet a damaged file with errors of every type."""
+    """Turn any error into a ``ReadError`` about a damaged file of the format ``name``.
+
+    The libraries for binary formats meet a damaged file with errors of every type.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -94,6 +97,7 @@ class PathFinder:
         }
 
     def _find(self, cell: str) -> Path:
+        """The path as typed if it exists, or else a match in any letter case and by any slash."""
         if os.path.exists(self._folder / cell):  # noqa: PTH110 (Path.exists can raise.)
             return self._folder / cell
         typed = Path(os.path.expanduser(cell.replace("\\", "/")))  # noqa: PTH111
@@ -102,6 +106,7 @@ class PathFinder:
         return self._match(start, parts) or self._folder / typed
 
     def _match(self, folder: Path, parts: list[str]) -> Path | None:
+        """The existing path that ``parts`` spell in any letter case; None if none or several do."""
         for part in parts:
             names = [part] if part == ".." else self._listing(folder).get(_key(part), [])
             if part not in names and len(names) != 1:

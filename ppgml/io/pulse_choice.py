@@ -14,15 +14,18 @@ from ppgml.io.names import COLOURS, colour_of, is_filtered, is_vague, site_of, w
 from ppgml.io.timing.clocks import is_counter, is_ramp, rough_rate
 
 _NEARLY = 0.65  # A channel with this share of the best strength is as good.
-_SAME_PULSE = 0.6  # Different people's pulses agree by less.
-_MOST_SITES = 4
+_SAME_PULSE = 0.6  # The least agreement of two views of a pulse; different people's is less.
+_MOST_SITES = 4  # More candidates than this may be separate recordings, and the error says so.
 _IF_SEGMENTS = "If each is a recording of its own, list them in a manifest with the column 'row'"
 _MOST_COMPARED = 32  # More channels than this are a matrix of recordings.
 _NO_PULSE = ("other", "motion")
 
 
 class Choice(NamedTuple):
-    """The channel to read, why, any doubt, and all that would have done, the preferred first."""
+    """The channel to read, a note on why, and warnings.
+
+    ``fit`` holds all the channels that would have done, the preferred one first.
+    """
 
     channel: Channel
     note: str
@@ -62,24 +65,28 @@ def _signals(contents: Contents) -> list[Channel]:
 
 
 def _preference(channel: Channel) -> tuple[bool, int]:
-    """Raw before filtered; then a pulse wave before colours, and those in their order."""
+    """A sort key: raw before filtered, then a pulse wave before the colours of ``COLOURS``."""
     colour = colour_of(channel.name)
     return is_filtered(channel.name), COLOURS.index(colour) if colour else -1
 
 
 @dataclass
 class _Chooser:
+    """Chooses among one file's channels, and measures each one's pulse at most once."""
+
     contents: Contents
     fs: float | None
     _strengths: dict[Channel, float] = field(default_factory=dict)
 
     def take(self, channel: Channel) -> Choice:
+        """The channel that the user named, with warnings if it seems not to be the pulse."""
         doubts = self._better_than(channel)
         if channel.role in _NO_PULSE:
             doubts += (f"The name of channel {channel.name!r} does not suggest a PPG.",)
         return Choice(channel, f"{channel.name!r}, as asked.", doubts)
 
     def find(self) -> Choice:
+        """The channel that holds the pulse, where the user named none."""
         found = candidates(self.contents)
         if len(found) > _MOST_COMPARED:
             raise self._several(found)
@@ -92,6 +99,7 @@ class _Chooser:
         )
 
     def _among_named(self, named: list[Channel]) -> Choice:
+        """The most preferred of several channels named as a PPG, of those with a good pulse."""
         lively = _lit([channel for channel in named if _is_lively(channel)] or named)
         # A site or a record is what was measured, so a better pulse elsewhere does not replace it.
         raw = [channel for channel in lively if not is_filtered(channel.name)] or lively
@@ -116,6 +124,7 @@ class _Chooser:
         return Choice(best, note + ".", doubts + self._better_than(best), tuple(fit))
 
     def _among_unnamed(self, waves: list[Channel]) -> Choice:
+        """The first wave with a pulse about as clear as any, where none is named as a PPG."""
         contents, signals = self.contents, _signals(self.contents)
         if contents.labelled and len(signals) > 1:
             waves = [channel for channel in waves if self._strength(channel) >= CLEAR]
@@ -150,12 +159,12 @@ class _Chooser:
         return Choice(best, note, doubts, tuple(fit))
 
     def _holding(self, channels: list[Channel]) -> list[Channel]:
-        """Those whose pulse is nearly as clear as the clearest."""
+        """The channels whose pulse is nearly as clear as the clearest; all, if that is faint."""
         best = max(map(self._strength, channels)) if len(channels) > 1 else 0.0
         return [c for c in channels if best < FAINT or self._strength(c) >= _NEARLY * best]
 
     def _check_equals(self, best: Channel, equals: list[Channel]) -> tuple[str, ...]:
-        """Any of several views of one pulse will do, with a warning. Different pulses will not."""
+        """A warning that ``equals`` show the same pulse as ``best``. Raises if one does not."""
         if not equals:
             return ()
         samples, fs = self._samples(best)
@@ -185,6 +194,7 @@ class _Chooser:
         return (f"{told} {HOW}.",) if better else ()
 
     def _several(self, channels: list[Channel]) -> ReadError:
+        """The error that asks the user to choose among these channels."""
         how = "it has several PPG channels:" if channels[0].role == "ppg" else "the PPG could be"
         advice = f"{HOW}. {_IF_SEGMENTS}" if len(channels) > _MOST_SITES else HOW
         return ReadError(f"{how} {listed(self.contents, channels)}. {advice}")
@@ -207,7 +217,7 @@ def _are_apart(channels: list[Channel]) -> bool:
 
 
 def _is_wave(channel: Channel, throughout: bool = True) -> bool:
-    """Not a flag, a counter, a clock, or a heart rate that is held between beats."""
+    """Whether a channel is no flag, counter, clock, or heart rate that is held between beats."""
     values = channel.excerpt if throughout else channel.preview
     if len(np.unique(values[:: len(values) // 30_000 + 1])) <= 4:
         return False
@@ -217,17 +227,18 @@ def _is_wave(channel: Channel, throughout: bool = True) -> bool:
 
 
 def _is_lively(channel: Channel) -> bool:
-    """Not flat, saturated or white noise throughout."""
+    """Whether a channel is no counter, and is not flat, saturated or white noise throughout."""
     values = channel.excerpt
     if len(values) < 3 or is_counter(channel.preview):
         return False
     if max(np.mean(values == values.max()), np.mean(values == values.min())) > 0.8:
         return False
+    # The steps of white noise have twice the variance of its values.
     return bool(np.var(np.diff(values)) < 1.8 * np.var(values))
 
 
 def _lit(channels: list[Channel]) -> list[Channel]:
-    """Leave out a camera's dark colours: a finger over the flash may pass little but red."""
+    """The channels without a camera's dark colours: a finger on the flash may pass only red."""
     levels = {
         channel: float(np.median(values))
         for channel in channels

@@ -18,7 +18,7 @@ from ppgml.io.tables.finding import table_in_file
 from ppgml.io.tables.table import RowReader, Table
 from ppgml.io.to_recording import assemble
 
-_VOTERS = 5
+_VOTERS = 5  # This many first rows choose the channel for the whole file.
 
 
 def read_rows(
@@ -38,6 +38,8 @@ def read_rows(
         except ReadError as error:
             yield from [error] * len(rows)
             return
+        # The table gives rows in rising order, so each is held until the last time that it is
+        # wanted.
         left = Counter(row for row, _ in rows)
         rising = sorted(left)
         stream, held = zip(rising, table.rows(rising), strict=True), dict[int, RowReader]()
@@ -75,7 +77,10 @@ def _open(path: Path, channel: str | int | None, stack: ExitStack) -> Table:
 
 
 def _channel_of(table: Table, fs: float | None) -> tuple[str | None, str | None]:
-    """The channel that most of the file's first rows would choose, whichever rows are wanted."""
+    """The channel that most of the file's first rows would choose, and the note on why.
+
+    The same rows vote whichever rows are wanted. Both are None if there is nothing to choose.
+    """
     votes, notes = Counter[str](), {}
     with suppress(ReadError), damage_as_error("data"), np.errstate(all="ignore"):
         for read in table.rows(range(_VOTERS)) if table.has_channels else ():

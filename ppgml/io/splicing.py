@@ -13,6 +13,8 @@ _UNKNOWN_GAP_S = 3.0
 def block_starts(starts_s: Floats, lengths_s: Floats) -> tuple[Floats, list[str]]:
     """Each block's start from the first one's, and what the user should know about the gaps."""
     gaps_s = np.diff(starts_s) - lengths_s[:-1]
+    # A gap is believed unless blocks overlap by a second, or it is over ten minutes plus ten times
+    # the length of the signal.
     known = (gaps_s > -1) & (gaps_s < 10 * lengths_s.sum() + 600)
     gaps_s = np.where(known, np.maximum(gaps_s, 0), _UNKNOWN_GAP_S)
     told = []

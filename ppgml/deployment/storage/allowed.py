@@ -52,7 +52,7 @@ _LISTED = frozenset(
 
 
 def is_allowed(module: str, name: str) -> bool:
-    """Whether a file may name this. Only modules of ppgml and scikit-learn are imported to tell."""
+    """Whether a model file may name ``module.name``. Only ppgml and scikit-learn are imported."""
     if module == "ppgml":
         return public_estimator(name) is not None
     return f"{module}.{name}" in _LISTED or _is_sklearn_estimator(module, name)

@@ -23,7 +23,7 @@ _AGAIN = "Get the file again from where it was made, or train again."
 
 
 def pack(members: Mapping[str, bytes], compression: int, comment: bytes = b"") -> bytes:
-    """A zip archive that depends on nothing but its members."""
+    """A zip archive with no dates in it, so that the same members always give the same bytes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.comment = comment
@@ -95,6 +95,7 @@ def unsealed(data: bytes) -> tuple[dict[str, Any], dict[str, bytes]]:
 
 
 def _header(data: bytes) -> dict[str, Any]:
+    """A model file's JSON header. The error tells a foreign file from a damaged one."""
     foreign = InputError(
         "it is not a ppgml model file. Name the model.ppgml that `ppgml train` wrote."
     )

@@ -13,7 +13,7 @@ _URI = re.compile(r"(models|runs):/")
 
 
 def model_bytes(source: str | os.PathLike[str]) -> bytes:
-    """From a file, a folder that holds one, or an MLflow URI."""
+    """A model file's bytes, from a file, a folder that holds one, or an MLflow URI."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is a path or an MLflow URI; got {type(source).__name__}.")
     if not _URI.match(os.fspath(source)):
@@ -30,6 +30,7 @@ def _file_in(place: Path) -> Path | None:
 
 
 def _download(uri: str, folder: str) -> Path:
+    """Download an MLflow model into ``folder``, and give its path."""
     from ppgml.deployment.tracking import backend
 
     store = backend.tracking_uri()

@@ -97,6 +97,7 @@ def check_trees(pipeline: Any) -> None:
 
 
 def _check_links(inner: Any, left: Any, right: Any, feature: Any, width: int) -> None:
+    """Raise unless each inner node tests a feature below ``width`` and points to later nodes."""
     places = np.flatnonzero(inner)
     sound = len(inner) > 0 and ((feature[inner] >= 0) & (feature[inner] < width)).all()
     for children in (left[inner], right[inner]):

@@ -15,7 +15,7 @@ _SETTINGS = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    # Or a lock file that happens to lie in the working folder is copied into the model.
+    # Otherwise MLflow copies a uv lock file that lies in the working folder into the model.
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
 _FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "8"}

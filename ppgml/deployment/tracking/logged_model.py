@@ -23,7 +23,7 @@ class ModelToLog(NamedTuple):
     trusted: Sequence[str] = ()
 
     def caveat(self) -> str:
-        """What stands in the way of loading it elsewhere, if anything does."""
+        """What stands in the way of loading the model elsewhere; empty if nothing does."""
         if scripted := [name for name in self.own_code if name.startswith("__main__.")]:
             return (
                 f"The model will load in no other program, since {', '.join(scripted)} is defined "

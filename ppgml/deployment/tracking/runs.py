@@ -103,6 +103,7 @@ def track(
 
 
 def _experiment_id(client: Any, name: str, uri: str) -> str:
+    """The id of the experiment that the environment names, or else of ``name``; made if new."""
     if chosen := os.environ.get("MLFLOW_EXPERIMENT_ID"):  # mlflow.set_experiment sets it.
         return chosen
     name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
@@ -125,6 +126,7 @@ def _start(
     metrics: Mapping[str, Any],
     tags: Mapping[str, Any],
 ) -> str:
+    """Create a run with its parameters, metrics and tags, and give its id. It stays open."""
     from mlflow.entities import Metric, Param
 
     texts = {key: str(value)[:_LONGEST_VALUE] for key, value in clean_names(tags).items()}
@@ -170,6 +172,7 @@ def _clean(name: str) -> str:
 
 
 def _log_model(client: Any, experiment_id: str, run_id: str, model: ModelToLog) -> str:
+    """Log the model as an output of the run, and give its ``models:/`` URI."""
     from mlflow.entities import LoggedModelOutput
 
     model_id = client.create_logged_model(experiment_id, "model", source_run_id=run_id).model_id
@@ -183,6 +186,7 @@ def _log_model(client: Any, experiment_id: str, run_id: str, model: ModelToLog) 
 
 
 def _register(client: Any, name: str, model_uri: str | None, run_id: str) -> str:
+    """Register a logged model as a new version of ``name``, and give that version's URI."""
     from mlflow.exceptions import MlflowException
 
     if model_uri is None:

@@ -48,6 +48,7 @@ def unpacked(path: Path, member: str | None = None) -> Iterator[Path]:
 
 
 def _copy(content: IO[bytes], packed: IO[bytes], target: Path) -> None:
+    """Write unpacked ``content`` to a file, and refuse it as soon as it swells past the limits."""
     start = packed.tell()
     with target.open("wb") as file:
         while data := content.read(2**20):

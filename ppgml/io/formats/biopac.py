@@ -27,8 +27,11 @@ def detect(head: bytes) -> bool:
     )
 
 
-class _Rationed(io.BufferedReader):
-    """The library follows the counts and lengths in a header wherever they lead."""
+class _RationedFile(io.BufferedReader):
+    """A file that limits the number and size of its reads.
+
+    The library would follow the counts and lengths in a damaged header wherever they lead.
+    """
 
     def __init__(self, path: Path) -> None:
         super().__init__(io.FileIO(path))
@@ -44,7 +47,7 @@ class _Rationed(io.BufferedReader):
 
 def read(path: Path) -> Contents:
     """The channels of an .acq file, each at its own rate."""
-    with library("bioread", "a Biopac") as bioread, _Rationed(path) as file:
+    with library("bioread", "a Biopac") as bioread, _RationedFile(path) as file:
         reader = bioread.reader_for_streaming(file)
     found = reader.datafile.channels if reader.datafile else []
     if not found or any(each.point_count < 0 or each.frequency_divider < 1 for each in found):
@@ -69,6 +72,7 @@ def read(path: Path) -> Contents:
 
 
 def _load(path: Path, reader: Any, at: int, n: int | None) -> Floats:
+    """The first ``n`` samples of channel ``at``, or all with None, in physical units."""
     channel = reader.datafile.channels[at]
     size = channel.point_count if n is None else min(n, channel.point_count)
     check_limit(size, MAX_SAMPLES, "samples in a channel")

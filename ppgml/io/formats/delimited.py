@@ -74,6 +74,7 @@ class _Columns:
         self.contents = Contents(_describe(layout), list(self._column), prepare=self._prepare)
 
     def _prepare(self, channels: list[Channel]) -> None:
+        """Read these channels whole in one pass, mend lost digits, and collect the warnings."""
         wanted = [self._column[channel] for channel in channels]
         reader = self._first_pass
         if self._text.is_whole and not reader.has_faults:
@@ -107,4 +108,5 @@ class _Columns:
         return [dict(zip(self._first, block, strict=True)) for block in blocks] or [self._first]
 
     def _load(self, at: int, n: int | None) -> Floats:
+        """A column's first block; or with ``n`` None, once, all that ``_prepare`` read of it."""
         return self._whole.pop(at) if n is None else self._first[at]

@@ -27,7 +27,7 @@ def detect(head: bytes) -> bool:
 
 
 def _field(cell: bytes) -> str:
-    """The standard pads with spaces, and some devices with NUL."""
+    """A header field's text without padding: spaces by the standard, or some devices' NULs."""
     return cell.lstrip(b" \0").partition(b"\0")[0].decode("latin-1").strip()
 
 
@@ -102,6 +102,7 @@ def _value(field: str) -> float:
 
 
 def _onsets(records: _Records, span: slice) -> Floats:
+    """The start of each record of a discontinuous file, in seconds from the first one's."""
     rows = (row for chunk in records.chunks(span, records.count) for row in chunk)
     onsets = np.array([float(row.tobytes().split(b"\x14")[0]) for row in rows])
     # Onsets are rounded, so a record within the last decimal of its place follows without a gap.
@@ -118,6 +119,7 @@ def _onsets(records: _Records, span: slice) -> Floats:
 
 
 def _load(records: _Records, span: slice, ranges: list[str], n: int | None) -> Floats:
+    """One signal in physical units: whole with NaN in gaps, or about ``n`` samples without gaps."""
     low, high, digital_low, digital_high = map(_value, ranges)
     if digital_high == digital_low or high == low:
         raise ReadError("its header gives the signal a range of zero. Export it again")

@@ -41,6 +41,10 @@ def read(path: Path) -> Contents:
 
 
 def _series(blocks: list[Any], names: dict[str, str]) -> tuple[list[Channel], list[str]]:
+    """One sensor's channels, spliced from its blocks, and warnings of the gaps between those.
+
+    ``names`` maps each key in a block to its channel's name.
+    """
     first = next(iter(names))
     blocks = [
         block for block in blocks if block and block[first] and block["samplingFrequency"] > 0
@@ -59,7 +63,7 @@ def _series(blocks: list[Any], names: dict[str, str]) -> tuple[list[Channel], li
 
 
 def _depth(schema: Any, named: dict[str, int]) -> int:
-    """Refuse a schema under which a few bytes could stand for endless values."""
+    """A schema's depth of nesting. Raises if a few bytes could stand for endless values."""
     if isinstance(schema, list):
         return max((_depth(option, named) for option in schema if option != "null"), default=0)
     kind = schema["type"] if isinstance(schema, dict) else schema
@@ -80,7 +84,7 @@ def _depth(schema: Any, named: dict[str, int]) -> int:
 
 
 def _check_blocks(file: IO[bytes], codec: str, size: int) -> None:
-    """The library inflates a block of any size, so the sizes are measured first."""
+    """Refuse blocks that inflate past the limits, as the library would inflate any size."""
     if codec not in ("null", "deflate"):
         raise ReadError(f"it is compressed with {codec[:20]}. Use the file as Empatica gave it")
     start, unpacked = file.tell(), 0
@@ -95,6 +99,7 @@ def _check_blocks(file: IO[bytes], codec: str, size: int) -> None:
 
 
 def _long(file: IO[bytes]) -> int:
+    """Read one of Avro's variable-length integers, taking it to be 0 or more."""
     value = 0
     for shift in range(0, 70, 7):
         value |= ((byte := file.read(1)[0]) & 127) << shift

@@ -56,6 +56,7 @@ def _read_parsed(text: Text) -> Contents:
 
 
 def _read_raw(text: Text) -> Contents:
+    """The optical channels and the accelerometer of a raw stream, without damaged packets."""
     values: dict[str, array] = defaultdict(lambda: array("d"))
     stamps: dict[str, array] = defaultdict(lambda: array("d"))
     damaged = 0
@@ -99,7 +100,7 @@ def _together(one: np.ndarray, other: np.ndarray) -> bool:
 
 
 def _spread(stamps: np.ndarray) -> np.ndarray:
-    """Count back from each packet's stamp, so that a lost packet shows as one gap."""
+    """A time for each sample, counted back from its packet's stamp, so a lost packet is one gap."""
     last = np.flatnonzero(np.isfinite(stamps))
     step = np.median(np.diff(stamps[last]) / np.diff(last)) if len(last) > 1 else 0.0
     own = last[np.searchsorted(last, np.arange(len(stamps)))]

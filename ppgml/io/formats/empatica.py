@@ -27,6 +27,7 @@ def _top(text: Text) -> list[str]:
 
 
 def _rate(text: Text) -> float | None:
+    """The rate in the second row; None unless the text opens as an E4's file does."""
     if len(text.top) < 3:
         return None
     start, rate = _top(text)

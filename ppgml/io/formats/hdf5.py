@@ -42,6 +42,7 @@ def variables(path: Path) -> Iterator[Variable]:
 def _walk(
     source: Path, node: Any, path: tuple[str, ...], depth: int, visits: Iterator[int]
 ) -> Iterator[Variable]:
+    """The variables at and below a node. ``visits`` counts the nodes seen, against the limit."""
     import h5py
 
     check_limit(depth, MAX_DEPTH, "levels of nesting")

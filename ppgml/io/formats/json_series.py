@@ -54,6 +54,7 @@ def _says_something(key: str) -> bool:
 
 
 def _list(items: list[Any], path: Keys, depth: int) -> Iterator[Variable]:
+    """The variables in a list of records, of rows, of numbers or of names."""
     kind = next((type(item) for item in items if item is not None), None)
     if kind is dict:
         records = [dict(_flat(item, (), depth)) for item in items if isinstance(item, dict)]
@@ -86,6 +87,7 @@ def _elements(items: list[Any], path: Keys, depth: int) -> Iterator[Variable]:
 
 
 def _flat(row: dict[str, Any], path: Keys, depth: int) -> Iterator[tuple[Keys, Any]]:
+    """Each value of a nested record that is not null, with its path of keys."""
     check_limit(depth, MAX_DEPTH, "levels of nesting")
     for key, value in row.items():
         if isinstance(value, dict):
@@ -95,7 +97,7 @@ def _flat(row: dict[str, Any], path: Keys, depth: int) -> Iterator[tuple[Keys, A
 
 
 def _by_sensor(rows: list[dict[Keys, Any]], path: Keys, depth: int) -> Iterator[Variable]:
-    """Records such as ``{"sensor": "ppg", ...}`` make a table for each sensor that they name."""
+    """The variables in records, with a table for each sensor that ``{"sensor": "ppg"}`` names."""
     names: dict[Keys, set[str]] = defaultdict(set)
     for row in rows:
         for keys, value in row.items():
@@ -121,6 +123,12 @@ def _by_sensor(rows: list[dict[Keys, Any]], path: Keys, depth: int) -> Iterator[
 
 
 def _table(rows: list[dict[Keys, Any]], path: Keys, depth: int) -> Iterator[Variable]:
+    """The variables in a list of flat records: a series for each key whose value changes.
+
+    A constant is given once. Arrays in the records are one moment of several channels, or else
+    packets that are joined and timed by the records' stamps. Long arrays beside a changing subject
+    or label are separate recordings.
+    """
     columns: dict[Keys, dict[int, Any]] = defaultdict(dict)
     for at, row in enumerate(rows):
         for keys, value in row.items():
@@ -187,7 +195,11 @@ def _are_samples(arrays: list[list[Any]]) -> bool:
 
 
 def _spread(stamps: Floats, sizes: np.ndarray) -> Floats:
-    """A stamp for each sample. Short packets just share one, as the grid expects of packets."""
+    """A stamp for each sample of packets of these sizes. Short packets repeat their own stamp.
+
+    The grid expects repeated stamps of short packets. Long ones are timed evenly, apart from
+    losses.
+    """
     if np.median(sizes) < 64 and len(sizes) >= 8:
         return np.repeat(stamps, sizes)
     spans, before = np.diff(stamps), sizes[:-1]
@@ -211,11 +223,12 @@ def _are_stamps(items: list[Any]) -> bool:
 
 
 def _timed(path: Keys, items: list[Any]) -> Keys:
+    """The path, renamed to say seconds if the items are dates or times of day."""
     return (*path[:-1], "time [s]") if _are_stamps(items) else path
 
 
 def _vector(items: list[Any]) -> Floats | None:
-    """Numbers, or dates as seconds, with NaN for what is neither; None if none is."""
+    """Numbers, or dates as seconds, with NaN for other items; None if there is no number."""
     if _are_stamps(items):
         texts = [item if isinstance(item, str) and item.isascii() else "" for item in items]
         return StampReader()(pa.array(texts, pa.string()))

@@ -41,7 +41,7 @@ def variables(text: Text) -> list[Variable]:
 
 
 def _parse(text: Text) -> tuple[Any, list[str]]:
-    """The one value of a document, or a list of those on its lines."""
+    """The one value of a document, or a list of those on its lines; and any warnings."""
     check_limit(text.size, MAX_PARSED_BYTES, "bytes of JSON")
     pieces, size = [], 0
     for piece in text.pieces():
@@ -61,6 +61,7 @@ def _parse(text: Text) -> tuple[Any, list[str]]:
 
 
 def _values(text: str) -> list[Any]:
+    """The JSON values that follow each other in a text, with spaces or commas between."""
     values, at, filled = [], 0, re.compile(r"[^\s,]")
     while found := filled.search(text, at):
         value, at = _DECODER.raw_decode(text, found.start())
@@ -69,7 +70,10 @@ def _values(text: str) -> list[Any]:
 
 
 def _by_line(text: str, error: json.JSONDecodeError) -> tuple[list[Any], list[str]]:
-    """A log may have a device's messages among its lines, and may end in the middle of one."""
+    """The objects on a log's lines, and a warning of the lines that are not JSON.
+
+    A log may have a device's messages among its lines, and may end in the middle of one.
+    """
     values, faults = [], []
     for number, line in enumerate(text.split("\n"), start=1):
         try:

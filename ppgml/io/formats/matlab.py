@@ -65,12 +65,15 @@ def variables(path: Path) -> Iterator[Variable]:
 
 
 class _Parser:
+    """Reads the tagged elements of one file, and counts them and their bytes against the limits."""
+
     def __init__(self, order: str, size: int) -> None:
         self._order, self._size = order, size
         self._unpacked = self._visited = 0
         self._insides = memoryview(b"")  # The nameless variable holds the properties of objects.
 
     def variables(self, data: memoryview) -> Iterator[Variable]:
+        """The file's variables, with tables replaced by their numeric columns where found."""
         objects = []
         for variable in self._stream(data):
             if variable.unread in _TABLES:
@@ -93,6 +96,7 @@ class _Parser:
                 yield from self._matrix(body, (), 0)
 
     def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        """The type and the bytes of each element in ``data``."""
         at = 0
         while at < len(data):
             self._visited += 1
@@ -119,6 +123,7 @@ class _Parser:
         return np.frombuffer(body, self._order + _TYPES[kind])
 
     def _matrix(self, body: memoryview, path: tuple[str, ...], depth: int) -> Iterator[Variable]:
+        """The variables in one array element, and in the structs and cells within it."""
         check_limit(depth, MAX_DEPTH, "levels of nesting")
         if not len(body):
             return
@@ -167,7 +172,10 @@ class _Parser:
 
 
 def _tables(properties: list[Variable]) -> list[list[Variable]]:
-    """The numeric columns of each table. A cell of columns comes before the cell of their names."""
+    """The numeric columns of each table, from the properties of the file's objects.
+
+    Among those, a table's cell of columns comes before the cell of their names.
+    """
     tables, columns, parent = [], dict[int, Variable](), ""
     for variable in properties:
         if found := re.fullmatch(r"(\{\d+\}(?:\.data)?)\{(\d+)\}", variable.name):

@@ -77,6 +77,7 @@ def variables(path: Path) -> list[Variable]:
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
+    """An .npy stream's shape and type. Raises if its ``size`` in bytes cannot hold them."""
     first = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
     if not dtype.hasobject and file.tell() + math.prod(shape) * dtype.itemsize > size:
@@ -87,6 +88,7 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
 def _variables(
     path: tuple[str, ...], shape: tuple[int, ...], dtype: np.dtype, load: Callable[[], np.ndarray]
 ) -> Iterator[Variable]:
+    """An array as variables: its numbers, its times as seconds, its texts, or its fields."""
     if dtype.names:
         for name in dtype.names:
             field = partial(lambda name: load()[name], name)

@@ -51,7 +51,7 @@ def read(text: Text) -> Contents:
 
 
 def _columns(device: dict[str, Any], width: int) -> list[tuple[str, Role]]:
-    """Counters and digital lines come first, and the sensors' columns last."""
+    """The name and role of a device's columns: counters and digital lines, then the sensors."""
     labels = device.get("label", [])
     sensors = device.get("sensor", ["RAW"] * len(labels or device.get("channels", [])))
     names = [str(name) for name in device.get("column", [])]

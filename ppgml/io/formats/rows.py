@@ -45,6 +45,7 @@ def _first_cells(line: str, separator: str) -> list[str]:
 
 
 def _is_samples(line: str, separator: str) -> bool:
+    """Whether a line opens with three cells or more, all numbers but for one at most."""
     cells = [cell for cell in _first_cells(line, separator)[:12] if cell.strip()]
     return len(cells) > 2 and sum(number(cell, ",") is not None for cell in cells) >= len(cells) - 1
 
@@ -109,6 +110,7 @@ def _parts(text: Text, separator: str) -> Iterator[tuple[bool, str]]:
 
 
 def _numbers(part: str, separator: str, mark: str) -> tuple[Floats, int]:
+    """The values in a stretch of cells, and how many of the cells are no numbers."""
     if re.search(r'[\[\]"]', part[:20] + part[-20:]):
         part = part.translate(_WRAPPING)
     if not part.strip():

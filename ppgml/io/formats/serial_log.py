@@ -84,7 +84,7 @@ def read(text: Text) -> Contents:
 
 
 def _timed_rows(text: Text, timed: bool) -> Iterator[str]:
-    """A line with no time of its own takes the last one."""
+    """The log as tab-separated rows with the time first. A line without one takes the last."""
     last = "" if timed else "0"
     for block in text.blocks():
         rows = []
@@ -101,7 +101,10 @@ def _timed_rows(text: Text, timed: bool) -> Iterator[str]:
 
 
 def _labelled_rows(text: Text, labels: list[str]) -> Iterator[str]:
-    """A row ends when a label comes again, so values may share a line or have one each."""
+    """The log as tab-separated rows of a time and each label's value.
+
+    A row ends when a label comes again, so values may share a line or have one each.
+    """
     row: dict[str, str] = {}
 
     def ended() -> str:

@@ -35,7 +35,7 @@ def read(text: Text) -> Contents:
 
 
 def _ignore_device_names(contents: Contents) -> None:
-    """A device's name, such as ``ID12`` or ``Shimmer_DC12``, says nothing of its signals."""
+    """Set roles by the names less their device's prefix, such as ``ID12`` or ``Shimmer_DC12``."""
     stamps = (re.match(r"(?i)(.+_)timestamp", channel.name) for channel in contents.channels)
     devices = sorted({found[1] for found in stamps if found}, key=len, reverse=True)
     for channel in contents.channels:

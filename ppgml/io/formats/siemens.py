@@ -32,6 +32,7 @@ def read(text: Text) -> Contents:
 
 
 def _read_ticked(text: Text) -> Contents:
+    """The pulse of a log with a scanner tick and a sample on each line."""
     header = _TICKED.search(text.head[:2000])
     named = "" if header and (header[1] or "").upper() == "PULS" else r"PULS[ \t]+"
     row = re.compile(rf"(?m)^[ \t]*(\d{{1,12}})[ \t]+{named}(\d{{1,9}})(?=\s)")
@@ -51,6 +52,7 @@ def _read_ticked(text: Text) -> Contents:
 
 
 def _read_stream(text: Text) -> Contents:
+    """The pulse of the monitoring unit's log, at the rate that it states or its footer implies."""
     settings = _SETTINGS.match(text.head)
     assert settings
     samples, remarks, footer = _separate(text, settings.end())

@@ -89,7 +89,7 @@ def find_channels(variables: Iterable[Variable]) -> list[Channel]:
 
 
 def _role(path: tuple[str, ...]) -> Role:
-    """The innermost name that says anything decides: ``ppg.v`` is a PPG and ``ppg.t`` a time."""
+    """The role of the innermost name that has one: ``ppg.v`` is a PPG and ``ppg.t`` a time."""
     # An outer name such as "subject", "time_series" or a table's "T" says nothing of its insides.
     outer = [p for p in path[:-1] if p == "time" or not (is_vague(p) or role_of(p) == "time")]
     roles = map(role_of, reversed([*outer, *path[-1:]]))
@@ -97,6 +97,7 @@ def _role(path: tuple[str, ...]) -> Role:
 
 
 def _columns(variable: Variable, texts: dict[tuple[str, ...], tuple[str, ...]]) -> list[Channel]:
+    """The channels of a vector or matrix, named by a list of labels beside it if there is one."""
     shape = variable.shape
     if max(shape, default=0) < _SHORTEST or 0 in shape or sum(n > 1 for n in shape) > 2:
         return []
@@ -141,7 +142,11 @@ def _load(variable: Variable, along: int, at: int, n: int | None) -> Floats:
 
 
 def _nearest(variable: Variable, pairs: list[tuple[Variable, Any]]) -> list[tuple[Variable, Any]]:
-    """Those that share most of the variable's path, and do not belong to another signal."""
+    """The clocks or rates in ``pairs`` that belong to a variable.
+
+    Those named after its sensor come first, and then those that share most of its path. Those of
+    another signal or another record never count.
+    """
     if not pairs:
         return []
     own = {word for part in variable.path for word in words(part)}

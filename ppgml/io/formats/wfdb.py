@@ -70,7 +70,7 @@ def files(header: Path, is_segment: bool = False) -> list[Path]:
 
 
 def _rate(record: list[str]) -> float:
-    """Without a rate in the header, WFDB's own default would be a guess."""
+    """The rate on a header's first line; 0 without one, as WFDB's default would be a guess."""
     return float(re.split("[/(]", record[2])[0]) if len(record) > 2 else 0.0
 
 
@@ -115,6 +115,7 @@ def _legible(header: Path) -> Iterator[str]:
 
 
 def _plain_gain(field: str) -> str:
+    """A signal's gain and unit, spelt so that the library parses them."""
     gain, slash, unit = field.partition("/")
     return gain.lower().removeprefix("+") + slash + re.sub(r"(?a)[^\w^?%/-]", "_", unit)
 
@@ -184,6 +185,7 @@ class _Segment:
             self._check_length(path.with_name(file), frames)
 
     def _check_length(self, file: Path, frames: int | None) -> None:
+        """Raise if a signal file has fewer than ``frames``; with None, take the file's length."""
         header = self.header
         own = [at for at, name in enumerate(header.file_name) if name == file.name]
         if header.fmt[own[0]] not in _BYTES:

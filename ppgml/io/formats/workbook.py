@@ -44,7 +44,7 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
 
 
 def _as_text(rows: list[list[Any]]) -> list[list[str]]:
-    """Midnight comes as a bare date, and is given its time in a column of stamps."""
+    """A sheet's cells as text. Midnight comes as a bare date, and gets its time among stamps."""
     stamps = {at for row in rows[:200] for at, cell in enumerate(row) if type(cell) is datetime}
     return [
         [_text(c) + "T00:00:00" * (at in stamps and type(c) is date) for at, c in enumerate(row)]
@@ -53,7 +53,10 @@ def _as_text(rows: list[list[Any]]) -> list[list[str]]:
 
 
 def _check_size(path: Path) -> None:
-    """A sheet is held as a full rectangle, so one far-off cell can ask for all the memory."""
+    """Refuse a workbook that unpacks too far, or has a sheet that spans too many cells.
+
+    A sheet is held as a full rectangle, so one far-off cell can ask for all the memory.
+    """
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         check_unpacked(sum(m.file_size for m in members), path.stat().st_size, MAX_TABLE_BYTES)

@@ -41,6 +41,7 @@ class _Stream:
 
     @cached_property
     def _decoded(self) -> dict[str, np.ndarray]:
+        """The stream as the library decodes it, from a copy of its sound chunks alone."""
         check_limit(self.size * self.width, 4 * MAX_SAMPLES, "samples in a stream")
         own = io.BytesIO()
         with self.path.open("rb") as file:
@@ -74,6 +75,7 @@ def read(path: Path) -> Contents:
 
 
 def _channels(stream: _Stream) -> list[tuple[str, Channel]]:
+    """Each channel of a stream, paired with the stream's name."""
     info = stream.info
     title, kind = (info.findtext(key, "").strip() for key in ("name", "type"))
     described = info.findall("desc/channels/channel") + [Element("")] * stream.width
@@ -96,7 +98,10 @@ def _channels(stream: _Stream) -> list[tuple[str, Channel]]:
 
 
 def _survey(path: Path, data: mmap.mmap) -> tuple[list[_Stream], bool]:
-    """The library takes whatever memory a chunk asks for, so it is given only sound ones."""
+    """The streams of numbers with their sound chunks, and whether any chunk is damaged.
+
+    The library takes whatever memory a chunk asks for, so it is given only sound ones.
+    """
     streams: dict[bytes, _Stream] = {}
     start, is_damaged = len(_MAGIC), False
     while start < len(data):

@@ -22,7 +22,7 @@ def is_identifier(name: str) -> bool:
 
 
 def typed_column(name: str, cells: list[str], usual_mark: str) -> pd.Series:
-    """Numbers if every cell is one and nothing is lost by it; else text. Blank cells are NA."""
+    """A column as numbers if every cell is one and nothing is lost; else text. Blanks are NA."""
     if not is_identifier(name) and name != "channel":
         values = _numbers(name, cells, usual_mark)
         if values is not None:
@@ -37,6 +37,11 @@ def text_column(cells: list[str]) -> pd.Series:
 
 
 def _numbers(name: str, cells: list[str], usual_mark: str) -> list[float] | None:
+    """The cells as numbers, or None if they must stay text.
+
+    They stay text if one is no number, has a leading zero or is too large for a float to hold
+    exactly, or if their units differ.
+    """
     filled = {cell for cell in cells if not is_missing(cell)}
     if not filled:
         return None if any(cells) else [math.nan] * len(cells)
@@ -55,7 +60,7 @@ def _numbers(name: str, cells: list[str], usual_mark: str) -> list[float] | None
 
 
 def _unified(name: str, cells: list[str]) -> list[str]:
-    """Labels that differ only in case, spaces or a final stop take their commonest spelling."""
+    """The cells, with variants in case, spaces or a final stop given their commonest spelling."""
     cells = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells]
     keys = {
         cell: unicodedata.normalize("NFKC", cell).casefold().rstrip(".") or cell for cell in cells

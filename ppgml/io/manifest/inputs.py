@@ -54,6 +54,7 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
 def _kind(
     path: str | os.PathLike[str], encoding: str | None
 ) -> Literal["table", "listing", "recording"]:
+    """Whether a file is a table that holds many recordings, a listing of files, or a recording."""
     with suppress(ReadError), naming(path):
         if (table := own_recordings(Path(path).expanduser(), encoding)) and table.is_cohort:
             return "table"

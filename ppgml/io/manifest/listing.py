@@ -19,13 +19,16 @@ from ppgml.io.text.cells import is_number, is_total, is_unit_row
 from ppgml.io.text.code_pages import CODE_PAGES
 
 PATH_COLUMNS = ("path", "before", "after", "before_reference", "after_reference")
+# How a cell begins if an apostrophe keeps a spreadsheet from taking it for a formula.
 _GUARDED = ("'=", "'+", "'-", "'@")
 _KNOWN = {folded(name): name for name in PATH_COLUMNS}
 _PATH_ALIASES = ("filepath", "filename", "file", "recording")
-_TOP_ROWS = 50
+_TOP_ROWS = 50  # The header is looked for in this many rows.
 
 
-class _Table(NamedTuple):
+class _Listing(NamedTuple):
+    """A manifest's cells, titles included. ``header`` is the index of the row of names."""
+
     rows: list[list[str]]
     header: int
     separator: str
@@ -51,7 +54,7 @@ def read_listing(
     return _columns(table), table.separator
 
 
-def _foreign_files(table: _Table, finder: PathFinder) -> list[bool]:
+def _foreign_files(table: _Listing, finder: PathFinder) -> list[bool]:
     """Whether each file with a name beyond ASCII exists."""
     at = _first_path_column(table.rows[table.header])
     cells = {row[at] for row in table.rows if row[at:] and not row[at].isascii()}
@@ -91,8 +94,11 @@ def _first_path_column(header: list[str]) -> int:
     return header_names(header).index(_path_names(header)[0])
 
 
-def _table(path: Path, whole: bool, encoding: str | None) -> _Table:
-    """The rows under the sheet or separator that gives the likeliest header."""
+def _table(path: Path, whole: bool, encoding: str | None) -> _Listing:
+    """A manifest's rows, from the sheet or with the separator that gives the likeliest header.
+
+    Unless ``whole``, only the top of a text file is read.
+    """
     if is_workbook(path, first_bytes(path)):
         readings = {f"sheet {name}": rows for name, rows in read_sheets(path).items()}
     else:
@@ -116,19 +122,21 @@ def _table(path: Path, whole: bool, encoding: str | None) -> _Table:
         )
     *_, at, key = max(headers, key=lambda header: header[:-1])
     if key.startswith("sheet"):
-        return _Table([[cell.strip() for cell in row] for row in readings[key]], -at, "")
+        return _Listing([[cell.strip() for cell in row] for row in readings[key]], -at, "")
     if not whole:
-        return _Table(readings[key], -at, key)
+        return _Listing(readings[key], -at, key)
     check_limit(text.size, MAX_TABLE_BYTES, "bytes in a manifest")
     pieces, size = [], 0
     for piece in text.pieces():
         check_limit(size := size + len(piece), MAX_TABLE_BYTES, "bytes in a manifest")
         pieces.append(piece)
-    return _Table(_rows("".join(pieces), key, strict=True), -at, key, text.encoding)
+    return _Listing(_rows("".join(pieces), key, strict=True), -at, key, text.encoding)
 
 
 def _rows(text: str, separator: str, strict: bool) -> list[list[str]]:
-    # An open quotation mark swallows all that follows, and with it this last line.
+    """The cells of delimited text. With ``strict``, a quotation mark left open is an error."""
+    # An open quotation mark swallows all that follows, so it shows by the loss of an added last
+    # line.
     lines = io.StringIO(f"{text}\nend")
     rows: list[list[str]] = []
     try:
@@ -141,7 +149,8 @@ def _rows(text: str, separator: str, strict: bool) -> list[list[str]]:
     return rows
 
 
-def _columns(table: _Table) -> dict[str, list[str]]:
+def _columns(table: _Listing) -> dict[str, list[str]]:
+    """The cells under each name, without rows of totals, units, comments or repeated headers."""
     names = header_names(table.rows[table.header])
     if twice := [name for name, count in Counter(names).items() if name and count > 1]:
         raise ReadError(f"it has two columns named {twice[0]!r}. Rename or remove one")

@@ -13,11 +13,11 @@ from ppgml.io.paths import naming
 from ppgml.io.recording import read_recording
 from ppgml.io.tables.finding import table_in_file
 
-_TRIED = 3
+_TRIED = 3  # The most files that are opened to tell what a column means.
 
 
 def rename_namesakes(frame: pd.DataFrame, path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The manifest, with ``source_`` before each such name."""
+    """Put ``source_`` before a ``row``, ``start_s`` or ``end_s`` that selects no part of a file."""
     files = frame[next(name for name in PATH_COLUMNS if name in frame)]
     causes = {}
     for name in ("row", "start_s", "end_s"):
@@ -39,7 +39,7 @@ def rename_namesakes(frame: pd.DataFrame, path: str | os.PathLike[str]) -> pd.Da
 
 
 def _are_plain_files(files: pd.Series, rows: pd.Series) -> bool:
-    """Whether the numbers tell the manifest's rows apart, and the files are single recordings."""
+    """Whether nearly every row names another file, and the first few hold no matrix to index."""
     named = files[rows.notna()].dropna()
     if named.nunique() < max(2, 0.9 * len(named)):
         return False
@@ -53,7 +53,7 @@ def _are_plain_files(files: pd.Series, rows: pd.Series) -> bool:
 
 
 def _are_cut_already(files: pd.Series, frame: pd.DataFrame) -> bool:
-    """Whether the spans say where in some longer recording each file was taken."""
+    """Whether each file is as long as its span, which then tells where the file was cut from."""
     if files.nunique() < max(2, 0.9 * len(files)) or "row" in frame:
         return False
     start, end = (pd.to_numeric(frame[name], errors="coerce") for name in ("start_s", "end_s"))

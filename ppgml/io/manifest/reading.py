@@ -18,7 +18,8 @@ from ppgml.io.tables.table import Table
 from ppgml.io.text.cells import decimal_mark
 from ppgml.io.text.code_pages import check_encoding
 
-# In a table of recordings, these can only tell where a recording once came from.
+# In a table that holds its recordings, columns of these names can only tell where a recording once
+# came from, so they get the prefix ``source_``.
 _TAKEN = (*PATH_COLUMNS, "row", "start_s", "end_s", "channel")
 
 
@@ -86,6 +87,7 @@ def own_recordings(path: Path, encoding: str | None) -> Table | None:
 
 
 def _of_table(path: Path, table: Table, encoding: str | None) -> pd.DataFrame:
+    """The manifest of a table that holds its recordings: its path, each row, and the labels."""
     columns: dict[str, list[str]] = {}
     for typed, cells in table.labels():
         name = " ".join(typed.split()).lower()
@@ -105,6 +107,10 @@ def _of_table(path: Path, table: Table, encoding: str | None) -> pd.DataFrame:
 
 
 def _typed(columns: dict[str, list[str]], mark: str, finder: PathFinder) -> pd.DataFrame:
+    """The columns as a frame, with paths made absolute and numbers parsed.
+
+    ``mark`` is the decimal mark to assume if no column shows one.
+    """
     marks = (
         decimal_mark(set(cells)) for name, cells in columns.items() if name not in PATH_COLUMNS
     )

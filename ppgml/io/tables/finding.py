@@ -47,6 +47,7 @@ def table_in_file(path: Path, channel: str | int | None = None) -> Table | None:
 def table_in_text(text: Text) -> Table | None:
     """The recordings of a table; None if it has a single recording's layout, or none."""
     lines = text.head[:20_000].split("\n", _TOP_ROWS)[:_TOP_ROWS]
+    # Short lines with no subject column and no array are a single recording, as most files are.
     if max(map(len, lines)) < 64 and not any(_SUBJECT.search(x) or "[" in x for x in lines):
         return None
     if re.match(r"\s*[{\[<]", text.head):

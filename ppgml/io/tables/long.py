@@ -23,11 +23,12 @@ _SUBJECT = re.compile(
     r"(subject|subj|patient|participant|person|volunteer|user|case|record|recording)"
     r"(id|no|nr|num|number|name|code)?|[ps]?id"
 )
-_PART = re.compile(
+# Words in the name of a column whose change starts a new recording.
+_LABEL_WORD = re.compile(
     "label|class|target|y|state|condition|activity|task|phase|stage|rhythm|session|visit|trial|"
     "segment|window|record|recording|run"
 )
-_SHORTEST = 50  # Rows in a recording.
+_SHORTEST = 50  # The fewest rows that the median subject, or run of one label, may have.
 _SHORTEST_BY_ID = 500  # A bare "id" may also number the packets of one recording.
 
 
@@ -39,10 +40,10 @@ def long_table(text: Text, separator: str, skip: int, top: list[list[str]]) -> T
         return None
     key = min(keys, key=lambda at: folded(names[at]) == "id")
     if len({row[key] for row in top[1:] if key < len(row)}) == len(top) - 1 > 20:
-        return None  # It counts rows.
+        return None  # The column differs in every row, so it numbers rows and not subjects.
     if not any(is_number(cell) for row in top[1:3] for cell in row[:key] + row[key + 1 :]):
         return None
-    long = _Long(text, separator, skip, names, key)
+    long = _LongTable(text, separator, skip, names, key)
     try:
         counts = long.subject_counts()
     except ReadError:
@@ -59,8 +60,8 @@ def long_table(text: Text, separator: str, skip: int, top: list[list[str]]) -> T
     )
 
 
-class _Long:
-    """A recording is a stretch of one subject's rows in which no label changes."""
+class _LongTable:
+    """A table of samples, cut into recordings: runs of one subject's rows with the same labels."""
 
     def __init__(self, text: Text, separator: str, skip: int, names: list[str], key: int) -> None:
         self._text, self._separator, self._names, self._key = text, separator, names, key
@@ -69,6 +70,7 @@ class _Long:
         self._titles = "".join(line[0] for line in lines[:-1])
 
     def _blocks(self, wanted: list[int], on_fault: str) -> Iterator[pa.Table]:
+        """The wanted columns as text, by blocks. ``on_fault`` is "skip" or "error" for bad rows."""
         names, start, rows = [str(at) for at in range(len(self._names))], self._start, 0
         types = {str(at): pa.string() for at in wanted}
         for block in self._text.blocks():
@@ -101,6 +103,7 @@ class _Long:
 
     @cached_property
     def _table(self) -> pa.Table:
+        """The whole table as text, with each subject's rows brought together."""
         table = pa.concat_tables(self._blocks(list(range(len(self._names))), "error"))
         subjects = table.column(self._key)
         if pc.any(is_header := pc.equal(subjects, self._names[self._key])).as_py():
@@ -110,14 +113,16 @@ class _Long:
 
     @cached_property
     def _changes(self) -> list[np.ndarray]:
+        """For each column, whether each row differs from the next."""
         columns = self._table.columns
         return [pc.not_equal(column[1:], column[:-1]).to_numpy() for column in columns]
 
     @cached_property
     def _edges(self) -> np.ndarray:
+        """The first row of each recording, and then the number of rows."""
         cuts = self._changes[self._key].copy()
         for name, column, changes in zip(self._names, self._table, self._changes, strict=True):
-            is_label = any(map(_PART.fullmatch, words(name))) or not re.search(
+            is_label = any(map(_LABEL_WORD.fullmatch, words(name))) or not re.search(
                 r"^\W*\d|^$", str(column[0])
             )
             if is_label and role_of(name) not in ("ppg", "time"):
@@ -143,6 +148,7 @@ class _Long:
         ]
 
     def read(self, row: int) -> Contents:
+        """The channels of recording number ``row``, read as a text table of its own."""
         part = self._table[self._edges[row] : self._edges[row + 1]]
         used = [at for at, name in enumerate(self._names) if name and at not in self._labelled]
         if not used:

@@ -16,7 +16,7 @@ from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limi
 from ppgml.io.names import folded, role_of
 from ppgml.io.tables.table import Table, counted
 
-_SHORTEST = 16
+_SHORTEST = 16  # The fewest values that count as a recording.
 _CELLS_AT_ONCE = 2**22
 _ELEMENT = re.compile(r"[({](\d+)[)}]")
 
@@ -65,7 +65,10 @@ def _is_time(variable: Variable) -> bool:
 
 
 def _row_getter(variable: Variable) -> Callable[[int, tuple], np.ndarray]:
-    """Rows are fetched in blocks, since a compressed file is slow to give one at a time."""
+    """A function that gives ``variable[row][index]``.
+
+    It fetches rows in blocks, since a compressed file is slow to give one at a time.
+    """
     width = max(math.prod(variable.shape[1:]), 1)
     step = _CELLS_AT_ONCE // width + 1
 

@@ -78,6 +78,8 @@ def cells_of(record: str, separator: str, most: int = -1) -> list[str]:
     if '"' not in record:
         return record.split(None if separator == " " else separator, most)
     parts = record.split('"')
+    # Even parts lie outside quotation marks. An empty one between two quoted parts is a doubled
+    # mark.
     parts[::2] = [
         (re.sub(" +", "\0", part) if separator == " " else part.replace(separator, "\0"))
         or '"' * (0 < at < len(parts) // 2)
@@ -87,6 +89,7 @@ def cells_of(record: str, separator: str, most: int = -1) -> list[str]:
 
 
 def _unpacked(path: Path, head: bytes) -> Iterator[bytes]:
+    """The content of a gzip file, or of a zip's recording, a block at a time."""
     is_gzip, size, done = head.startswith(archives.GZIP), path.stat().st_size, 0
     with ExitStack() as stack:
         with damage_as_error("gzip" if is_gzip else "zip"):
@@ -106,6 +109,7 @@ def _unpacked(path: Path, head: bytes) -> Iterator[bytes]:
 
 
 def _parquet_lines(path: Path) -> Iterator[str]:
+    """A Parquet table as tab-separated text, under a comment with its rate if it states one."""
     from pyarrow.parquet import ParquetFile
 
     with path.open("rb") as stream:
@@ -146,6 +150,7 @@ def _is_plain(kind: pa.DataType) -> bool:
 
 
 def _as_text(column: pa.Array) -> pa.Array:
+    """A column as text: a list as ``[1 2 3]``, and a duration in seconds."""
     if _is_list(column.type):
         lists = column.cast(pa.list_(pa.string()))
         filled = pa.ListArray.from_arrays(lists.offsets, lists.values.fill_null("nan"))

@@ -20,7 +20,7 @@ from ppgml.io.text.cells import decimal_mark, number
 from ppgml.io.text.decoding import Text
 from ppgml.io.timing.clocks import link_clocks
 
-_SHORTEST = 32
+_SHORTEST = 32  # The fewest samples in a row that count as a recording.
 _SHORTEST_ARRAY = 64  # Shorter arrays are the packets of one recording.
 _MOST_CHANNELS = 8  # More rows than this are not the channels of a pulse sensor.
 _NUMBERED = re.compile(r"(\D*?)(\d{1,12}(?:[.,]\d{1,20})?)(\D*)")
@@ -45,6 +45,7 @@ class _Body:
     def rows(
         self, read: Callable[[list[str]], Contents], wanted: Sequence[int]
     ) -> Iterator[RowReader]:
+        """A reader for each of the ``wanted`` rows, whose numbers must rise, in one pass."""
         stream, passed = iter(self), 0
         for row in wanted:
             while passed <= row:
@@ -54,6 +55,7 @@ class _Body:
             yield partial(lambda record: read(cells_of(record, self.separator)), record)
 
     def labels(self, names: dict[int, str]) -> list[tuple[str, list[str]]]:
+        """The name and cells of each column in ``names``. The rows are counted on the way."""
         columns: dict[int, list[str]] = {at: [] for at in names}
         most, self.count = max(names, default=0) + 1, 0
         for record in self:
@@ -141,6 +143,7 @@ def array_table(
 
 
 def _is_array(cell: str) -> bool:
+    """Whether a cell holds a long array of numbers, or one that NumPy shortened with "..."."""
     if len(cell) < 20:
         return False
     items = _WRAPPING.sub(" ", cell[:4000]).split()[: _SHORTEST_ARRAY + 1]
@@ -200,6 +203,7 @@ def _count_labels(rows: list[list[str]], mark: str) -> int:
 
 
 def _leaps(values: Floats, at: int) -> bool:
+    """Whether the step into column ``at`` is over four times the mean of the later steps."""
     steps = np.nan_to_num(np.abs(np.diff(values[:, at - 1 :])))
     return bool(steps[:, 0].mean() > 4 * steps[:, 1:].mean())
 

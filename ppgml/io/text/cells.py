@@ -19,6 +19,7 @@ _UNIT_LABEL = re.compile(
     r"local_flux|kpa|ticks|[hms:.]{5,}|yyyy.*"
 )
 _SUFFIX = re.compile(rf"(?i)(?<=\d) ?({_UNITS})$")
+# For each decimal mark, a number with separators of thousands, as in 1,234.5 or 1 234,5.
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?")  # noqa: RUF001
     for mark, group in (".,", ",.")
@@ -34,7 +35,7 @@ def is_missing(cell: object) -> bool:
 
 
 def number(cell: str, mark: str = ".") -> float | None:
-    """The cell's value, given the decimal mark: NaN if it says so, and None if it is no number."""
+    """A cell's value, given the decimal mark: NaN if it is missing, and None if it is no number."""
     if "_" in cell:
         return None
     try:
@@ -61,7 +62,7 @@ def is_number(cell: str) -> bool:
 
 
 def hexadecimal(cell: str) -> float | None:
-    """The value of up to eight hexadecimal digits: NaN if it is missing, and None if it is none."""
+    """The value of up to eight hexadecimal digits: NaN if missing, and None for other text."""
     return float(int(cell, 16)) if _HEX.fullmatch(cell) else math.nan if is_missing(cell) else None
 
 

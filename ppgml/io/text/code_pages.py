@@ -19,8 +19,8 @@ _OTHER = [
     "cp874",
 ]
 CODE_PAGES = (*_LATIN, *_OTHER)
-# Each standard keeps its punctuation and its everyday characters in blocks of their own. Text that
-# fits several is likeliest under the one with the fewest such characters, so these come first.
+# The byte ranges in which each code page keeps its punctuation and its everyday characters. Text
+# that fits several pages is likeliest in the one with the fewest such characters, so that is first.
 _EVERYDAY = {
     "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98].",
@@ -65,6 +65,7 @@ def guess_code_page(head: bytes) -> str:
 
 
 def _everyday_share(lines: bytes, page: str) -> float:
+    """The share of the text's different non-ASCII characters that are everyday ones in a page."""
     text = lines.decode(page, "replace")
     # An accent or a sign such as ° with the letter after it can pass for one character.
     alone = re.findall(r"(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])", text)

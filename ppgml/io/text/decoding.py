@@ -22,6 +22,7 @@ _CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """A codec's error handler that reads bytes which are not UTF-8 as Windows-1252."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -30,7 +31,10 @@ codecs.register_error("ppgml-western", _as_western)
 
 
 def find_encoding(head: bytes) -> str:
-    """The encoding of a text that begins so. Stray bytes in UTF-8 are read as Windows-1252."""
+    """The encoding of a text that begins with ``head``. Raises if it is not text.
+
+    It is UTF-8 also for text with stray bytes, which are then read as Windows-1252.
+    """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -89,7 +93,7 @@ class Text:
         return [line.strip() for line in self.head[:8192].split("\n", 60)[:60] if line.strip()]
 
     def without_lines(self, count: int) -> "Text":
-        """The text with its first lines that are not blank made so; line numbers stay."""
+        """The text with its first ``count`` filled lines blanked, so that line numbers stay."""
 
         def pieces() -> Iterator[str]:
             stream = self.blocks()
@@ -123,10 +127,12 @@ def _blocks(path: Path) -> Iterator[bytes]:
 
 
 def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[str]:
+    """The blocks as text with LF line ends, and without NULs, byte-order or end-of-file marks."""
     errors = "ppgml-western" if encoding.startswith("utf-8") else "replace"
     decoder, held = codecs.getincrementaldecoder(encoding)(errors), ""
     for data, following in pairwise(chain(blocks, [b""])):
         text, held = held + decoder.decode(data, not following), ""
+        # A CR at a block's end may be part of a line end that the next block completes.
         if following and text.endswith("\r"):
             cut = len(text) - 1 - text.endswith("\r\r")
             text, held = text[:cut], text[cut:]

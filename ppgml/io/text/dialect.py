@@ -1,4 +1,18 @@
-"""Work out how a table of text is laid out: its separator, numbers, names and first row."""
+"""Work out how a table of text is laid out: its separator, numbers, names and first row.
+
+The top of an export may hold titles, settings, names, units and garbled lines in any order, while
+the lines further down are nearly all rows of samples. So ``find_layout`` works upwards:
+
+1. It takes a sample of lines from below the top.
+
+2. The sample gives the separator, the number of columns, and each column's type and decimal mark.
+
+3. The table starts at the first line that fits those columns. All above it is the *preamble*.
+
+4. The names are the line of the preamble that fits the columns and has the most familiar names.
+
+A guess that could silently change the values or drop rows is reported in ``Layout.doubts``.
+"""
 
 import csv
 import re
@@ -22,18 +36,25 @@ from ppgml.io.text.cells import (
 from ppgml.io.timing.dates import is_stamp
 
 CellType = Literal["number", "hex", "stamp", "text"]
+# In the order in which they are tried. Commas and spaces are last, as they also occur in numbers.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+# The separator of a table with one column: a control character, so that no line is split.
 ONE_COLUMN = "\x1f"
-_SAMPLE = 24
-# A space parts two names, unless the word after it only qualifies the one before.
+# The most lines that the separator and the columns are judged on.
+_SAMPLE_LINES = 24
+# The spaces between two names. A space is part of a name if it follows "raw", or if the next word
+# only qualifies the one before, as in "IR count", "acc x" or "time ms".
 _BETWEEN_NAMES = re.compile(
     r"(?i)(?<!\braw)\s+(?!(?:counts?|values?|signal|data|level|rate|stamp|wave|led|no|number|[xyz]|"
     r"\d+|m?s|m?v)(?:\s|$))"
 )
+# A remark such as "Sampling rate (Hz): 100". The groups are a unit, the number, and a unit after
+# it.
 _RATE = re.compile(
     r"(?i)(?<![a-z])(?:fs|sr|fps|(?:sampl\w*|frame)[ _-]?(?:rate|freq\w*)|abtastrate)(?![a-z])"
     r"\W{0,4}(k?hz)?[^\w\n]{0,8}?(\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)[\s,;\"]*(k?hz)?"
 )
+# A remark such as "Sample interval: 10 ms". The groups are the number and its unit.
 _PERIOD = re.compile(
     r"(?i)(?:^\W*|sampl\w*[ _])(?:interval|period)\W{1,4}(\d+(?:[.,]\d+)?) ?(m?s)(?:ec\w*)?\b"
 )
@@ -41,7 +62,13 @@ _PERIOD = re.compile(
 
 @dataclass
 class Layout:
-    """The shape of a table. ``names`` is empty if it has no header."""
+    """How a table of text is laid out.
+
+    ``types`` and ``marks`` give each column's type of cell and its decimal mark. ``names`` is empty
+    if there is no header. ``preamble`` holds the lines above the first row, header included, and
+    ``doubts`` the warnings for the user. ``usual_width`` is the number of cells in most rows; there
+    may be more columns than that, if the last ones end early.
+    """
 
     separator: str
     types: list[CellType]
@@ -59,7 +86,7 @@ class Layout:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of a line."""
+    """The cells of a line. Quotation marks are honoured, and a run of spaces is one separator."""
     if '"' in line:
         try:
             line = line.strip() if separator == " " else line
@@ -78,7 +105,10 @@ def filled_width(cells: list[str]) -> int:
 
 
 def find_layout(head: str, is_whole: bool) -> Layout:
-    """The layout of the table that a text begins with."""
+    """The layout of the table in a text that begins with ``head``.
+
+    Unless ``head`` is the whole text, its last line may be cut off and is ignored.
+    """
     lines = head.split("\n")
     lines = lines if is_whole else lines[:-1]
     sample = _sample(lines)
@@ -88,18 +118,21 @@ def find_layout(head: str, is_whole: bool) -> Layout:
     if not rows:
         empty = "it is empty" if not head.strip() else "it holds no rows of numbers"
         raise ReadError(f"{empty}. Check that the export finished, and that it is the recording")
+    # Of equally common widths, the one that is met furthest down wins.
     widths = Counter(map(len, reversed(rows)))
     width = widths.most_common(1)[0][0]
     check_limit(width, MAX_CHANNELS, "columns")
     columns = _with_short_columns([row for row in rows if len(row) == width], lines, separator)
     types = [_cell_type(cells) for cells in columns]
+    # The decimal mark that each column's numbers show. Other columns take the first that is shown.
     shown = [
         decimal_mark(cells) if kind == "number" else None
         for cells, kind in zip(columns, types, strict=True)
     ]
-    commas = separator != "," and any("," in cells[-1] for cells in columns)
-    usual = next(filter(None, shown), "," if commas else ".")
+    has_commas = separator != "," and any("," in cells[-1] for cells in columns)
+    usual = next(filter(None, shown), "," if has_commas else ".")
     layout = Layout(separator, types, [mark or usual for mark in shown], [], [], usual_width=width)
+    # If no column shows its mark, 1,234 may be a little over one or a little over a thousand.
     if not any(shown) and separator != ",":
         marked = (cell for cell in rows[-1] if is_number(cell) and re.search("[.,]", cell))
         if (cell := next(marked, None)) and (separator == ";" or "," in cell):
@@ -107,24 +140,32 @@ def find_layout(head: str, is_whole: bool) -> Layout:
                 f"The mark in numbers such as {cell.strip()} was read as a decimal mark. If it "
                 "separates thousands, the values are 1000 times too small."
             )
+    # ``needed`` is the fewest cells that a row may have: as many as most rows fill.
     needed = min(Counter(map(filled_width, rows)).most_common(1)[0][0], width)
     layout.preamble = lines[: _first_row(lines, layout, needed)]
     layout.names = _names(layout, needed, columns[0])
-    named = max(width, len(layout.names))  # Without names, longer rows are garbled.
-    del layout.types[named:], layout.marks[named:]
-    layout.doubts += _passed_over(layout)
+    # Columns past the usual width count only if they have names. Otherwise longer rows are garbled.
+    n_columns = max(width, len(layout.names))
+    del layout.types[n_columns:], layout.marks[n_columns:]
+    layout.doubts += _preamble_warnings(layout)
     return layout
 
 
 def _with_short_columns(
     rows: list[list[str]], lines: list[str], separator: str
 ) -> list[tuple[str, ...]]:
-    """The cells of each column; of one that is empty in these rows, those near the top."""
+    """The cells of each column in the sampled ``rows``, including columns that end early.
+
+    A column that is shorter than the others is blank or absent in rows from far down, so its cells
+    are taken from lines near the top.
+    """
     columns = list(zip(*rows, strict=True))
+    # Some of the first 200 lines, if they hold two values or more (one, in a table of one column).
     top = [split(line, separator) for line in lines[1:40:2] + lines[40:200:21]]
     top = [row for row in top if sum(map(is_value, row[:MAX_CHANNELS])) > min(len(columns), 2) - 1]
     wide = [row for row in top if len(row) > len(columns)]
-    # Rows may simply end where the shorter columns do.
+    # Rows may omit the cells of columns that have ended. If the first three rows are all wider than
+    # the sampled ones, their extra cells are such columns.
     if len(wide) >= 3 and wide[:3] == top[:3] and filled_width(wide[0]) <= MAX_CHANNELS:
         columns += [()] * (filled_width(wide[0]) - len(columns))
     return [
@@ -133,34 +174,49 @@ def _with_short_columns(
     ]
 
 
-def _passed_over(layout: Layout) -> list[str]:
-    """Warnings of lines above the table that look like its names or its rows."""
+def _preamble_warnings(layout: Layout) -> list[str]:
+    """A warning if the preamble seems to hold rows of the table, or names that were not used."""
     lines = [line for line in layout.preamble if line.strip() and line.lstrip()[0] not in "#%"]
     rows = [split(line, layout.separator) for line in lines]
+    # Rows seem to have been skipped if the line just above the table is at least half numbers and
+    # is not the header, or if over 20 lines look like rows and the last three have the table's
+    # width.
     alike = sum(len(row) == layout.usual_width and any(map(is_number, row)) for row in rows[-500:])
     last = rows[-1] if rows else []
     is_cut = len(last) == layout.usual_width > 1 and sum(map(is_number, last)) >= len(last) / 2
     is_cut = is_cut and len(rows) > 1 and bool(layout.names) and last[0].strip() not in layout.names
     if is_cut or (alike > 20 and all(len(row) == layout.usual_width for row in rows[-3:])):
         return [f"The table was read from line {len(layout.preamble) + 1}; rows above it differ."]
-    said = re.findall(r"[^\W\d]+", lines[-1][:500]) if lines and not layout.names else []
-    if len(layout.types) > 1 and any(role_of(word) in ("ppg", "time") for word in said):
+    # A header seems to have been missed if the line above a nameless table names a PPG or a time.
+    words = re.findall(r"[^\W\d]+", lines[-1][:500]) if lines and not layout.names else []
+    if len(layout.types) > 1 and any(role_of(word) in ("ppg", "time") for word in words):
         return [f"The line {lines[-1][:80]!r} does not fit the columns, so they have no names."]
     return []
 
 
 def _sample(lines: list[str]) -> list[str]:
-    """Lines with digits from all over the text but its top, where titles and names are."""
-    stride = len(lines) // (2 * _SAMPLE) + 1
+    """Lines that hold a digit and are no comment, spread over the last three quarters of the text.
+
+    The top is avoided because titles and names are there. If that leaves fewer than six lines, the
+    last such lines of the whole text are taken.
+    """
+    stride = len(lines) // (2 * _SAMPLE_LINES) + 1
+    # The stride is odd, so that a file with every second line blank still gives rows.
     for spread in (lines[len(lines) // 4 :: stride | 1], lines):
         found = [line for line in spread if re.match(r"(?!\s*[#%])\D*\d", line)]
-        if len(found) >= _SAMPLE // 4:
+        if len(found) >= _SAMPLE_LINES // 4:
             break
-    return found[-_SAMPLE:]
+    return found[-_SAMPLE_LINES:]
 
 
 def _separator(sample: list[str], lines: list[str]) -> str:
-    # In "0,02 512,5" the commas are decimal, for no cell has a space inside.
+    """The first of ``SEPARATORS`` that splits most sampled lines into cells that include a value.
+
+    It is ``ONE_COLUMN`` if none does, or if the one that does lies inside numbers.
+    """
+    # In "0,02 512,5" the space separates and the commas are decimal marks, since splitting at the
+    # commas would leave a space inside a cell. A line with a colon is exempt: it may hold a date
+    # and a time.
     spaced = all(
         re.search(r"\d +-?\d{1,9},\d|,\d+ +-?\d+$", line) and ":" not in line for line in sample
     )
@@ -168,42 +224,55 @@ def _separator(sample: list[str], lines: list[str]) -> str:
         if separator == "," and spaced and not all(map(is_number, sample)):
             continue
         rows = [split(line, separator) for line in sample if separator in line]
-        parted = sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
-        if parted > len(sample) / 2:
+        n_split = sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
+        if n_split > len(sample) / 2:
             return ONE_COLUMN if _is_one_number(sample, lines, separator) else separator
     return ONE_COLUMN
 
 
 def _is_one_number(sample: list[str], lines: list[str], separator: str) -> bool:
-    """Whether the commas or spaces lie inside numbers, as in 512,25 or 2 034."""
+    """Whether each line is one number with a comma or space inside, as in 512,25 or 2 034.
+
+    Such a line could as well be two columns. The header decides if it can, and otherwise the digits
+    do.
+    """
+    # Up to a tenth of the lines may be garbled. All others must read as one number.
     others = (line for line in sample if not is_number(line))
     if separator not in ", " or next(islice(others, len(sample) // 10, None), None):
         return False
+    # A space that is never between digits is padding, or comes before a unit, as in "512 mV".
     if separator == " " and not any(re.search(r"\d \d", line) for line in sample):
         return True
     titles = [line for line in lines[:20] if re.search(r"[^\W\d_eE]", line) and not is_number(line)]
     names = [name for title in titles[-1:] for name in split(title, separator) if name.strip()]
+    # Two names of up to three words each mean two columns. Longer ones are a sentence with a comma.
     if len(names) == 2 and all(len(name.split()) < 4 for name in names):
         return False
     firsts = [number(line.strip().partition(separator)[0]) or 0 for line in sample]
     if all(a < b for a, b in pairwise(firsts)):
-        return False  # A time or a counter.
+        return False  # A first part that always rises is a column of times or a counter.
+    # A single name of one or two words that means a PPG heads a single column.
     if len(names) == 1 and role_of(names[0]) == "ppg" and len(names[0].split()) < 3:
         return True
-    # A column of its own has no leading zeros, and is not a scatter of single digits.
+    # A second column would have no leading zeros, so "512,05" is one number, unless the first part
+    # is padded with zeros too.
     rest = "\n".join(lines[len(lines) // 4 :][:2000])
     if re.search(rf"\d{separator}0\d", rest):
         return not re.search(r"\n0\d", rest)
+    # Single digits of more than four values are tenths, unless they mostly count up by one.
     digits = [int(digit) for digit in re.findall(rf"(?m)\d{separator}(\d{{1,9}})$", rest[:4000])]
-    counts = sum(b - a == 1 for a, b in pairwise(digits))
-    return len(set(digits)) > 4 and max(digits) < 10 and counts < len(digits) / 2
+    n_counting = sum(b - a == 1 for a, b in pairwise(digits))
+    return len(set(digits)) > 4 and max(digits) < 10 and n_counting < len(digits) / 2
 
 
 def _cell_type(cells: tuple[str, ...]) -> CellType:
+    """The type of a column, by the majority of its cells that are not missing."""
     filled = [cell for cell in cells if not is_missing(cell)]
     if sum(map(is_stamp, filled)) > len(filled) / 2:
-        # 12.05.21 is a time of day if it moves, and otherwise a date.
+        # Without colons, 12.05.21 is a time of day if it changes, and otherwise a date.
         return "stamp" if ":" in "".join(filled) or len(set(filled)) > 1 else "text"
+    # Hexadecimal needs letters in over an eighth of the cells, and more than six different values,
+    # so that a few garbled cells or labels such as A and B do not pass for it.
     letters = sum(not is_number(cell) for cell in filled)
     if letters > len(filled) / 8 and len(set(filled)) > 6 and None not in map(hexadecimal, filled):
         return "hex"
@@ -211,7 +280,11 @@ def _cell_type(cells: tuple[str, ...]) -> CellType:
 
 
 def _first_row(lines: list[str], layout: Layout, needed: int) -> int:
-    """The first line of the first run of rows, past titles, names and garbled lines."""
+    """The index of the line at which the rows begin, past titles, names and garbled lines.
+
+    That is the first line that reads as a row, unless a header that names a PPG or a time follows
+    it. The search ends at three rows in succession.
+    """
     run: list[int] = []
     first = None
     for at, line in enumerate(lines):
@@ -221,7 +294,7 @@ def _first_row(lines: list[str], layout: Layout, needed: int) -> int:
         if not _is_row(cells, layout, needed) or (not run and _is_numbering(cells)):
             run = []
             if first is not None and any(role_of(cell) in ("ppg", "time") for cell in cells):
-                first = None
+                first = None  # What looked like rows above this header is preamble.
             continue
         run.append(at)
         first = at if first is None else first
@@ -233,15 +306,19 @@ def _first_row(lines: list[str], layout: Layout, needed: int) -> int:
 
 
 def _is_row(cells: list[str], layout: Layout, needed: int) -> bool:
+    """Whether a line is no comment, has ``needed`` cells or more, and each fits its column.
+
+    In a table of several columns, it must also hold a value or be "nan" throughout.
+    """
     if len(cells) < needed or cells[0].lstrip().startswith(("# ", "%")):
         return False
-    read = [
+    readable = [
         layout.value(at, cell) is not None
         for at, (cell, kind) in enumerate(zip(cells, layout.types, strict=False))
         if kind != "text"
     ]
-    filled = any(map(is_value, cells)) or all(cell.strip().lower() == "nan" for cell in cells)
-    return all(read) and (filled or len(cells) == 1)
+    has_value = any(map(is_value, cells)) or all(cell.strip().lower() == "nan" for cell in cells)
+    return all(readable) and (has_value or len(cells) == 1)
 
 
 def _is_numbering(cells: list[str]) -> bool:
@@ -251,7 +328,12 @@ def _is_numbering(cells: list[str]) -> bool:
 
 
 def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[str]:
-    """The likeliest row of names above the data, with the units of the row that gives them."""
+    """The columns' names, from the likeliest of the preamble's last 12 lines; empty if none fits.
+
+    The likeliest line has the most names of a known role, and of equal lines the lowest wins. If a
+    row of units follows it, a column of times gets its unit added, as in ``time [ms]``.
+    """
+    # ``best`` holds the number of known names in the likeliest line so far, and that line's cells.
     width, best, units = len(layout.types), (-1, [""]), [""]
     lines = [line for line in layout.preamble if line.strip(" \t,;#-=`")][-12:]
     for line in lines:
@@ -261,13 +343,16 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
             continue
         if best[0] >= 0 and is_unit_row(cells):
             units = cells
-        elif known < best[0] + (":" in line and best[0] >= 0):  # Settings can look like names.
+        # A line with a colon may be a setting, so it must beat the best line and not only equal it.
+        elif known < best[0] + (":" in line and best[0] >= 0):
             continue
         elif known or not any(map(is_number, cells)):
             best, units = (known, cells), [""]
     if best[0] < 0:
         return []
     names = best[1]
+    # One name too few, above a first column of evenly spaced whole numbers, is a table written by
+    # R.
     if len(names) == needed - 1 and all(re.fullmatch(r" *[0-9]{1,9}", c) for c in first_column):
         steps = {int(b) - int(a) for a, b in pairwise(first_column)}
         if len(steps) == 1 and role_of(names[0]) != "time":
@@ -281,14 +366,22 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
 
 
 def _header_cells(line: str, separator: str, needed: int, width: int) -> list[str]:
-    """The line as names for the columns, or nothing if it cannot be that."""
+    """A line split into names for the columns; empty if the line cannot be a header.
+
+    A header should have from ``needed`` to ``width`` names. It need not use the rows' separator.
+    """
+    # A header may be written as a comment, and may open with "Columns:" or "Labels:=".
     line = re.sub(r"^ *(?:[#%]+|//) *(?:(?i:labels|columns) *:=?\s*)?", "", line)
-    line = line.replace("ChannelTitle=", "time")  # LabChart's names.
+    line = line.replace("ChannelTitle=", "time")  # LabChart puts this above its times.
     line = re.sub(r"(?<! ) +(?=[(\[])", "\xa0", line)  # A unit in brackets stays with its name.
     bare = re.sub(r"\(.*?\)|\[.*?\]", "", line[:2000])
+    # A device's messages ("Starting...", "Ready!", an address in memory) and Excel's "sep=" line
+    # are no headers.
     if re.search(r"\.\.\.|\.\.[A-Za-z]|\b0x[0-9a-f]{8}\b|\w!|^\W*sep=", bare):
         return []
-    if re.search(r"[:=]\s*\S", bare):  # A setting, unless it is a name for each column.
+    # A line such as "gain: 4, mode: 2" lists settings. It is a header only if it has a cell for
+    # each column, and either names a PPG or a time outright or does not read as keys with numbers.
+    if re.search(r"[:=]\s*\S", bare):
         cells = [cell.strip(" \t'\"") for cell in split(line.replace("\xa0", " "), separator)]
         marked = [cell for cell in cells if re.search("[:=]", cell)]
         is_setting = all(re.search(r"[:=]\s*[-\d]|:$", cell) for cell in marked)
@@ -303,8 +396,11 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
         cells = [cell.replace("\xa0", " ").strip(" \t'\"") for cell in tried]
         count = filled_width(cells)
         known = sum(role_of(cell) != "unknown" for cell in cells[:MAX_CHANNELS])
+        # A lone cell is a title if it has over four words, or stands above three columns or more.
         if count == 1 and (len(cells[0].split()) > 4 or needed > 2):
             continue
+        # With the rows' own separator, two known names (one, above two columns) excuse a wrong
+        # count.
         loosely = not at and separator != " " and known >= min(2, needed - 1) > 0
         if needed <= count <= width or (loosely and count > 1):
             return cells
@@ -312,13 +408,15 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
 
 
 def stated_rate(lines: list[str]) -> float | None:
-    """The sampling rate that lines of remarks give, if they give exactly one."""
+    """The sampling rate in Hz that remarks state as a rate or an interval; None unless just one."""
     rates = set()
     for line in lines[:500]:
         if found := _RATE.search(line[:500]):
             kilo = (found[1] or found[3] or "").lower() == "khz"
+            # "1,000 Hz" has a thousands separator, but "1,000 kHz" has a decimal comma.
             thousands = re.fullmatch(r"[1-9],\d00", found[2]) and not kilo
             value = number(found[2], "." if thousands else decimal_mark([found[2]]) or ",")
+            # A single point with no comma is always a decimal point.
             if "," not in found[2] and found[2].count(".") == 1:
                 value = number(found[2])
             rates.add((value or 0) * (1000 if kilo else 1))

@@ -5,7 +5,7 @@ import numpy as np
 from ppgml.array_types import Floats
 from ppgml.io.timing.stamps import chunks
 
-_LONGEST_RUN = 10
+_LONGEST_RUN = 10  # The most shortened counts in succession that are recognised.
 
 
 def restore_digits(counts: Floats) -> int:
@@ -18,6 +18,7 @@ def restore_digits(counts: Floats) -> int:
 
 
 def _restore(counts: Floats) -> int:
+    """Restore lost digits in one chunk of counts, in place; give the number of counts mended."""
     dips = (counts[1:] > 0) & (5 * counts[1:] <= counts[:-1]) & (counts[:-1] >= 100)
     if np.count_nonzero(dips) < 3 or np.nanmin(counts) < 0 or np.nanmax(counts % 1) > 0:
         return 0
@@ -35,7 +36,7 @@ def _restore(counts: Floats) -> int:
     fits = (scale > 1) & (miss < 0.5)
     if np.mean(fits & (miss < 0.15)) < 0.6:
         return 0
-    # Where only a digit or two are left, the neighbours say more than they do.
+    # The lost digits are taken from the neighbours, within the range that the kept digits allow.
     counts[short[fits]] = np.rint(np.clip(expected, restored - scale / 2, restored + scale / 2))[
         fits
     ]

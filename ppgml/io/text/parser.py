@@ -70,7 +70,7 @@ class TableReader:
         self.rows = 0
 
     def blocks(self, every: int = 1) -> Iterator[list[Floats]]:
-        """The wanted columns of each block, or of every so many."""
+        """The wanted columns of each block of text, or of one block in ``every``."""
         skip = len(self._layout.preamble)
         for at, block in enumerate(self._text.blocks()):
             while skip and block:
@@ -107,6 +107,7 @@ class TableReader:
         return told
 
     def _quickly(self, block: str) -> list[Floats] | None:
+        """The wanted columns of a block by Arrow; None if it must be read line by line."""
         table = None if self._empty_rows else parse_clean(block, self._layout)
         if table is None:
             return None
@@ -130,6 +131,7 @@ class TableReader:
         return columns
 
     def _carefully(self, block: str) -> list[Floats]:
+        """The wanted columns of a block, read line by line, with its faults counted."""
         lines, rows = block.split("\n"), []
         missing = ["" if at in self._stamps else math.nan for at in self._wanted]
         for offset, line in enumerate(lines if lines[-1] else lines[:-1]):
@@ -151,7 +153,7 @@ class TableReader:
         ]
 
     def _row(self, cells: list[str], line: str, at: int, is_last: bool) -> list | None:
-        """The wanted cells; none if the row is garbled, and None if it is no row of samples."""
+        """A line's wanted cells: an empty list if it is garbled, and None if it is no row."""
         layout = self._layout
         values: dict[int, float | str | None] = {
             column: layout.value(column, cells[column])
@@ -185,6 +187,7 @@ class TableReader:
         ]
 
     def _fault(self, what: str, at: int, line: str, result: list | None) -> list | None:
+        """Count a fault of the kind ``what``, keep its first line, and hand back ``result``."""
         count, first, text = self._faults.get(what, (0, at, line[:40]))
         self._faults[what] = (count + 1, first, text)
         return result

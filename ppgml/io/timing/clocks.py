@@ -24,14 +24,15 @@ _UNIT_NAMES = {
     3600.0: "hours",
 }
 _METRIC = (1.0, 1e-3, 1e-6, 1e-9)
-_RATES_HZ = (4.5, 4500)  # A factor of 1000, so that one metric unit fits.
-# The unit, the range of the stamps in these decades, and what they are called.
+_RATES_HZ = (4.5, 4500)  # Plausible rates. They span a factor of 1000, so one metric unit fits.
+# Clocks that count from an epoch: the unit in seconds, the least and the greatest stamp of a date
+# in recent or coming decades, and the clock's name.
 _DATES = (
     (1e-7, 6.3e17, 6.5e17, ".NET ticks"),
     (1e-7, 1.25e17, 1.45e17, "Windows file times"),
     *((unit, 6e8 / unit, 4e9 / unit, f"Unix {_UNIT_NAMES[unit]}") for unit in _METRIC),
 )
-_USUAL_FS = 100.0
+_USUAL_FS = 100.0  # Assumed in the search for a pulse, where nothing gives a rate.
 
 
 class Clock(NamedTuple):
@@ -60,7 +61,7 @@ def is_ramp(values: Floats) -> bool:
 
 
 def unsteadiness(stamps: Floats) -> float:
-    """From 0, for equal steps, to 1; infinite if most steps do not advance."""
+    """How unequal the stamps' steps are, from 0 to 1; infinite if most do not advance."""
     steps = np.diff(stamps[np.isfinite(stamps)])
     if len(steps) == 0 or (typical := np.median(steps)) <= 0:
         return np.inf
@@ -73,7 +74,9 @@ def link_clocks(channels: Sequence[Channel]) -> None:
     A column with no telling name is a clock if it climbs steadily, and either has the size of a
     date or no other is named as a clock.
     """
-    for channel in channels:  # As in "ppg_ts" or "PPG over time", if it rises and falls.
+    # A name such as "ppg_ts" or "PPG over time" is the signal, and no clock, if its values often
+    # fall.
+    for channel in channels:
         if channel.role == "time" and not channel.stated_role and len(channel.preview) > 50:
             is_optical = any(role_of(word) == "ppg" for word in words(channel.name))
             if is_optical and np.mean(channel.preview[25:] < channel.preview[:-25]) > 0.2:
@@ -103,6 +106,7 @@ def link_clocks(channels: Sequence[Channel]) -> None:
 
 
 def _filled(channel: Channel) -> Bools:
+    """Which of a channel's first rows hold a value."""
     return np.isfinite(channel.load(PREVIEW)[:PREVIEW])
 
 
@@ -171,6 +175,11 @@ def rough_rate(channel: Channel) -> float:
 
 
 def _with_unit(channel: Channel) -> Clock:
+    """A channel of stamps as a clock. Raises if their unit cannot be told.
+
+    The unit is taken from the format, the name, or the stamps' having the size of a date. Failing
+    those it is guessed as the metric unit that gives a plausible rate.
+    """
     stamps, name, step = channel.preview, channel.name, _typical_step(channel)
     if not step > 1e-200:
         way = "run backwards" if step < 0 else "do not advance"
@@ -212,13 +221,17 @@ def _as_date(channel: Channel, step: float, longest_s: float) -> Clock | None:
         # Polar counts nanoseconds from 2000, which can have the size of .NET ticks.
         if low < start < high and 5e-5 < step * unit < (0.11 if unit == 1e-7 else longest_s):
             return Clock(channel, unit, step * unit, f"{said} {called}")
+    # Days since 1900 (Excel), since the year 0 (MATLAB), or since midnight.
     if 0 < step < 3e-6 and (3e4 < start < 7e4 or 7e5 < start < 8e5 or 0 <= start < 1):
         return Clock(channel, 86400.0, step * 86400, f"{said} a date in days")
     return None
 
 
 def _typical_step(channel: Channel) -> float:
-    """The mean step a row over stretches that span repeated stamps, most without a gap."""
+    """The clock's usual advance from one row to the next, in its own unit; 0 if it stands still.
+
+    It is the median over long stretches, which span repeated stamps and mostly hold no gap.
+    """
     first = channel.load(PREVIEW)
     rows = np.flatnonzero(np.abs(first) < 1e100)
     stamps = first[rows]

@@ -18,7 +18,7 @@ def grid_by_count(counts: Floats, fs: float) -> Grid:
     at = np.concatenate(odd) if odd else np.empty(0, int)
     steps = np.nan_to_num(counts[at + 1] - counts[at], nan=1, posinf=1, neginf=1)
     lost = steps - 1
-    is_pair = np.diff(at) == 1  # Out of line for one sample, and back in it.
+    is_pair = np.diff(at) == 1  # Two odd steps in succession may be one garbled count.
     if period := _period(counts[at[steps < 0]], counts[at[steps < 0] + 1]):
         lost = np.where(np.abs(steps) < period, lost % period, 0)
         is_pair &= (lost[1:] + lost[:-1]) % period == 0

@@ -43,7 +43,7 @@ class StampReader:
         self._last: tuple[dict[str, int], float] = ({}, 0)
 
     def __call__(self, cells: pa.Array) -> Floats:
-        """NaN where a cell is no stamp."""
+        """The cells as seconds; NaN where one is no stamp."""
         if not pc.all(pc.match_substring(cells, ":")).as_py():
             cells = pc.replace_substring_regex(cells, _NO_COLON, r"\1\5 \2\6:\3\7:\4\8.\9")
             cells = pc.utf8_rtrim(cells, ".")
@@ -78,6 +78,7 @@ class StampReader:
         return np.where(parts.is_valid().to_numpy(zero_copy_only=False), seconds, np.nan)
 
     def _day(self, text: str) -> float:
+        """A date as days from the first one, by the reading that is nearest to the last date."""
         if text not in self._days:
             readings, (before, day) = _readings(text), self._last
             moves = [readings[order] - before[order] for order in readings if order in before]

@@ -42,7 +42,7 @@ def as_seconds(stamps: Floats, unit_s: float) -> Floats:
 
 
 def mend(times: Floats, unit_s: float) -> list[str]:
-    """Undo garbled stamps, a clock that wraps around and one that is set back."""
+    """Undo, in place, garbled stamps and a clock that wraps or is set back; give any warning."""
     jumps: list[int] = []
     for start, stop in chunks(len(times) - 1):
         jumps += (start + np.flatnonzero(np.diff(times[start : stop + 1]) < -0.5)).tolist()
@@ -51,6 +51,8 @@ def mend(times: Floats, unit_s: float) -> list[str]:
     wraps = [1, 60, 3600, 43200, 86400, *(2**bits * unit_s for bits in (16, 24, 32))]
     shifts, restarts = [], 0
     for at in jumps:
+        # A step back is a garbled stamp after it, a garbled one before it, a wrap, or else a
+        # restart.
         back = times[at] - times[at + 1]
         if at + 2 < len(times) and 0 <= times[at + 2] - times[at] < back / 2:
             times[at + 1] = (times[at] + times[at + 2]) / 2

@@ -15,11 +15,15 @@ from ppgml.io.timing.counters import grid_by_count
 from ppgml.io.timing.grid import Grid, find_grid, gap_warning
 
 _AGREEMENT = 0.02
+# The values with which Siemens scanners mark events among the samples.
 _MARKS = (5000, 5002, 5003, 6000, 6002)
 
 
 class TimeAxis(NamedTuple):
-    """Which rows are samples and where they belong; ``start_s`` and ``own_fs`` are the file's."""
+    """Which rows of a table are samples, and where they belong on an even grid.
+
+    ``start_s`` and ``own_fs`` are by the file's own timing, even if the user gives another rate.
+    """
 
     grid: Grid
     rows: Bools | slice
@@ -54,7 +58,7 @@ def stamped_axis(clock: Clock, samples: Floats, counter: Channel | None = None) 
 
 
 def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
-    """The grid by a counter, at the stamps' rate, if they bear out the losses that it shows."""
+    """The grid by a sample counter, at the stamps' rate; None unless they confirm its losses."""
     grid = grid_by_count(counts, 1 / clock.step_s)
     if grid.knots is None or grid.places is None:
         return None
@@ -62,7 +66,7 @@ def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
     steps = np.diff(stamps[:PREVIEW])
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
     if not np.median(stamps[after + 1] - stamps[after]) > 1.3 * usual:
-        return None  # It counts other packets too.
+        return None  # The stamps do not pause at its jumps, so it counts other packets too.
     timed = find_grid(grid.apply(stamps), clock.unit_s)
     if timed.places is not None:
         return None
@@ -114,7 +118,7 @@ class Timing:
         self.needs = [c for c in (self._clock and self._clock.channel, self._counter) if c]
 
     def _checked(self, clock: Clock) -> Clock:
-        """A guessed unit must fit the stated rate, or else the pulse."""
+        """The clock, unless its guessed unit contradicts the stated rate, or else the pulse."""
         if not clock.is_guess or self._given:
             return clock
         name, fs = clock.channel.name, 1 / clock.step_s
@@ -135,7 +139,7 @@ class Timing:
         return clock
 
     def settle(self, signal: Floats) -> TimeAxis:
-        """Weigh the given rate, the time stamps and the stated rate, in that order."""
+        """The signal's time axis: by the given rate, else the stamps, else the stated rate."""
         channel, clock, given, stated = self._channel, self._clock, self._given, self._stated
         axis, trouble = None, self._trouble
         try:
