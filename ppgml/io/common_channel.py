@@ -19,8 +19,8 @@ _VOTERS = 16  # The most files of a group that are searched for a pulse.
 
 def common_channel(
     paths: Iterable[FilePath],
-    fs: float | Mapping[FilePath, float | None] | None = None,
-    prefer: str | None = None,
+    fs: Mapping[FilePath, float | None],
+    prefer: str | None,
 ) -> dict[FilePath, str]:
     """The channel to read from each file, the same for all files that offer the same ones.
 
@@ -33,9 +33,9 @@ def common_channel(
     ----------
     paths : iterable of str or path
         The files for which no channel is named.
-    fs : float or mapping of path to float, optional
+    fs : mapping of path to float or None
         The sampling rate in Hz, for files that state none.
-    prefer : str, optional
+    prefer : str or None
         A channel to take wherever it holds a pulse, such as the one that a model was trained on.
 
     Returns
@@ -56,7 +56,7 @@ def common_channel(
     for group in groups.values():
         good, places = Counter[str](), Counter[str]()
         for path in _spread(group):
-            names = _good_channels(path, fs.get(path) if isinstance(fs, Mapping) else fs)
+            names = _good_channels(path, fs.get(path))
             good.update(names)
             places.update({name: at for at, name in enumerate(names)})
         if good:

@@ -46,7 +46,7 @@ def test_formulas_stay_text_and_numbers_stay_numbers():
 
 @given(st.lists(st.text('=+-@\t\r\n",a ', max_size=5), min_size=1, max_size=5))
 def test_any_text_stays_in_its_cell(cells):
-    text = csv_text(pd.DataFrame({"a": cells, "b": 1}), header=False)
-    written = [row[0] for row in csv.reader(io.StringIO(text, newline=""))]
+    text = csv_text(pd.DataFrame({"a": cells, "b": 1}))
+    written = [row[0] for row in csv.reader(io.StringIO(text, newline=""))][1:]
     assert [cell.removeprefix("'") for cell in written] == cells
     assert not any(cell.startswith(tuple("=+-@\t\r")) for cell in written)

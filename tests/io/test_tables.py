@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from ppgml import DeviceReader, ReadError, read_manifest, read_recording
-from ppgml.io.manifest import expand_inputs, is_manifest
+from ppgml.io.manifest import expand_inputs
 
 T = np.arange(200) / 50
 WAVES = np.round([500 + 90 * np.sin(2 * np.pi * (1 + n / 9) * T + 2 * n) for n in range(12)], 1)
@@ -134,7 +134,7 @@ def test_single_recordings_and_manifests_are_not_taken_for_such_tables(tmp_path)
     }
     for name, text in single.items():
         (tmp_path / name).write_text(text)
-        assert not is_manifest(tmp_path / name), name
+        assert expand_inputs([tmp_path / name]).to_dict("list") == {"path": [str(tmp_path / name)]}
     wide().assign(path="a.csv").to_csv(tmp_path / "features.csv", index=False)
     assert read_manifest(tmp_path / "features.csv").shape == (12, 202)
 

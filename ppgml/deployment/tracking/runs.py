@@ -88,7 +88,7 @@ def track(
                 raise
             client.set_terminated(run_id)
             message = f"Logged to MLflow at {place(uri)} as run {run_id}"
-            if register is not None:
+            if register is not None and model_uri:
                 doing = f"register the model as {register!r}, though it logged run {run_id},"
                 model_uri = _register(client, register, model_uri, run_id)
                 message += f", and registered as {model_uri}"
@@ -185,12 +185,10 @@ def _log_model(client: Any, experiment_id: str, run_id: str, model: ModelToLog) 
     return f"models:/{model_id}"
 
 
-def _register(client: Any, name: str, model_uri: str | None, run_id: str) -> str:
+def _register(client: Any, name: str, model_uri: str, run_id: str) -> str:
     """Register a logged model as a new version of ``name``, and give that version's URI."""
     from mlflow.exceptions import MlflowException
 
-    if model_uri is None:
-        raise ValueError("the run has no model")
     try:
         client.create_registered_model(name)
     except MlflowException as error:

@@ -46,11 +46,6 @@ def expand_inputs(
     return pd.concat(frames, ignore_index=True)
 
 
-def is_manifest(path: str | os.PathLike[str]) -> bool:
-    """Whether a file lists recordings, or is a table that holds many."""
-    return _kind(path, None) != "recording"
-
-
 def _kind(
     path: str | os.PathLike[str], encoding: str | None
 ) -> Literal["table", "listing", "recording"]:

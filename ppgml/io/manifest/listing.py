@@ -61,7 +61,7 @@ def _foreign_files(table: _Listing, finder: PathFinder) -> list[bool]:
     return [os.path.exists(file) for file in finder.find_all(cells).values()]  # noqa: PTH110
 
 
-def lists_files(path: str | os.PathLike[str], encoding: str | None = None) -> bool:
+def lists_files(path: str | os.PathLike[str], encoding: str | None) -> bool:
     """Whether a file lists recordings. A recording may mention a file, but lists none."""
     try:
         with naming(path):

@@ -155,7 +155,7 @@ class _LongTable:
             raise ReadError("none of its columns holds a signal. Check the export")
         lines = [
             "\t".join(self._names[at] for at in used),
-            *joined([part.column(at) for at in used], "\t"),
+            *joined([part.column(at) for at in used]),
         ]
         contents = delimited.read(Text.of(self._titles + "\n".join(lines) + "\n"))
         contents.format = f"A table of samples with the column {self._names[self._key]!r}"

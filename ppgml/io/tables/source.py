@@ -130,14 +130,14 @@ def _parquet_lines(path: Path) -> Iterator[str]:
             with damage_as_error("Parquet"):
                 if (batch := next(batches, None)) is None:
                     return
-                lines = "\n".join(joined([_as_text(column) for column in batch.columns], "\t"))
+                lines = "\n".join(joined([_as_text(column) for column in batch.columns]))
             check_limit(done := done + len(lines), MAX_UNPACKED_BYTES, "bytes when decompressed")
             yield lines + "\n"
 
 
-def joined(columns: list[pa.Array], separator: str) -> list[str]:
-    """A line for each row of some columns of text."""
-    return pc.binary_join_element_wise(*columns, separator, null_handling="replace").to_pylist()
+def joined(columns: list[pa.Array]) -> list[str]:
+    """A tab-separated line for each row of some columns of text."""
+    return pc.binary_join_element_wise(*columns, "\t", null_handling="replace").to_pylist()
 
 
 def _is_list(kind: pa.DataType) -> bool:

@@ -28,10 +28,9 @@ _HEX = re.compile(r"(?i)\s*(?:0x)?[0-9a-f]{1,8}\s*")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
 
 
-def is_missing(cell: object) -> bool:
-    """Whether a cell is blank or marks a missing value, as text or as None, NaN, NA or NaT."""
-    text = str(cell).strip().casefold()
-    return text in MISSING or (not isinstance(cell, str) and text in ("none", "nat"))
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank or marks a missing value."""
+    return cell.strip().casefold() in MISSING
 
 
 def number(cell: str, mark: str = ".") -> float | None:
