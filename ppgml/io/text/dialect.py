@@ -48,8 +48,7 @@ _BETWEEN_NAMES = re.compile(
     r"(?i)(?<!\braw)\s+(?!(?:counts?|values?|signal|data|level|rate|stamp|wave|led|no|number|[xyz]|"
     r"\d+|m?s|m?v)(?:\s|$))"
 )
-# A remark such as "Sampling rate (Hz): 100". The groups are a unit, the number, and a unit after
-# it.
+# A remark such as "Sampling rate (Hz): 100". The groups are a unit, the number, and a later unit.
 _RATE = re.compile(
     r"(?i)(?<![a-z])(?:fs|sr|fps|(?:sampl\w*|frame)[ _-]?(?:rate|freq\w*)|abtastrate)(?![a-z])"
     r"\W{0,4}(k?hz)?[^\w\n]{0,8}?(\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)[\s,;\"]*(k?hz)?"
@@ -179,8 +178,7 @@ def _preamble_warnings(layout: Layout) -> list[str]:
     lines = [line for line in layout.preamble if line.strip() and line.lstrip()[0] not in "#%"]
     rows = [split(line, layout.separator) for line in lines]
     # Rows seem to have been skipped if the line just above the table is at least half numbers and
-    # is not the header, or if over 20 lines look like rows and the last three have the table's
-    # width.
+    # no header, or if over 20 lines look like rows and the last three have the table's width.
     alike = sum(len(row) == layout.usual_width and any(map(is_number, row)) for row in rows[-500:])
     last = rows[-1] if rows else []
     is_cut = len(last) == layout.usual_width > 1 and sum(map(is_number, last)) >= len(last) / 2
@@ -351,8 +349,7 @@ def _names(layout: Layout, needed: int, first_column: tuple[str, ...]) -> list[s
     if best[0] < 0:
         return []
     names = best[1]
-    # One name too few, above a first column of evenly spaced whole numbers, is a table written by
-    # R.
+    # R writes one name too few, above a first column of evenly spaced whole numbers.
     if len(names) == needed - 1 and all(re.fullmatch(r" *[0-9]{1,9}", c) for c in first_column):
         steps = {int(b) - int(a) for a, b in pairwise(first_column)}
         if len(steps) == 1 and role_of(names[0]) != "time":
@@ -399,8 +396,7 @@ def _header_cells(line: str, separator: str, needed: int, width: int) -> list[st
         # A lone cell is a title if it has over four words, or stands above three columns or more.
         if count == 1 and (len(cells[0].split()) > 4 or needed > 2):
             continue
-        # With the rows' own separator, two known names (one, above two columns) excuse a wrong
-        # count.
+        # With the rows' separator, two known names (one, above two columns) excuse a wrong count.
         loosely = not at and separator != " " and known >= min(2, needed - 1) > 0
         if needed <= count <= width or (loosely and count > 1):
             return cells

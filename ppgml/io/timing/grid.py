@@ -12,7 +12,7 @@ they are interpolated between their stamps (``_interpolated_grid``).
 A *step* is the time between two samples, and a *tick* the time between two advances of the stamps.
 Stamps are *coarse* if they do not time each sample, as when a packet's samples share one. A *loss*
 is time for which there are no samples: a short one is interpolated, and a long one is a *gap* and
-stays NaN. Times are in seconds throughout.
+stays NaN. Times are in seconds once ``find_grid`` has converted the stamps.
 
 Long arrays are worked through in chunks, so that no temporary is as long as the recording.
 """
@@ -89,15 +89,13 @@ def find_grid(stamps: Floats, unit_s: float) -> Grid:
         return grid
     warnings = mend(times, unit_s)
     pace = _without_backlog(times)
-    # Finding the losses needs the step, and fitting the step needs the losses, so both are done
-    # twice.
+    # Finding the losses needs the step, and fitting the step needs the losses, so both run twice.
     for _ in range(2):
         after, lost_s = _losses(times, pace)
         step, stray = _fit_step(times, after, lost_s, pace.step)
         pace = pace._replace(step=pace.step if pace.uneven else step)
     step = pace.step
-    # The most samples that losses may add. It keeps a clock that leaps by years from filling
-    # memory.
+    # The most samples that losses may add, so that a clock that leaps by years cannot fill memory.
     most_lost = max(10 * len(times), 10**7)
     if lost_s.sum() / step > most_lost:
         _shorten_gaps(times, after, lost_s)
@@ -109,8 +107,7 @@ def find_grid(stamps: Floats, unit_s: float) -> Grid:
     if step < _SHORTEST_STEP_S or grid_size > 2 * most_lost:
         raise ReadError("the time stamps are too erratic to give a rate")
     check_limit(grid_size, MAX_SAMPLES, "samples, gaps included")
-    # One rate fits if the stamps stray from its line by at most a step, a tick or 0.1 % of the
-    # length.
+    # One rate fits if the stamps stray by at most a step, a tick or 0.1 % of the duration.
     steady = stray <= max(step, pace.tick, 1e-3 * step * len(times))
     if steady and not pace.uneven:
         step, doubt = _fit_earliest(times, after, step) if pace.coarse else (step, 0.0)
@@ -262,8 +259,7 @@ def _is_rounding(steps: Floats, median: float) -> bool:
         min(abs(median / tick - 1), abs(median / tick - 2)) < 0.05 for tick in _CLOCK_TICKS_S
     ):
         return False
-    # Steps that are over 40 % off the median show a pattern only if they are 8 or more, and 1 % of
-    # all.
+    # Steps over 40 % off the median show a pattern only if they are at least 8, and 1 % of all.
     odd = np.flatnonzero(np.abs(steps / median - 1) > 0.4)
     if len(odd) < max(8, 0.01 * len(steps)):
         return False
