@@ -7,8 +7,8 @@ import numpy as np
 
 from detector_training.sources import FS
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.conditioning.filters import band_pass
+from ppgml.dsp.interpolation import sample_at
 
 Rng = np.random.Generator
 Item = TypeVar("Item")

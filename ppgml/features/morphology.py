@@ -6,8 +6,9 @@ from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column
 from ppgml.core.values import Ensemble
 from ppgml.core.wave_featurizer import WaveFeaturizer
-from ppgml.dsp.arrays import moments, sample_at
+from ppgml.dsp.arrays import moments
 from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.interpolation import sample_at
 from ppgml.dsp.shape.contour import WIDTH_LEVELS_PCT, contour_indices
 from ppgml.dsp.shape.landmarks import contour_points
 from ppgml.errors import check_option

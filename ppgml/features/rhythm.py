@@ -7,8 +7,9 @@ import numpy as np
 from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column, Featurizer
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import median, moments, runs, sample_at, span_means
+from ppgml.dsp.arrays import median, moments, runs
 from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.interpolation import sample_at, span_means
 from ppgml.dsp.rhythm import variability
 from ppgml.dsp.rhythm.breathing import WINDOW_S, breathing_hz
 from ppgml.dsp.rhythm.modulation import band_power

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import sample_at
+from ppgml.dsp.interpolation import sample_at
 from ppgml.errors import InputError, check_number
 from ppgml.plot.inputs import Source, as_beats, as_recording
 from ppgml.plot.style import (

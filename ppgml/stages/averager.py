@@ -8,8 +8,9 @@ from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Ensemble
 from ppgml.dsp.arrays import median
 from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.interpolation import cut_waves
 from ppgml.dsp.shape.partial_beats import mean_with_pieces
-from ppgml.dsp.shape.waves import aligned_waves, cut_waves, irregular
+from ppgml.dsp.shape.waves import aligned_waves, irregular
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _REACH_S = 0.06

@@ -8,12 +8,13 @@ import numpy as np
 from ppgml.array_types import Bools, Floats
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats
-from ppgml.dsp.arrays import median, runs, sample_at
+from ppgml.dsp.arrays import median, runs
 from ppgml.dsp.conditioning.filters import STANDARD_FS
 from ppgml.dsp.detection.ellipse import FEWEST_PAIRS, outside_ellipse
 from ppgml.dsp.detection.five_cycles import five_cycle_rule
 from ppgml.dsp.detection.saturation import clipped_and_flat
-from ppgml.dsp.shape.waves import cut_waves, irregular, likeness, stretches, unit_shapes
+from ppgml.dsp.interpolation import cut_waves, sample_at
+from ppgml.dsp.shape.waves import irregular, likeness, stretches, unit_shapes
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32
@@ -83,7 +84,7 @@ class ArtifactRemover(Stage):
             return replace(beats, problem=beats.problem or "no beat is left to check")
         recording, reason = beats.recording, beats.reason.copy()
         rows = beats.kept.nonzero()[0]
-        times = np.array([beats.onset_s, beats.peak_s, beats.end_s])[:, rows]
+        times = np.array([beats.onset_s, beats.peak_s, beats.end_s]).take(rows, axis=1)
         heights = sample_at(recording.standard, times * STANDARD_FS)
         clipped, flat = clipped_and_flat(
             recording.repaired, recording.fs, times[0], times[2], median(heights[1] - heights[0])

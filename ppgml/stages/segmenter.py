@@ -6,12 +6,12 @@ from ppgml.array_types import Floats, Ints
 from ppgml.core.recording import Recording
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Conditioned
+from ppgml.dsp.arrays import median
 from ppgml.dsp.conditioning.filters import STANDARD_FS
 from ppgml.dsp.detection.delineation import LONGEST_BEAT, find_all_beats, in_pieces, upstrokes_after
 from ppgml.dsp.detection.detector import Detection, detect_pulse
 from ppgml.dsp.detection.segmentation import SEGMENTERS
 from ppgml.dsp.detection.track import HOP_S, PulseTrack
-from ppgml.dsp.ranks import middle
 from ppgml.errors import NotApplicable, check_option
 
 _USUAL_BPM = 42, 175
@@ -185,7 +185,7 @@ def _pause_warning(pause_s: Floats) -> tuple[str, ...]:
 
 
 def _doubts(fs: float, length_s: Floats, rise_s: Floats) -> tuple[str, ...]:
-    bpm, rise = 60 / middle(length_s), middle(rise_s)
+    bpm, rise = 60 / median(length_s), median(rise_s)
     if not _USUAL_BPM[0] <= bpm <= _USUAL_BPM[1]:
         odd = f"A pulse of {bpm:.0f} bpm is unusual"
     elif rise > _LONGEST_RISE_S:

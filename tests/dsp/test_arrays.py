@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicHermiteSpline
 
-from ppgml.dsp.arrays import moments, sample_at, span_means, stretch
+from ppgml.dsp.arrays import moments, stretch
+from ppgml.dsp.interpolation import sample_at, span_means
 
 SIGNAL = np.random.default_rng(0).normal(size=40)
 

@@ -1,72 +1,44 @@
-import importlib
+import ast
+import os
+import subprocess
 import sys
+from pathlib import Path
 
-import numpy as np
-import pytest
-
-from ppgml.dsp import compiled
-
-HELPER = """
+import ppgml
 from ppgml.dsp.compiled import compiled
 
-@compiled
-def scaled(value):
-    return {} * value
-"""
-LOOP = """
-from helping import scaled
-from ppgml.dsp.compiled import compiled
-
-@compiled
-def total(values, start: float):
-    for at in range(len(values)):
-        start += scaled(values[at])
-    return start
-"""
+FILTER = "import numpy, ppgml.dsp.interpolation as i; print(i.sample_every(numpy.arange(5.0), 2.0))"
 
 
-@pytest.fixture
-def start(tmp_path, monkeypatch):
-    """Import the loop afresh, as a new process would."""
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "helping.py").write_text(HELPER.format(2))
-    (tmp_path / "looping.py").write_text(LOOP)
-
-    def fresh():
-        for name in ("helping", "looping"):
-            sys.modules.pop(name, None)
-        compiled._announce.cache_clear()
-        return importlib.import_module("looping").total
-
-    return fresh
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
 
 
-def test_one_compilation_serves_every_layout_and_is_announced_once(start, caplog, capsys):
-    total, values = start(), np.arange(6.0)
-    fixed = values.copy()
-    fixed.flags.writeable = False
-    assert total(values, 1) == 31
-    assert (total(fixed, 0.5), total(values[::2], 0.5), total(values, 0)) == (30.5, 12.5, 30)
-    assert len(compiled._dispatcher(total.__wrapped__).signatures) == 1
-    assert total(np.arange(3), 0) == 6
-    assert start()(values, 0) == 30
-    assert caplog.text.count("is compiling") == 1
-    assert not capsys.readouterr().out
+def test_compiling_is_announced_and_the_next_process_reuses_it(tmp_path):
+    first, second = (python(FILTER, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stdout == second.stdout == "[0. 2. 4.]\n"
+    assert (first.stderr.count("is compiling"), second.stderr) == (1, "")
 
 
-def test_a_changed_helper_is_compiled_again(start, tmp_path):
-    assert start()(np.ones(1), 0) == 2
-    (tmp_path / "helping.py").write_text(HELPER.format(30))
-    assert start()(np.ones(1), 0) == 30
+def test_a_loop_runs_where_no_cache_can_be_kept():
+    assert compiled(eval("lambda x: 1 / x"))(0.0) == float("inf")
 
 
-def test_a_damaged_cache_is_rebuilt(start, tmp_path, caplog):
-    start()(np.ones(1), 0)
-    for pattern, damage in [
-        ("*.nbi", lambda data: b""),
-        ("*.nbc", lambda data: data[:300] + bytes(500) + data[800:]),
-    ]:
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(damage(file.read_bytes()))
-        assert start()(np.ones(1), 0) == start()(np.ones(1), 0) == 2
-    assert caplog.text.count("is compiling") == 3
+def test_no_loop_calls_one_of_another_file_whose_changes_the_cache_would_miss():
+    loops = [
+        (file, node)
+        for file in Path(ppgml.__file__).parent.rglob("*.py")
+        for node in ast.parse(file.read_text(encoding="utf-8")).body
+        if {"compiled", "summing"} & set(map(ast.unparse, getattr(node, "decorator_list", ())))
+    ]
+    assert loops
+    for file, loop in loops:
+        called = {ast.unparse(node.func) for node in ast.walk(loop) if isinstance(node, ast.Call)}
+        own = {node.name for home, node in loops if home == file}
+        assert not called & ({node.name for _, node in loops} - own), (file.name, loop.name)
+
+
+def test_the_commands_and_the_readers_start_without_numba():
+    code = "import sys, ppgml.cli.app; ppgml.read_recording, ppgml.read_manifest, ppgml.Recording"
+    assert python(code + "; print('numba' in sys.modules)").stdout == "False\n"

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import skew
 
-from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.conditioning.filters import STANDARD_FS, slope_of
+from ppgml.dsp.interpolation import sample_at
 from ppgml.dsp.shape.contour import WIDTH_LEVELS_PCT, contour_indices
 from ppgml.dsp.shape.harmonics import unit_energy
 from ppgml.dsp.shape.landmarks import POINTS, wave_points

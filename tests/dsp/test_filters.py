@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
-from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass, to_standard_rate
-from ppgml.dsp.ranks import moving_median
+from ppgml.dsp.interpolation import sample_at
 
 
 @given(
@@ -38,9 +36,3 @@ def test_resampling_keeps_a_tone_in_place(fs):
 def test_cubic_interpolation_is_exact_on_a_parabola():
     at = np.array([1.25, 3.5, 7.9])
     np.testing.assert_allclose(sample_at(np.arange(10.0) ** 2, at), at**2)
-
-
-@given(st.lists(st.floats(-9, 9), min_size=6, max_size=40))
-def test_moving_median_is_scipys(values):
-    values = np.array(values)
-    np.testing.assert_equal(moving_median(values, 5), median_filter(values, 5, mode="mirror"))

@@ -1,4 +1,4 @@
-"""Each compiled loop of the stages against its plain definition."""
+"""The stages' array functions against their textbook definitions."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 from scipy.stats import gaussian_kde
 
+from ppgml.dsp.arrays import median
 from ppgml.dsp.conditioning import repair
 from ppgml.dsp.conditioning.filters import band_pass
 from ppgml.dsp.detection.ellipse import density_edges
-from ppgml.dsp.ranks import middle
 from ppgml.dsp.shape.waves import aligned_waves, likeness, unit_shapes
 
 SEEDS = st.integers(0, 999)
@@ -21,11 +21,11 @@ def random(seed, *shape):
 
 
 @given(st.lists(st.floats(-9, 9), min_size=1))
-def test_middle_is_the_median_of_what_is_finite(values):
-    assert middle(np.array([*values, np.nan, np.inf])) == np.median(values)
+def test_the_median_is_of_what_is_finite(values):
+    assert median(np.array([*values, np.nan, np.inf])) == np.median(values)
 
 
-@given(SEEDS, st.integers(2, 900))
+@given(SEEDS, st.integers(1, 900))
 def test_the_filter_is_scipys_over_mirrored_ends(seed, size):
     signal = random(seed, size)
     high, low = butter(2, 1, "high", fs=100, output="sos"), butter(4, 8, fs=100, output="sos")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import sample_at
+from ppgml.dsp.interpolation import sample_at
 
 
 def clamp(signal: Floats, onsets: Floats) -> Floats:

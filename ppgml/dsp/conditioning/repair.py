@@ -7,8 +7,7 @@ import numpy as np
 
 from ppgml.array_types import Bools, Floats, Ints
 from ppgml.dsp.arrays import constant_runs, median, runs
-from ppgml.dsp.compiled import compiled, summing
-from ppgml.dsp.ranks import select
+from ppgml.dsp.compiled import compiled
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
 _SHORTEST_PIECE_S = 0.5
@@ -144,23 +143,17 @@ def remove_steps(signal: Floats, fs: float) -> Floats:
     return out
 
 
-@summing
 def _jumps(signal: Floats, size: int) -> Bools:
     """Steps over six times the sixth largest of their block of ``size`` and the two beside it."""
-    jumps, near = np.zeros(len(signal), np.bool_), np.empty(3 * size)
-    for start in range(0, len(signal), size):
-        block, top, total, count = signal[max(start - 1, 0) : start + size], 0.0, 0.0, 0
-        for at in range(len(block) - 1):
-            step = abs(block[at + 1] - block[at])
-            step = step if step > 0 else 0.0
-            top, total = max(top, step), total + step
-        if not top * size > _SPIKE * total:
-            continue
-        for at in range(max(start - size, 1), min(start + 2 * size, len(signal))):
-            near[count] = abs(signal[at] - signal[at - 1])
-            count += near[count] > 0
-        if count >= 24:
-            usual = select(near, count, count - 6)
-            for at in range(max(start, 1), min(start + size, len(signal))):
-                jumps[at] = abs(signal[at] - signal[at - 1]) > 6 * usual
+    steps, jumps = np.zeros(len(signal)), np.zeros(len(signal), dtype=bool)
+    np.subtract(signal[1:], signal[:-1], out=steps[1:])
+    np.abs(steps, out=steps)
+    steps[np.isnan(steps)] = 0
+    starts = np.arange(0, len(signal), size)
+    spiky = np.maximum.reduceat(steps, starts) * size > _SPIKE * np.add.reduceat(steps, starts)
+    for start in starts[spiky]:
+        near = steps[max(start - size, 0) : start + 2 * size]
+        if np.count_nonzero(near) >= 24:
+            block = slice(start, start + size)
+            jumps[block] = steps[block] > 6 * np.partition(near, -6)[-6]
     return jumps

@@ -65,9 +65,9 @@ def wave_of(signal: Floats) -> Wave:
     both = np.array([wave, slope_of(wave)]).reshape(2, -1, STEP)
     missing, mean = ~np.isfinite(both), np.full(STEP, 1 / STEP)
     both[missing] = 0
-    known, heights = ~missing[0] @ mean, np.abs(both) @ mean
-    sizes = _running_mean(heights, known, _SIZE_STEPS)
-    usual = _running_mean(heights[0], known, _USUAL_SIZE_STEPS)
+    known = ~missing[0] @ mean
+    heights = np.concatenate([np.abs(both) @ mean, [known]])
+    sizes, usual = _running_mean(heights, _SIZE_STEPS), _running_mean(heights, _USUAL_SIZE_STEPS)[0]
     even, slope = both / (1.5 * sizes[:, :, np.newaxis])
     return Wave(even, slope, known, np.log(sizes[0]), known * np.log(sizes[0] / usual))
 
@@ -94,7 +94,7 @@ def upstrokes_of(wave: Wave, reading: Reading) -> Ints:
     return np.unique(near[np.arange(len(near)), slope[near].argmax(axis=1)])
 
 
-def _running_mean(values: Floats, known: Floats, steps: int) -> Floats:
-    """The mean over the samples that are present; never quite 0."""
-    total, share = (uniform_filter1d(each, steps, mode="constant") for each in (values, known))
-    return np.abs(total) / np.maximum(share, 1e-6) + 1e-300
+def _running_mean(rows: Floats, steps: int) -> Floats:
+    """Each row's mean over the samples that the last row says are present; never quite 0."""
+    totals = uniform_filter1d(rows, steps, mode="constant")
+    return np.abs(totals[:-1]) / np.maximum(totals[-1], 1e-6) + 1e-300

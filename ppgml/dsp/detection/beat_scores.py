@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppgml.array_types import Floats
-from ppgml.dsp.compiled import compiled
 from ppgml.errors import InputError, check_number
 
 
@@ -56,18 +54,17 @@ def segmentation_scores(
     )
 
 
-def _times(name: str, values: ArrayLike) -> Floats:
+def _times(name: str, values: ArrayLike) -> list[float]:
     try:
         times = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be times in seconds: {error}.") from error
     if times.ndim != 1:
         raise InputError(f"{name} must be one-dimensional; got shape {times.shape}.")
-    return np.sort(times[np.isfinite(times)])
+    return np.sort(times[np.isfinite(times)]).tolist()
 
 
-@compiled
-def _count_pairs(found: Floats, true: Floats, tolerance: float) -> int:
+def _count_pairs(found: list[float], true: list[float], tolerance: float) -> int:
     """On a line, giving each true beat the earliest free candidate pairs the most."""
     pairs, at = 0, 0
     for time in true:

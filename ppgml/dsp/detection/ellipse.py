@@ -4,7 +4,6 @@ import numpy as np
 
 from ppgml.array_types import Bools, Floats
 from ppgml.dsp.arrays import median
-from ppgml.dsp.compiled import compiled
 
 FEWEST_PAIRS = 20
 _BINS, _REACH = 96, 8  # To so many standard deviations on either side.
@@ -38,23 +37,12 @@ def density_edges(values: Floats, ratio: float) -> tuple[float, float]:
     return centre + spread * (left * _BIN - _REACH), centre + spread * (right * _BIN - _REACH)
 
 
-@compiled
 def _edge_bins(scores: Floats, ratio: float) -> tuple[int, int]:
     """The bins nearest to the peak at which the density of standard scores is below ``ratio``."""
     width = 1.06 * len(scores) ** -0.2  # Silverman's rule
-    density, bump, top = np.zeros(_BINS), np.empty(31), 0
-    for at in range(31):
-        bump[at] = np.exp(-0.5 * ((at - 15) * _BIN / width) ** 2)
-    for score in scores:
-        if abs(score) <= _REACH:
-            centre = int((score + _REACH) / _BIN + 0.5)
-            for at in range(max(centre - 15, 0), min(centre + 16, _BINS)):
-                density[at] += bump[at - centre + 15]
-    for at in range(_BINS):
-        top = at if density[at] > density[top] else top
-    left = right = top
-    while left > 0 and density[left] >= ratio * density[top]:
-        left -= 1
-    while right < _BINS - 1 and density[right] >= ratio * density[top]:
-        right += 1
-    return left, right
+    bump = np.exp(-0.5 * (np.arange(-15, 16) * _BIN / width) ** 2)
+    bins = ((scores[np.abs(scores) <= _REACH] + _REACH) / _BIN + 0.5).astype(np.int64)
+    density = np.convolve(np.bincount(bins, minlength=_BINS), bump, "same")
+    top = density.argmax()
+    sparse = np.flatnonzero(density < ratio * density[top])
+    return sparse[sparse < top].max(initial=0), sparse[sparse > top].min(initial=_BINS - 1)

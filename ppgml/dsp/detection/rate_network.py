@@ -5,11 +5,11 @@ from scipy.ndimage import minimum_filter1d
 from scipy.special import expit
 
 from ppgml.array_types import Floats, Ints, Singles
-from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass
 from ppgml.dsp.detection.beat_network import BAND_HZ, HALF_STEP, STEP, Reading, Wave
 from ppgml.dsp.detection.delineation import LONGEST_BEAT
 from ppgml.dsp.detection.track import FRAME, HOP, TOLERANCE_BPM
+from ppgml.dsp.interpolation import sample_at
 
 _OCTAVE, _N_RATES = 20, 68
 _SPECTRUM_BPM = 12 * 2 ** (np.arange(_N_RATES + 52) / _OCTAVE)
@@ -23,6 +23,7 @@ _TAPER = np.sin(np.pi * (np.arange(_LENGTH) + 0.5) / _LENGTH) * np.pi / _LENGTH
 _ANGLES = 2 * np.pi * np.outer(np.arange(_LENGTH) / _FS, _SPECTRUM_BPM / 60)
 _FOURIER = (_TAPER[:, None] * np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)])).astype(np.float32)
 _CLOSE = np.abs(BPM - BPM[:, np.newaxis]) <= TOLERANCE_BPM
+_PLACE_ON_SCALE = np.linspace(-1, 1, _N_RATES)
 _STILL = 0.02  # Of gravity. The heartbeat itself shakes a resting wrist by less than this.
 _QUIET_FRAMES = 31
 
@@ -46,7 +47,7 @@ def rate_rows(wave: Wave, reading: Reading, beats_bpm: Floats, shaking: Floats |
     at_beats = near(beats_bpm, 0.03)
     of_rates = [own[:, each] for each in (_HALF, _ONCE, _TWICE, _THRICE)] + [of_beats[:, _ONCE]]
     of_rates += [felt[:, each] for each in (_HALF, _ONCE, _TWICE)]
-    of_rates += [at_beats, at_beats * clear[:, np.newaxis], np.linspace(-1, 1, _N_RATES)]
+    of_rates += [at_beats, at_beats * clear[:, np.newaxis], _PLACE_ON_SCALE]
     of_frames = [4 * sure - 2, clear, pulse, unrest / 2, sums[0] * STEP / FRAME]
     of_frames += [2 * own.mean(axis=1), felt.any(axis=1)]
     rows = np.empty((len(of_rates) + len(of_frames), count, _N_RATES), np.float32)

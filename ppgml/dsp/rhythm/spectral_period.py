@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import median, sample_at
+from ppgml.dsp.arrays import median
+from ppgml.dsp.interpolation import sample_at
 
 _POINTS = 24  # A trial period.
 _MOST_WINDOWS = 64

@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 from ppgml.array_types import Floats, Ints
 from ppgml.dsp.arrays import stretch
-from ppgml.dsp.compiled import compiled
 from ppgml.errors import InputError, NotApplicable, check_number, check_option
 
 SLICINGS = ("level", "threshold")
@@ -108,15 +107,10 @@ def _levels(image: ArrayLike, n_levels: int) -> Ints:
     return pixels.astype(np.int64, copy=False)
 
 
-@compiled
 def _neighbour_histogram(pixels: Ints, n_levels: int) -> Ints:
     """Entry (a, b) counts the pixels at level b to the right of or below one at level a."""
-    counts = np.zeros((n_levels, n_levels), np.int64)
-    height, width = pixels.shape
-    for down, across in ((0, 1), (1, -1), (1, 0), (1, 1)):
-        for row in range(height - down):
-            for column in range(max(-across, 0), width - max(across, 0)):
-                a, b = pixels[row, column], pixels[row + down, column + across]
-                if 0 <= a < n_levels and 0 <= b < n_levels:  # Compiled code checks no index.
-                    counts[a, b] += 1
-    return counts
+    first = pixels * n_levels
+    right, below = first[:, :-1] + pixels[:, 1:], first[:-1] + pixels[1:]
+    below_right, below_left = first[:-1, :-1] + pixels[1:, 1:], first[:-1, 1:] + pixels[1:, :-1]
+    pairs = np.concatenate([right, below, below_right, below_left], axis=None)
+    return np.bincount(pairs, minlength=n_levels**2).reshape(n_levels, n_levels)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import sample_at, value_at
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.conditioning.filters import STANDARD_FS, slope_of
+from ppgml.dsp.interpolation import sample_at
 from ppgml.dsp.shape.landmarks import POINTS, wave_points
 from ppgml.errors import NotApplicable
 
@@ -27,9 +27,10 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
     period_s = np.float64(period_s)  # So that a division by 0 gives no error.
     length, wave = period_s * STANDARD_FS, (signal - foot) / (top - foot)
     slope = slope_of(smooth) * (STANDARD_FS / (top - foot))
-    marks = _at_points(wave, slope, slope_of(slope), points).tolist()
-    time, height, rise, bend = (dict(zip(POINTS, row, strict=True)) for row in marks)
-    area, shares_above, skewness = _outline(wave, points[0], length, _WIDTH_LEVELS)
+    times, bends = (points - points[0]) / STANDARD_FS, sample_at(slope_of(slope), points)
+    marks = times, sample_at(wave, points), sample_at(slope, points), bends / bends[_A]
+    time, height, rise, bend = (dict(zip(POINTS, row.tolist(), strict=True)) for row in marks)
+    area, shares_above, skewness = _outline(sample_at(wave, points[0] + length * _PHASES))
     phases = time["peak"] / period_s, time["notch"] / period_s
     rise_area, systolic_area = np.interp(phases, _PHASES, area)
     indices = {
@@ -65,33 +66,20 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
 
 
 @compiled
-def _at_points(wave: Floats, slope: Floats, bend: Floats, points: Floats) -> Floats:
-    """Rows of each point's time from the onset, height, slope, and bend over that at ``a``."""
-    marks = np.empty((4, len(points)))
-    for at in range(len(points)):
-        marks[0, at] = (points[at] - points[0]) / STANDARD_FS
-        marks[1, at], marks[2, at] = value_at(wave, points[at]), value_at(slope, points[at])
-        marks[3, at] = value_at(bend, points[at]) / value_at(bend, points[_A])
-    return marks
+def _outline(shape: Floats) -> tuple[Floats, Floats, float]:
+    """The running area, the share of time above each width's level, and the skewness.
 
-
-@compiled
-def _outline(
-    wave: Floats, start: float, length: float, levels: Floats
-) -> tuple[Floats, Floats, float]:
-    """One period's running area at ``_PHASES``, share of time above each level, and skewness."""
-    size = len(_PHASES) - 1
-    shape, area, shares = np.empty(size + 1), np.zeros(size + 1), np.zeros(len(levels))
-    for at in range(size + 1):
-        shape[at] = value_at(wave, start + length * _PHASES[at])
-    mean = second = third = 0.0
+    ``shape`` is one period at ``_PHASES``, and is taken to run straight between its samples.
+    """
+    size, mean, second, third = len(shape) - 1, 0.0, 0.0, 0.0
+    area, shares = np.zeros(size + 1), np.zeros(len(_WIDTH_LEVELS))
     for at in range(size):
         low, high = min(shape[at], shape[at + 1]), max(shape[at], shape[at + 1])
         area[at + 1] = area[at] + (low + high) / (2 * size)
         mean += shape[at] / size
-        for k in range(len(levels)):
-            if levels[k] < high:
-                shares[k] += (1.0 if levels[k] <= low else (high - levels[k]) / (high - low)) / size
+        for k, level in enumerate(_WIDTH_LEVELS):
+            if level < high:
+                shares[k] += (1.0 if level <= low else (high - level) / (high - low)) / size
     for at in range(size):
         off = shape[at] - mean
         second, third = second + off * off / size, third + off * off * off / size

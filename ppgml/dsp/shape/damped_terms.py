@@ -2,6 +2,9 @@
 
 Time is in lengths of the wave. A term is a row of two *rates*: its decay and its angular frequency
 w, which is 0 for a plain exponential. With its complex *gain* g it is Re(g exp((-decay + i w) t)).
+
+The descent is written as compiled loops because its matrices are tiny and it takes hundreds of
+steps for each recording. On NumPy, the overhead of the calls would outweigh all other features.
 """
 
 import functools

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ppgml.array_types import Floats, Ints
-from ppgml.dsp.arrays import median, value_at
+from ppgml.dsp.arrays import median
 from ppgml.dsp.compiled import compiled
 from ppgml.dsp.conditioning.filters import STANDARD_FS, band_pass, slope_of
 from ppgml.dsp.detection.delineation import delineate
-from ppgml.dsp.ranks import middle
+from ppgml.dsp.interpolation import sample_at
 
 POINTS = ("onset", "upslope", "peak", "notch", "diastolic", "a", "b", "c", "d", "e")
 _NOISY_TOP_HZ = 8.5
@@ -27,7 +27,7 @@ def contour_points(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> 
     """
     slope = slope_of(signal)
     bend = slope_of(slope)
-    length, rise = middle(end - onset), middle(peak - onset)
+    length, rise = median(end - onset), median(peak - onset)
     length = 0.85 * STANDARD_FS if math.isnan(length) else length
     rise = 0.15 * STANDARD_FS if math.isnan(rise) else rise
     pace = min((length / STANDARD_FS / 0.85) ** 0.6, 1.2) * STANDARD_FS
@@ -65,25 +65,15 @@ def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats, Floats]:
     """
     length = period_s * STANDARD_FS
     crest = int(length * (1 + wave.argmax() / len(wave)))
-    signal, upstroke = _three_periods(np.concatenate([wave] * 4), length, crest)
+    positions = np.arange(int(3 * length) + 4) * len(wave) / length
+    signal = sample_at(np.concatenate([wave] * 4), positions)
+    earliest = crest - int(0.6 * length)
+    upstroke = earliest + slope_of(signal)[earliest : crest + 1].argmax()
     onset, peak, _ = delineate(signal, np.array([upstroke]))
     smooth = band_pass(signal, STANDARD_FS, 0, _WAVE_TOP_HZ)
     if not len(onset) or math.isnan(onset[0]):
         return signal, smooth, np.full(len(POINTS), np.nan)
     return signal, smooth, contour_points(smooth, onset, peak, onset + length)[0]
-
-
-@compiled
-def _three_periods(four: Floats, length: float, crest: int) -> tuple[Floats, int]:
-    """Four periods resampled to ``length`` each, cut after three; and the upstroke of a crest."""
-    signal = np.empty(int(3 * length) + 4)
-    for at in range(len(signal)):
-        signal[at] = value_at(four, at * (len(four) // 4) / length)
-    steepest = crest - int(0.6 * length)
-    for at in range(steepest, crest + 1):
-        if signal[at + 1] - signal[at - 1] > signal[steepest + 1] - signal[steepest - 1]:
-            steepest = at
-    return signal, steepest
 
 
 @compiled

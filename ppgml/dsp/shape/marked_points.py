@@ -3,8 +3,8 @@
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import sample_at
 from ppgml.dsp.conditioning.filters import STANDARD_FS
+from ppgml.dsp.interpolation import sample_at
 
 _LONGEST_TROUGH = 0.06 * STANDARD_FS  # A minimum further from the foot belongs to diastole.
 _LEVELLED = 0.7

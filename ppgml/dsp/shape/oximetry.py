@@ -6,7 +6,8 @@ A cycle runs from a start to a stop, in fractional samples; cycles are in order 
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import median, sample_at
+from ppgml.dsp.arrays import median
+from ppgml.dsp.interpolation import sample_at
 
 CYCLES = 10
 _MOST_MODULATION = 0.25  # Blood never absorbs this share: more means that the level was removed.

@@ -7,7 +7,7 @@ halves the noise.
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.dsp.arrays import sample_at
+from ppgml.dsp.interpolation import sample_at
 
 _EDGE, _FADE = 3, 10  # Samples: filters spoil the very end, and a piece fades in after it.
 _LEAST_SHARE = 0.25

@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ppgml.array_types import Floats, Singles
 from ppgml.dsp.compiled import compiled
@@ -17,6 +17,8 @@ DILATIONS = (1, 2, 3, 4, 6, 8, 12, 18)
 """Blocks between taps. Nine taps then span from an upstroke, 0.26 s, to several beats, 4.6 s."""
 
 N_POOLS = 6
+_SHIFTS = np.outer(DILATIONS, np.arange(N_TAPS) - N_TAPS // 2)  # In blocks, for each tap.
+_REACH = int(_SHIFTS.max())
 _WINDOW = int(10 * STANDARD_FS)
 _SHORTEST = 8 * BLOCK
 
@@ -44,41 +46,25 @@ def even_windows(signal: Floats, most: int) -> list[Floats]:
 
 def pooled_responses(window: Floats, kernels: Singles) -> Singles:
     """What ``pool`` makes of each kernel's response: shape (N_POOLS, n_groups x n_kernels)."""
-    taps = read_taps(window, np.array(DILATIONS))
+    taps = read_taps(window)
     responses = np.empty((taps.shape[2], *kernels.shape[::2]), dtype=np.float32)
     np.matmul(taps.transpose(0, 2, 1), kernels, out=responses.transpose(1, 0, 2))
     return pool(responses.reshape(len(responses), -1))
 
 
-@compiled
-def read_taps(window: Floats, dilations: NDArray[np.int64]) -> Singles:
+def read_taps(window: Floats) -> Singles:
     """What each tap reads of the standardised window, then of its slope; 0 beyond the ends.
 
     The shape is (2 x n_dilations, N_TAPS, n_blocks - 1).
     """
-    size = len(window) // BLOCK - 1
-    curves = np.zeros((2, size))
-    for at in range(size):
-        for sample in range(at * BLOCK, (at + 1) * BLOCK):
-            curves[0, at] += window[sample]
-            curves[1, at] += window[sample + BLOCK] - window[sample]
-    taps = np.zeros((2 * len(dilations), N_TAPS, size), dtype=np.float32)
-    for order in range(2):
-        curve, mean, power = curves[order], 0.0, 0.0
-        for at in range(size):
-            mean += curve[at] / size
-        for at in range(size):
-            power += (curve[at] - mean) ** 2 / size
-        for at in range(size):
-            curve[at] = (curve[at] - mean) / power**0.5 if power > 0 else 0.0
-        for group in range(len(dilations)):
-            for tap in range(N_TAPS):
-                shift = (tap - N_TAPS // 2) * dilations[group]
-                read = curve[max(shift, 0) :]
-                written = taps[order * len(dilations) + group, tap, max(-shift, 0) :]
-                for at in range(min(len(read), len(written))):
-                    written[at] = read[at]
-    return taps
+    blocks = window[: len(window) // BLOCK * BLOCK].reshape(-1, BLOCK) @ np.ones(BLOCK)
+    curves, size = np.array([blocks[:-1], blocks[1:] - blocks[:-1]]), len(blocks) - 1
+    curves -= curves.mean(axis=1, keepdims=True)
+    spread = np.sqrt((curves**2).mean(axis=1, keepdims=True))
+    padded = np.zeros((2, size + 2 * _REACH), dtype=np.float32)
+    padded[:, _REACH:-_REACH] = curves / np.where(spread > 0, spread, np.inf)
+    shifted = sliding_window_view(padded, size, axis=1)
+    return shifted[:, _REACH + _SHIFTS].reshape(-1, N_TAPS, size)
 
 
 @compiled

@@ -1,55 +1,17 @@
-"""Cut a signal into waves of one length, compare them, and align them for averaging."""
+"""Compare the waves of a signal's beats, and align them for averaging."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ppgml.array_types import Bools, Floats
 from ppgml.dsp.arrays import median
-from ppgml.dsp.compiled import compiled, summing
-from ppgml.dsp.ranks import middle, moving_median
+from ppgml.dsp.compiled import summing
+from ppgml.dsp.interpolation import cut_waves
 
 _ALIGN_ROUNDS = 3
 _SETTLED = 0.1  # Samples: under a millisecond.
-
-
-@compiled
-def cut_waves(signal: Floats, start: Floats, length: Floats, period: float, size: int) -> Floats:
-    """Waves of shape (n_beats, size), each less the line from its first sample to its end.
-
-    Positions and lengths are in samples. Ejection lasts about as long in a short beat as in a long
-    one, so the first part of each wave keeps its own time, and only the rest is stretched to
-    ``period``. Interpolation is cubic.
-    """
-    waves = np.zeros((len(start), size))
-    last, spacing = len(signal) - 1, period / size
-    for beat in range(len(start)):
-        knee = min(0.45 * period, 0.7 * length[beat])
-        pace = (length[beat] - knee) / (period - knee)
-        foot = tilt = 0.0
-        for step in range(-2, size):  # Steps -2 and -1 read the two ends of the line.
-            time = step * spacing
-            if step < 0:
-                time = (step + 2) * length[beat]
-            elif time > knee:
-                time = knee + (time - knee) * pace
-            position = min(max(start[beat] + time, 0.0), float(last))
-            at = int(position)
-            t = position - at
-            a, b = signal[np.uint64(max(at - 1, 0))], signal[np.uint64(at)]
-            c, d = signal[np.uint64(min(at + 1, last))], signal[np.uint64(min(at + 2, last))]
-            value = b + 0.5 * t * (
-                c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))
-            )
-            if value != value:  # Beside a gap.
-                value = b if b == b else (c if c == c else foot + tilt * time)
-            if step == -2:
-                foot = value
-            elif step == -1:
-                tilt = (value - foot) / length[beat]
-            else:
-                waves[beat, step] = value - foot - tilt * time
-    return waves
 
 
 def aligned_waves(
@@ -71,7 +33,11 @@ def aligned_waves(
 
 @summing
 def _lateness(waves: Floats, period: float) -> Floats:
-    """By Gauss-Newton: a wave cut late by d samples is near gain * (mean + d * slope) + offset."""
+    """How many samples late each wave was cut; 0 for one that is unlike the mean.
+
+    A wave that is cut late by d samples is near ``gain * (mean + d * slope) + offset``, so a
+    regression on the mean and its slope gives d.
+    """
     count, size = waves.shape
     basis, late = np.zeros((2, size)), np.zeros(count)
     mean, slope = basis[0], basis[1]
@@ -95,10 +61,7 @@ def _lateness(waves: Floats, period: float) -> Floats:
 def unit_shapes(waves: Floats) -> Floats:
     """Rows of zero mean and unit norm, whose dot products are correlations."""
     count, size = waves.shape
-    shapes = np.empty((count, size))
-    for wave in range(count):
-        for at in range(size):
-            shapes[wave, at] = waves[wave, at]
+    shapes = waves.copy()
     _centre(shapes)
     for wave in range(count):
         shape = shapes[wave]
@@ -108,25 +71,18 @@ def unit_shapes(waves: Floats) -> Floats:
     return shapes
 
 
-@summing
 def likeness(shapes: Floats) -> Floats:
     """Each unit shape's correlation with the typical one: the mean of the half that agree best."""
-    count, size = shapes.shape
-    scores = np.zeros(count)
+    scores = np.zeros(len(shapes))
     for _ in range(3):
-        typical, least = np.zeros(size), middle(scores)
-        for wave in range(count):
-            for at in range(size if scores[wave] >= least else 0):
-                typical[at] += shapes[wave, at]
-        norm = max(np.sqrt(_dot(typical, typical)), 1e-12)
-        for wave in range(count):
-            scores[wave] = _dot(shapes[wave], typical) / norm
+        typical = (scores >= median(scores)) @ shapes
+        scores = shapes @ typical / max(np.sqrt(typical @ typical), 1e-12)
     return scores
 
 
 @summing
 def _centre(rows: Floats) -> None:
-    """Take each row's mean off it. For loops only."""
+    """Take each row's mean off it, in place."""
     for row in range(len(rows)):
         total = 0.0
         for at in range(rows.shape[1]):
@@ -154,6 +110,7 @@ def irregular(lengths: Floats, tolerance: float = 0.2) -> Bools:
     known = np.isfinite(lengths).nonzero()[0]
     off = np.zeros(len(lengths), dtype=bool)
     if len(known) > 2:
-        off[known] = np.abs(lengths[known] / moving_median(lengths[known], 9) - 1) > tolerance
+        usual = median_filter(lengths[known], 9, mode="mirror")
+        off[known] = np.abs(lengths[known] / usual - 1) > tolerance
     off[1:] |= off[:-1].copy()
     return off
