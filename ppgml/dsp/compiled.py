@@ -33,6 +33,11 @@ def summing(loop: Loop) -> Loop:
     return compiled(loop, fastmath={"reassoc", "contract"})
 
 
+def fusing(loop: Loop) -> Loop:
+    """Compile a loop that keeps the order of its sums, but may fuse each with a product."""
+    return compiled(loop, fastmath={"contract"})
+
+
 class _Announcer(event.Listener):
     """Explains the wait when numba compiles one of ppgml's loops."""
 

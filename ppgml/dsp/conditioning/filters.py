@@ -8,16 +8,17 @@ import numpy as np
 
 from ppgml.array_types import Floats
 from ppgml.dsp.arrays import runs
-from ppgml.dsp.compiled import compiled, summing
+from ppgml.dsp.compiled import compiled, fusing
 from ppgml.dsp.interpolation import sample_every
 
 STANDARD_FS = 125.0
 """Beats are found and measured at this rate, so that results barely depend on the device's."""
 
 Section = tuple[float, ...]
-"""The coefficients b0, b1, b2, a1 and a2 of a second-order section of a filter."""
+"""The gain, b1, b2, a1 and a2 of a filter's second-order section, whose b0 and a0 are 1."""
 Sections = tuple[Section, ...]
-State = tuple[float, float]
+State = tuple[float, float, float, float]
+"""A section's last two inputs and last two outputs."""
 
 _PASS_ALL: Section = 1.0, 0.0, 0.0, 0.0, 0.0
 _FOURTH_ORDER = 2 * math.cos(math.pi / 8), 2 * math.sin(math.pi / 8)  # The sections' damping.
@@ -61,9 +62,9 @@ def _sections(fs: float, low_hz: float, high_hz: float) -> Sections:
 def _section(cycles: float, damping: float, *, high_pass: bool = False) -> Section:
     """A section with its cut-off at ``cycles`` a sample, by the bilinear transform."""
     k = math.tan(math.pi * cycles)
-    top = (1, -2, 1) if high_pass else (k * k, 2 * k * k, k * k)
     scale = 1 + damping * k + k * k
-    return tuple(float(each / scale) for each in (*top, 2 * (k * k - 1), 1 - damping * k + k * k))
+    gain, b1 = (1 / scale, -2.0) if high_pass else (k * k / scale, 2.0)
+    return gain, b1, 1.0, 2 * (k * k - 1) / scale, (1 - damping * k + k * k) / scale
 
 
 @compiled
@@ -92,23 +93,27 @@ def _there_and_back(
         out[at] = padded[margin + at] + (level if keep_level else 0.0)
 
 
-@summing
+@compiled
 def _filter_in_place(values: Floats, sections: Sections, direction: int) -> None:
     """Run the three sections from rest, forwards for a ``direction`` of 1 and backwards for -1."""
-    first = second = third = 0.0, 0.0
+    gain = sections[0][0] * sections[1][0] * sections[2][0]
+    first = second = third = 0.0, 0.0, 0.0, 0.0
     for step in range(len(values)):
         at = step if direction > 0 else len(values) - 1 - step
         value, first = _advance(sections[0], first, values[at])
         value, second = _advance(sections[1], second, value)
-        values[at], third = _advance(sections[2], third, value)
+        value, third = _advance(sections[2], third, value)
+        values[at] = gain * value
 
 
-@summing
+@fusing
 def _advance(section: Section, state: State, value: float) -> tuple[float, State]:
-    """One section's output for one sample, and its next state, in the transposed direct form."""
-    b0, b1, b2, a1, a2 = section
-    out = b0 * value + state[0]
-    return out, (b1 * value + state[1] - a1 * out, b2 * value - a2 * out)
+    """One section's output for one sample, before its gain; and its next state."""
+    _, b1, b2, a1, a2 = section
+    in_1, in_2, out_1, out_2 = state
+    # The latest output comes last, so that each sample waits on the one before for one operation.
+    out = value + b2 * in_2 + b1 * in_1 - a2 * out_2 - a1 * out_1
+    return out, (value, in_1, out, out_1)
 
 
 def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:

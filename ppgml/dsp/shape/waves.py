@@ -75,8 +75,20 @@ def likeness(shapes: Floats) -> Floats:
     """Each unit shape's correlation with the typical one: the mean of the half that agree best."""
     scores = np.zeros(len(shapes))
     for _ in range(3):
-        typical = (scores >= median(scores)) @ shapes
-        scores = shapes @ typical / max(np.sqrt(typical @ typical), 1e-12)
+        scores = _likeness_to_mean(shapes, scores >= median(scores))
+    return scores
+
+
+@summing
+def _likeness_to_mean(shapes: Floats, chosen: Bools) -> Floats:
+    """Each unit shape's correlation with the mean of the chosen ones."""
+    typical, scores = np.zeros(shapes.shape[1]), np.empty(len(shapes))
+    for wave in range(len(shapes)):
+        for at in range(len(typical) if chosen[wave] else 0):
+            typical[at] += shapes[wave, at]
+    norm = max(np.sqrt(_dot(typical, typical)), 1e-12)
+    for wave in range(len(shapes)):
+        scores[wave] = _dot(shapes[wave], typical) / norm
     return scores
 
 
