@@ -6,13 +6,12 @@ from ppgml.array_types import Bools, Floats
 from ppgml.dsp.arrays import median
 
 FEWEST_PAIRS = 20
+_AXIS_RATIO = 1.7  # The long axis over the short one.
 _BINS, _REACH = 96, 8  # To so many standard deviations on either side.
 _BIN = 2 * _REACH / (_BINS - 1)
 
 
-def outside_ellipse(
-    values: Floats, *, density_ratio: float = 0.17, axis_ratio: float = 1.7, least_axis: float = 0
-) -> Bools:
+def outside_ellipse(values: Floats, *, density_ratio: float = 0.17, least_axis: float = 0) -> Bools:
     """Which pairs of ``values``, of shape (n_pairs, 2), lie outside the ellipse.
 
     The long semi-axis is the width of the values' density at ``density_ratio`` of its peak, and at
@@ -24,7 +23,7 @@ def outside_ellipse(
     axis = max(high - low, least_axis)
     along = (values.sum(axis=1) - low - high) / np.sqrt(2)
     across = (values[:, 1] - values[:, 0]) / np.sqrt(2)
-    return along**2 + (across * axis_ratio) ** 2 > axis**2
+    return along**2 + (across * _AXIS_RATIO) ** 2 > axis**2
 
 
 def density_edges(values: Floats, ratio: float) -> tuple[float, float]:

@@ -13,7 +13,6 @@ SERIES = (
 )
 """The rows of ``beat_series``."""
 
-_N_SERIES = len(SERIES)
 _MARKS = 10  # Rows of ``beat_marks`` before the outline.
 _OUTLINE = 12  # Points 32 ms apart, from just before the steepest rise to the end of systole.
 _MEDIAN = np.array([0.5])
@@ -69,88 +68,80 @@ def beat_marks(signal: Floats, onset: Floats, peak: Floats, end: Floats, gap_s: 
     return marks
 
 
-@compiled
 def against_usual(marks: Floats, usual: Floats) -> Floats:
     """The ``SERIES``, from ``beat_marks`` and the median of each of its rows.
 
     What is added under a logarithm is about the noise of that measurement.
     """
-    series = np.full((_N_SERIES, marks.shape[1]), np.nan)
-    for beat in range(marks.shape[1]):
-        mark, out = marks[:, beat], series[:, beat]
-        out[0], out[1] = np.log(mark[0]), np.log(mark[0] / usual[0])
-        out[5] = np.log(mark[1] / usual[1])
-        if beat > 0:
-            out[2] = out[0] - series[0, beat - 1]
-            out[3] = np.log(abs(out[2]) + 0.01)
-            out[6] = np.log(abs(out[5] - series[5, beat - 1]) + 0.02)
-            out[17] = np.log((mark[0] + marks[0, beat - 1]) / (2 * usual[0]))
-        if beat > 1:
-            out[4] = np.log(abs(out[0] - series[0, beat - 2]) + 0.01)
-        out[7], out[8] = (mark[2] - usual[2]) / usual[1], (mark[3] - usual[3]) / usual[1]
-        out[9], out[10] = mark[4], np.log(mark[4] / usual[4])
-        out[11], out[12] = np.log(mark[5] / usual[5]), mark[6]
-        out[13], out[14], out[15] = mark[7] / usual[1], mark[8] / usual[1], mark[9] / usual[5]
-        squares = 0.0
-        for point in range(_MARKS, _MARKS + _OUTLINE):
-            squares += (mark[point] - usual[point]) ** 2
-        out[16] = np.log((squares / _OUTLINE) ** 0.5 + 0.02)
-    return series
+    gap, size, foot, top, rise, upslope, width, rebound, fall, bend = marks[:_MARKS]
+    usual_gap, usual_size, usual_foot, usual_top, usual_rise, usual_upslope = usual[:6]
+    interval, height = np.log(gap), np.log(size / usual_size)
+    ratio = interval - _earlier(interval, 1)
+    off_outline = marks[_MARKS:] - usual[_MARKS:, np.newaxis]
+    series = {
+        "interval": interval,
+        "relative_interval": np.log(gap / usual_gap),
+        "interval_ratio": ratio,
+        "step": np.log(abs(ratio) + 0.01),
+        "double_step": np.log(abs(interval - _earlier(interval, 2)) + 0.01),
+        "height": height,
+        "height_step": np.log(abs(height - _earlier(height, 1)) + 0.02),
+        "foot": (foot - usual_foot) / usual_size,
+        "top": (top - usual_top) / usual_size,
+        "rise_time": rise,
+        "relative_rise": np.log(rise / usual_rise),
+        "upslope": np.log(upslope / usual_upslope),
+        "width": width,
+        "rebound": rebound / usual_size,
+        "fall": fall / usual_size,
+        "bend": bend / usual_upslope,
+        "oddness": np.log(np.sqrt((off_outline**2).sum(axis=0) / _OUTLINE) + 0.02),
+        "two_intervals": np.log((gap + _earlier(gap, 1)) / (2 * usual_gap)),
+    }
+    return np.array([series[name] for name in SERIES])
 
 
-@compiled
+def _earlier(values: Floats, beats: int) -> Floats:
+    """For each beat, the value of the one that came so many beats before."""
+    return np.concatenate([[np.nan] * beats, values])[: len(values)]
+
+
 def quantiles(ordered: Floats, shares: Floats) -> Floats:
     """Interpolated quantiles of each sorted row, whose missing values come last."""
-    found = np.full((len(ordered), len(shares)), np.nan)
-    for row in range(len(ordered)):
-        last = ordered.shape[1] - 1
-        while last >= 0 and ordered[row, last] != ordered[row, last]:
-            last -= 1
-        for column in range(len(shares) if last >= 0 else 0):
-            place = shares[column] * last
-            low, high = ordered[row, int(place)], ordered[row, min(int(place) + 1, last)]
-            found[row, column] = low + (place - int(place)) * (high - low)
-    return found
+    last = np.maximum((~np.isnan(ordered)).sum(axis=1, keepdims=True) - 1, 0)
+    rows, place = np.arange(len(ordered))[:, np.newaxis], shares * last
+    below = place.astype(np.int64)
+    low, high = ordered[rows, below], ordered[rows, np.minimum(below + 1, last)]
+    return low + (place - below) * (high - low)
 
 
-@compiled
 def means_at(series: Floats, beats: Ints, wanted: Ints) -> Floats:
     """For each row of ``beats`` and each (series, lag) in ``wanted``, the mean at those beats.
 
     A negative beat stands for none.
     """
-    means = np.full((len(beats), len(wanted)), np.nan)
-    for group in range(len(beats)):
-        for column in range(len(wanted)):
-            total, count = 0.0, 0
-            for beat in beats[group]:
-                at = beat + wanted[column, 1]
-                if beat >= 0 and 0 <= at < series.shape[1]:
-                    value = series[wanted[column, 0], at]
-                    if value == value:
-                        total, count = total + value, count + 1
-            means[group, column] = total / count
-    return means
+    values = _at(series, wanted[:, 0], beats[:, :, np.newaxis] + wanted[:, 1])
+    known = ~np.isnan(values) & (beats >= 0)[:, :, np.newaxis]
+    return values.sum(axis=1, where=known) / np.where(known.any(axis=1), known.sum(axis=1), np.nan)
 
 
-@compiled
 def couplings(series: Floats, pairs: Ints) -> Floats:
     """For each (cause, effect, beats between): correlation, slope, and log scatter about the line.
 
     It takes four pairs of values. The slope shrinks to 0 where the cause varies by under 1 %.
     """
-    found = np.full((len(pairs), 3), np.nan)
-    for pair in range(len(pairs)):
-        count = sx = sy = xx = yy = xy = 0.0
-        for beat in range(pairs[pair, 2], series.shape[1]):
-            x, y = series[pairs[pair, 0], beat - pairs[pair, 2]], series[pairs[pair, 1], beat]
-            if x + y == x + y:
-                count, sx, sy = count + 1, sx + x, sy + y
-                xx, yy, xy = xx + x * x, yy + y * y, xy + x * y
-        if count >= 4:
-            xx, yy = (xx - sx * sx / count) / count, (yy - sy * sy / count) / count
-            xy = (xy - sx * sy / count) / count
-            slope = xy / (xx + 1e-4)
-            found[pair, 0], found[pair, 1] = xy / (xx * yy + 1e-14) ** 0.5, slope
-            found[pair, 2] = np.log(abs(yy - 2 * slope * xy + slope * slope * xx) ** 0.5 + 0.01)
-    return found
+    x = _at(series, pairs[:, :1], np.arange(series.shape[1]) - pairs[:, 2:])
+    both = np.array([x, series[pairs[:, 1]]])
+    known = ~np.isnan(both).any(axis=0)
+    count = np.where(known.sum(axis=1) >= 4, known.sum(axis=1), np.nan)
+    x, y = np.where(known, both - (both.sum(axis=2, where=known) / count)[..., np.newaxis], 0)
+    xx, yy, xy = np.vecdot(x, x) / count, np.vecdot(y, y) / count, np.vecdot(x, y) / count
+    slope = xy / (xx + 1e-4)
+    scatter = np.sqrt(abs(yy - 2 * slope * xy + slope * slope * xx))
+    return np.column_stack([xy / np.sqrt(xx * yy + 1e-14), slope, np.log(scatter + 0.01)])
+
+
+def _at(series: Floats, rows: Ints, beats: Ints) -> Floats:
+    """These series at these beats; NaN for a beat before the first or after the last."""
+    inside = (beats >= 0) & (beats < series.shape[1])
+    return np.where(inside, series[rows, beats * inside], np.nan)

@@ -11,6 +11,8 @@ from ppgml.dsp.compiled import summing
 from ppgml.dsp.interpolation import cut_waves
 
 _ALIGN_ROUNDS = 3
+_STEADY_BEATS = 300
+_IRREGULAR = 0.2  # As a share of the usual length.
 _SETTLED = 0.1  # Samples: under a millisecond.
 
 
@@ -111,18 +113,18 @@ def _dot(one: Floats, other: Floats) -> float:
     return total
 
 
-def stretches(count: int, size: int = 300) -> Iterator[slice]:
-    """Cut ``count`` beats into even stretches of about ``size``, over which a pulse is steady."""
-    parts = max(round(count / size), 1)
+def stretches(count: int) -> Iterator[slice]:
+    """Cut ``count`` beats into even stretches of a few hundred, over which a pulse is steady."""
+    parts = max(round(count / _STEADY_BEATS), 1)
     return (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts))
 
 
-def irregular(lengths: Floats, tolerance: float = 0.2) -> Bools:
+def irregular(lengths: Floats) -> Bools:
     """Beats whose length, or that of the beat before, is off the median of the nine around."""
     known = np.isfinite(lengths).nonzero()[0]
     off = np.zeros(len(lengths), dtype=bool)
     if len(known) > 2:
         usual = median_filter(lengths[known], 9, mode="mirror")
-        off[known] = np.abs(lengths[known] / usual - 1) > tolerance
+        off[known] = np.abs(lengths[known] / usual - 1) > _IRREGULAR
     off[1:] |= off[:-1].copy()
     return off
