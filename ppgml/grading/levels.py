@@ -1,12 +1,11 @@
 """The order of a target's classes."""
 
-import inspect
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.preprocessing import LabelEncoder
 
 from ppgml.array_types import Ints
 from ppgml.errors import InputError
@@ -36,7 +35,7 @@ def class_ranks(classes: list[Any], levels: list[Any] | None, ordered: bool | st
     if len(set(levels)) < len(levels):
         raise InputError(f"levels must name each class once; got {levels}.")
     if all(isinstance(name, str) for name in levels) and set(classes) <= set(range(len(levels))):
-        return _ranks_of_codes([int(code) for code in classes], levels)
+        return _ranks_of_codes([int(code) for code in classes], [str(each) for each in levels])
     unknown = [name for name in classes if name not in levels]
     if unknown:
         raise InputError(f"The classes {unknown} are not among levels={levels}. Add them.")
@@ -44,36 +43,26 @@ def class_ranks(classes: list[Any], levels: list[Any] | None, ordered: bool | st
 
 
 def _ranks_of_codes(codes: list[int], levels: list[str]) -> Ints:
-    """A user numbers names in the order of ``levels``, and scikit-learn in that of the alphabet.
+    """The ranks of classes that are numbers, where ``levels`` holds their names.
 
-    An order and its mirror image give the same probabilities, so those two readings agree.
+    Several of scikit-learn's tools number the names by the alphabet before they fit, and leave no
+    mark of it. So the numbers are always read in that way, whoever made them.
     """
-    as_listed = np.arange(len(codes))
-    by_alphabet = np.argsort(np.argsort([levels.index(sorted(levels)[code]) for code in codes]))
-    if _numbered_by_scikit_learn():
-        return by_alphabet
-    if by_alphabet.tolist() in (as_listed.tolist(), as_listed[::-1].tolist()):
-        return as_listed
-    raise InputError(
-        f"levels={levels} are names and y holds the numbers {codes}, so the order of the classes "
-        "cannot be known. Fit on the names, or list the numbers in levels, lowest first."
-    )
-
-
-def _numbered_by_scikit_learn() -> bool:
-    """Whether this fit runs under one of the tools that replace names in ``y`` by numbers.
-
-    These are the ensembles, and ``cross_val_predict`` when it is asked for scores. They leave no
-    mark on ``y``, so only the callers can tell. Their encoder is in sight unless the fit runs in
-    another process, and it shows whether ``y`` held numbers from the start.
-    """
-    under_tool, encoded, frame = False, [], inspect.currentframe()
-    while frame := frame and frame.f_back:
-        module = frame.f_globals.get("__name__", "")
-        if not module.startswith(("sklearn.ensemble.", "sklearn.model_selection.")):
-            continue
-        held = dict(frame.f_locals)
-        under_tool |= "ensemble" in module or held.get("method", "predict") != "predict"
-        values = *held.values(), *getattr(held.get("self"), "__dict__", {}).values()
-        encoded += [each.classes_[0] for each in values if isinstance(each, LabelEncoder)]
-    return any(isinstance(name, str) for name in encoded) if encoded else under_tool
+    alphabet = sorted(levels)
+    # With the highest number present, every level was numbered. Without it, the numbers may have
+    # closed up over any level, which matters unless the alphabet runs along the levels.
+    if max(codes) < len(levels) - 1 and levels not in (alphabet, alphabet[::-1]):
+        raise InputError(
+            f"levels={levels} are names, and y holds only the numbers {codes}, which cannot say "
+            "which level is absent. List only the levels that are present; or, if the numbers are "
+            "your own, list those in levels, lowest first."
+        )
+    ranks = np.argsort(np.argsort([levels.index(alphabet[code]) for code in codes]))
+    if ranks.tolist() != sorted(ranks):
+        warnings.warn(
+            "levels holds names and y holds numbers, which are read as scikit-learn's tools give "
+            f"them, by the alphabet: {dict(enumerate(alphabet))}. If the numbers are your own, "
+            f"list those in levels instead, lowest first, as in levels={list(range(len(levels)))}.",
+            stacklevel=4,
+        )
+    return ranks

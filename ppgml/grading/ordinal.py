@@ -28,8 +28,9 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     Parameters
     ----------
     levels : sequence, optional
-        The classes from lowest to highest, written as they are in ``y``. Names with a ``y`` of
-        numbers are refused where the order would be a guess.
+        The classes from lowest to highest, written as they are in ``y``. If they are names and
+        ``y`` holds numbers, those are read as scikit-learn's tools give them, by the alphabet, with
+        a warning if that is not the order of ``levels``. If the numbers are your own, list those.
     ordered : "auto" or bool
         With "auto", classes are ordered if they are numbers, an ordered pandas categorical, or
         listed in ``levels``. Names are never ordered by the alphabet. But ``cross_val_predict``

@@ -125,8 +125,9 @@ def test_probabilities_are_the_true_ones_in_the_stated_order():
     true = np.diff(expit(cuts - 2 * new[:, :1]), prepend=0, append=1)[:, NAMES.argsort()]
     assert model.levels_.tolist() == NAMES.tolist()
     assert np.abs(model.predict_proba(new) - true).mean() < 0.03
-    with pytest.raises(InputError, match="cannot be known"):
+    with pytest.warns(UserWarning, match="by the alphabet"):
         model.fit(X, np.arange(2000) % 3)
+    assert model.levels_.tolist() == [1, 0, 2]
 
 
 def test_noise_gives_the_class_shares_when_subjects_are_known():

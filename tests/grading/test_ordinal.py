@@ -1,8 +1,12 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import expit
-from sklearn.ensemble import VotingClassifier
+from sklearn.ensemble import BaggingClassifier, VotingClassifier
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_predict
 from sklearn.utils.estimator_checks import check_estimator
@@ -89,23 +93,33 @@ def test_the_order_survives_voting():
     np.testing.assert_allclose(voting.predict_proba(X), alone.fit(X, NAMES[y]).predict_proba(X))
 
 
-@pytest.mark.parametrize(
-    "fit",
-    [
-        lambda model, X, y: model.fit(X, y),
-        cross_val_predict,
-        lambda *given: cross_val_predict(*given, method="predict_proba"),
-        lambda model, X, y: VotingClassifier([("ordinal", model)]).fit(X, y),
-    ],
-)
-def test_named_levels_with_ones_own_numbers_are_refused(fit):
-    with pytest.raises(InputError, match=r"cannot be known\. Fit on the names"):
-        fit(OrdinalClassifier(levels=list(NAMES)), *draw(60))
+def test_the_order_survives_two_jobs_and_bagging():
+    X, y = draw(300)
+    model = OrdinalClassifier(levels=list(NAMES))
+    one, two = (
+        cross_val_predict(model, X, NAMES[y], method="predict_proba", n_jobs=n) for n in (1, 2)
+    )
+    np.testing.assert_allclose(two, one)
+    bagged = BaggingClassifier(model, 3, random_state=0).fit(X, NAMES[y])
+    assert [NAMES[NAMES.argsort()][each.levels_].tolist() for each in bagged] == [list(NAMES)] * 3
 
 
-@pytest.mark.parametrize("levels", [["a", "b", "c"], ["c", "b", "a"]])
-def test_named_levels_with_numbers_are_taken_where_both_readings_agree(levels):
-    assert OrdinalClassifier(levels=levels).fit(*draw(60)).levels_.tolist() == [0, 1, 2]
+@given(st.permutations(["a", "b", "c"]))
+def test_numbers_under_named_levels_go_by_the_alphabet_with_a_warning_if_that_matters(levels):
+    with warnings.catch_warnings(record=True, action="always") as said:
+        model = OrdinalClassifier(levels=levels).fit(*draw(60))
+    assert ["abc"[code] for code in model.levels_] == levels
+    advice = [str(each.message) for each in said if "levels=[0, 1, 2]" in str(each.message)]
+    assert len(advice) == (levels != ["a", "b", "c"])
+
+
+def test_numbers_are_refused_where_they_cannot_say_which_level_is_absent():
+    X, y = draw(90)
+    with pytest.raises(InputError, match="which level is absent"):
+        OrdinalClassifier(levels=list(NAMES)).fit(X[y < 2], y[y < 2])
+    # The highest number shows that none closed up; and by the alphabet it would not matter.
+    assert OrdinalClassifier(levels=list(NAMES)).fit(X[y > 0], y[y > 0]).levels_.tolist() == [1, 2]
+    assert OrdinalClassifier(levels=list("abc")).fit(X[y < 2], y[y < 2]).levels_.tolist() == [0, 1]
 
 
 def test_the_balanced_decision_gives_the_rare_class_its_turn():
