@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+FAILURE = "unexpected failure"
+
 
 class InputError(ValueError):
     """A mistake in what was passed. The message names the cause and the fix.
@@ -82,6 +84,11 @@ def check_number(
     stated = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
     wanted = ("a whole number" if integer else "a number") + (f", {stated}" if stated else "")
     raise InputError(f"{name} must be {wanted}; got {value!r}.")
+
+
+def failure(error: Exception) -> str:
+    """The reason that is given for a recording on which an unexpected error was raised."""
+    return f"{FAILURE} ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
 
 
 def listing(items: Iterable[Any], most: int = 8) -> str:

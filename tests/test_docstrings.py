@@ -8,7 +8,7 @@ import typer
 
 import ppgml
 from ppgml.cli.app import app
-from ppgml.evaluation.designs import FAMILIES
+from ppgml.features.families import FAMILIES
 from ppgml.pipeline.estimators import CLASSIFIERS, REGRESSORS
 from ppgml.pipeline.recipes import recipe_names
 

@@ -9,6 +9,7 @@ import typer
 
 from ppgml.cli.options import Channel, Fs, Polarity
 from ppgml.cli.printing import plain
+from ppgml.formatting import number, percent
 
 _INDICES = {
     "period_s": ("wave duration", " s"),
@@ -81,8 +82,8 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
     if facts["status"] == "ok":
         rows |= {
             "Pulse": f"{facts['pulse_bpm']:.1f} bpm; the rate can be trusted for "
-            f"{100 * facts['trusted_share']:.0f} % of the time",
-            "Quality": f"{facts['quality']:.2f} of 1",
+            f"{percent(facts['trusted_share'])} of the time",
+            "Quality": f"{number(facts['quality'])} of 1",
         }
     rows["Status"] = facts["status"] + (f": {facts['reason']}" if facts["reason"] else "")
     yield from (f"{title:9}{text}" for title, text in rows.items() if text)

@@ -1,12 +1,15 @@
 """What the commands print."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import typer
+
+from ppgml.formatting import aligned
 
 
 def plain(text: object) -> str:
@@ -17,10 +20,7 @@ def plain(text: object) -> str:
 def print_table(table: Any) -> None:
     """Print a frame of text, aligned to the left."""
     lines = [[plain(cell) for cell in row] for row in [table.columns, *table.to_numpy()]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (f"{cell:{width}}" for cell, width in zip(line, widths, strict=True))
-        typer.echo("  " + "  ".join(cells).rstrip())
+    typer.echo(textwrap.indent(aligned(lines), "  "))
 
 
 def print_result(result: Any, command: str, out: Path) -> None:
@@ -50,11 +50,11 @@ def print_csv(table: Any) -> None:
 
 def warn_of_losses(table: Any) -> None:
     """Give the commonest reasons if many rows of a table of scores or features are unusable."""
-    from ppgml.extraction.extract import shrinkage
     from ppgml.io.manifest import PATH_COLUMNS
+    from ppgml.messages import commonest_reasons
 
     files = table[[name for name in PATH_COLUMNS if name in table]].to_numpy()
-    if message := shrinkage(table["reason"].tolist(), files, "are unusable"):
+    if message := commonest_reasons(table["reason"].tolist(), files, "are unusable"):
         typer.echo(f"Warning: {plain(message)}", err=True)
 
 

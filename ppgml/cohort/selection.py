@@ -17,7 +17,8 @@ from ppgml.cohort.labels import Target
 from ppgml.cohort.study import Study
 from ppgml.core.stage import objects
 from ppgml.errors import InputError, listing
-from ppgml.extraction.extract import Extracted, shrinkage
+from ppgml.extraction.extract import Extracted
+from ppgml.messages import commonest_reasons
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def reasons_left_out(study: Study, extracted: Extracted) -> list[str]:
 def loss_of_rows(study: Study, extracted: Extracted) -> str:
     """The commonest reasons, if many rows are left out."""
     files = study.frame[list(study.recording_columns)].to_numpy()
-    return shrinkage(reasons_left_out(study, extracted), files)
+    return commonest_reasons(reasons_left_out(study, extracted), files, "were left out")
 
 
 def usable_rows(study: Study, extracted: Extracted) -> Bools:

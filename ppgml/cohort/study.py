@@ -15,7 +15,7 @@ from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.covariates import covariate_values, has_many_names
 from ppgml.cohort.labels import Target, cell_text, known_text, match_labels, read_labels
 from ppgml.errors import InputError, listing
-from ppgml.extraction.extract import as_frame
+from ppgml.extraction.rows import as_frame
 from ppgml.io import manifest as manifests
 from ppgml.io.names import folded
 from ppgml.pipeline.structure import recording_columns

@@ -1,11 +1,14 @@
 """What is left of a recording once its label-free work is done."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ppgml.array_types import Floats
+from ppgml.core.recording import Recording
+from ppgml.core.values import Unusable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,7 +23,10 @@ class Digest:
     reason : str
         Why the recording is unusable or unreadable; empty if it is usable.
     measures : mapping
-        By ``measure_key``: the vector, or the reason why there is none.
+        By each featurizer's ``step_key``: its vector, or the reason why there is none.
+    recording : Recording or None
+        The samples, until they are measured. They stay only for a pipeline that is not label-free,
+        which is given the recording in place of the digest.
     fingerprint : str
         A hash of the samples as read; empty if the file could not be read.
     origin : str
@@ -41,6 +47,7 @@ class Digest:
 
     reason: str = ""
     measures: Mapping[str, Floats | str] = field(default_factory=dict)
+    recording: Recording | None = None
     fingerprint: str = ""
     origin: str = ""
     start_s: float = 0.0
@@ -55,3 +62,31 @@ class Digest:
     period_s: float = np.nan
     wave: Floats | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def pipeline_input(self) -> "Digest | Recording":
+        """What a pipeline is given for this recording."""
+        return self.recording or self
+
+
+def renamed(digests: list[Digest], old: str, new: str) -> list[Digest]:
+    """The digests with another name for their file in their reasons and warnings."""
+    if not old or old == new:
+        return digests
+    return [
+        replace(
+            each,
+            reason=each.reason.replace(old, new),
+            warnings=tuple(text.replace(old, new) for text in each.warnings),
+        )
+        for each in digests
+    ]
+
+
+def reason_of(columns: Sequence[str], values: Sequence[Any]) -> str:
+    """Why a row of digests or other values is unusable; of a pair, it names the member at fault."""
+    return "; ".join(
+        f"{name}: {value.reason}" if len(columns) > 1 else value.reason
+        for name, value in zip(columns, values, strict=True)
+        if isinstance(value, Digest | Unusable) and value.reason
+    )

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
-import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ppgml.array_types import Floats
 from ppgml.core.digest import Digest
+from ppgml.core.identity import step_key
 from ppgml.core.stage import items_of, objects, wrong_input
 from ppgml.core.values import Beats, Ensemble, Unusable
 from ppgml.errors import InputError, NotApplicable
@@ -50,8 +50,7 @@ class Featurizer(TransformerMixin, BaseEstimator):
     """The base class of steps that turn each recording into a row of named numbers.
 
     A subclass sets ``takes`` and defines ``columns`` and ``measure``. ``measure`` sees one
-    recording and the parameters alone, so ppgml runs it once for each recording, in any process,
-    and can cache the result.
+    recording and the parameters alone, so ppgml runs it once for each recording, in any process.
 
     To learn from the training data, also define ``learn`` and ``apply``. They work on the matrix
     of measurements, and are run again in every fold. If ``measure`` then gives another count of
@@ -64,6 +63,9 @@ class Featurizer(TransformerMixin, BaseEstimator):
         featurizer of beats or of the conditioned recording may also follow later stages.
     learning_params : tuple of str
         Parameters that ``measure`` does not read. A search over them reuses the measurements.
+    cache_version : int or str, optional
+        State one to let ppgml keep this step's results in the cache, and change it whenever your
+        code would give other numbers. Without one they are worked out in every run.
 
     Examples
     --------
@@ -84,6 +86,8 @@ class Featurizer(TransformerMixin, BaseEstimator):
 
     takes: ClassVar[type] = Ensemble
     learning_params: ClassVar[tuple[str, ...]] = ()
+    cache_version: ClassVar[int | str | None] = None
+    _serial = 0  # Set by ``tell_apart``, where a run has featurizers that look alike and are not.
 
     @property
     def learns(self) -> bool:
@@ -176,6 +180,12 @@ class Featurizer(TransformerMixin, BaseEstimator):
             for vector, row in zip(found, applied(self, found), strict=True)
         ]
 
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        if self._serial:
+            copy._serial = self._serial
+        return copy
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.requires_fit = self.learns
@@ -184,29 +194,9 @@ class Featurizer(TransformerMixin, BaseEstimator):
         return tags
 
 
-def measure_key(featurizer: Featurizer) -> str:
-    """Names a featurizer's measurements in a ``Digest``, alike in every process."""
-    kind, params = type(featurizer), featurizer.get_params(deep=False).items()
-    stated = {name: _stated(at) for name, at in params if name not in featurizer.learning_params}
-    return f"{kind.__module__}.{kind.__qualname__}{stated!r}"
-
-
-def _stated(value: Any) -> Any:
-    """A parameter's value, as something whose text is whole and holds no address in memory."""
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_stated(each) for each in value]
-    if isinstance(value, str | int | float | np.generic | None):
-        return value
-    try:
-        return joblib.hash(value)
-    except Exception:  # A lambda, or whatever else cannot be pickled.
-        code = getattr(value, "__code__", None)
-        return type(value).__name__, code and (code.co_firstlineno, code.co_code, code.co_names)
-
-
-def measure_each(featurizer: Featurizer, items: Sequence[Any], key: str = "") -> list[Measured]:
+def measure_each(featurizer: Featurizer, items: Sequence[Any]) -> list[Measured]:
     """For each item its vector, or the reason why there is none."""
-    key = key or measure_key(featurizer)
+    key = step_key(featurizer)
     with np.errstate(divide="ignore", invalid="ignore"):
         return [measure_one(featurizer, item, key) for item in items]
 

@@ -59,9 +59,8 @@ class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # typ
     """The base class of steps that turn each recording's value into another.
 
     A subclass sets ``takes`` and defines ``process``. It learns nothing from the cohort, so ppgml
-    runs it once for each recording, in any process, and can cache what follows from it. Parameters
-    are stored in ``__init__``, as everywhere in scikit-learn. To learn something, write a
-    ``Featurizer``.
+    runs it once for each recording, in any process. Parameters are stored in ``__init__``, as
+    everywhere in scikit-learn. To learn something, write a ``Featurizer``.
 
     Attributes
     ----------
@@ -69,6 +68,9 @@ class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # typ
         ``Recording``, ``Beats`` or ``Ensemble``.
     gives : str
         The name of the one column of output.
+    cache_version : int or str, optional
+        State one to let ppgml keep this step's results in the cache, and change it whenever your
+        code would give other numbers. Without one they are worked out in every run.
 
     Examples
     --------
@@ -83,6 +85,7 @@ class Stage(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # typ
 
     takes: ClassVar[type] = Recording
     gives: ClassVar[str] = "value"
+    cache_version: ClassVar[int | str | None] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(auto_wrap_output_keys=None, **options)

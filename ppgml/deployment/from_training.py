@@ -1,5 +1,6 @@
 """Make a model, with its full card, from the outcome of training."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,10 +14,9 @@ from ppgml.deployment.card import Card, bare_card, plain
 from ppgml.deployment.model import Model
 from ppgml.deployment.scoring.conformal import calibrate
 from ppgml.deployment.scoring.drivers import learn_drivers
-from ppgml.deployment.scoring.novelty import learn_ranges
+from ppgml.deployment.scoring.novelty import family_tables, learn_ranges
 from ppgml.evaluation.fitting import class_shares
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.pipeline.forward import Forward, Row
 from ppgml.pipeline.structure import structure_of
 
 _MOST_ROWS = 2000  # Enough for means and ranges.
@@ -49,29 +49,21 @@ def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str,
     for each in card["covariates"]:
         if each["name"] in summary["covariates"] and not each["categories"]:
             each["range"] = _range(extracted.inputs[each["name"]])
-    forward = Forward(structure)
-    table, families = forward(sample_rows(cohort, structure.covariates, len(structure.slots)))
-    first = held.take(slice(None), slice(1))
+    sample, first = sample_rows(cohort), held.take(slice(None), slice(1))
     statistics = {
         "thresholds": {"recording": calibrate(first), "subject": calibrate(first.in_unit(cohort))},
         "pooled_size": int(np.median(np.bincount(cohort.subjects))),
-        "ranges": learn_ranges(forward.families, families),
-        "drivers": learn_drivers(structure, table),
+        "ranges": learn_ranges(structure.families, family_tables(structure, sample)),
+        "drivers": learn_drivers(structure, structure.transform(sample)),
         "waves": _class_waves(cohort),
         "seen": sorted(short_hashes(extracted.digests.to_numpy().ravel())),
     }
     return Model(pipeline, plain(card), plain(statistics))
 
 
-def sample_rows(cohort: Cohort, covariates: list[str], n_slots: int) -> list[Row]:
+def sample_rows(cohort: Cohort) -> pd.DataFrame:
     """Evenly spaced rows of a cohort, as its pipeline takes them."""
-    sample = cohort.extracted.inputs.iloc[:: -(-len(cohort.rows) // _MOST_ROWS)]
-    recordings = sample[list(cohort.extracted.digests)[:n_slots]].to_numpy()
-    cells = sample[covariates].to_numpy(dtype=object)
-    return [
-        Row(own, dict(zip(covariates, values, strict=True)))
-        for own, values in zip(recordings, cells, strict=True)
-    ]
+    return cohort.extracted.inputs.iloc[:: math.ceil(len(cohort.rows) / _MOST_ROWS)]
 
 
 def short_hashes(digests: Iterable[Digest]) -> set[str]:

@@ -1,31 +1,30 @@
 """A fitted pipeline with its card: saved, loaded, checked and scored."""
 
 import json
-import operator
 import os
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
 from ppgml.deployment.card import Card, bare_card, plain, versions
-from ppgml.deployment.scoring.drivers import learn_drivers
+from ppgml.deployment.scoring.drivers import driver_labels, learn_drivers
 from ppgml.deployment.scoring.inputs import ScoreOptions, score_inputs, score_table
 from ppgml.deployment.scoring.scorer import Scorer
 from ppgml.deployment.storage import container, probes, serializing
 from ppgml.deployment.storage.fetching import model_bytes
 from ppgml.errors import InputError, ReadError
 from ppgml.extraction.batches import Progress, Work, on_one_core
+from ppgml.extraction.rows import ManifestRow, input_frame
+from ppgml.features.families import family_name
 from ppgml.io.output import write_bytes
 from ppgml.pipeline.building import with_settings
-from ppgml.pipeline.forward import Forward, Row
 from ppgml.pipeline.recipes import Trusted
-from ppgml.pipeline.structure import Structure, find_structure, is_fitted, state_of
+from ppgml.pipeline.structure import Structure, find_structure, is_fitted
 
 _PIPELINE, _STATISTICS, _PROBES = "pipeline.skops", "statistics.json", "probes.npy"
 
@@ -149,17 +148,9 @@ class Model:
         return f"Model(target={self.card['target']!r}, classes={self.card['classes']})"
 
 
-_SCORERS: WeakKeyDictionary[Model, dict[str | None, tuple[list[Any], Scorer]]] = WeakKeyDictionary()
-
-
 def scorer_of(model: Model, polarity: str | None = None) -> Scorer:
-    """The model's scorer, with the polarity overruled if given. It is kept until either changes."""
-    kept, state = _SCORERS.setdefault(model, {}), state_of(model.pipeline)
-    then, scorer = kept.get(polarity, ([], None))
-    if scorer is None or len(then) != len(state) or any(map(operator.is_not, then, state)):
-        pipeline = with_settings(model.pipeline, polarity=polarity)
-        kept[polarity] = state, (scorer := Scorer(pipeline, model.card, model._statistics))
-    return scorer
+    """What scores with the model as it is now, with its polarity overruled if one is given."""
+    return Scorer(with_settings(model.pipeline, polarity=polarity), model.card, model._statistics)
 
 
 def save_model(
@@ -218,10 +209,10 @@ def _imputed_drivers(structure: Structure) -> dict[str, Any] | None:
     """With no training data at hand, a blank row that the pipeline fills in stands for the mean."""
     if not structure.label_free:
         return None
-    blank = [Digest(reason="blank")] * len(structure.slots)
+    digests = [Digest(reason="blank")] * len(structure.slots)
+    blank = ManifestRow(0, digests, dict.fromkeys(structure.covariates, np.nan))
     with on_one_core(), suppress(TypeError, ValueError):
-        table = Forward(structure)([Row(blank, dict.fromkeys(structure.covariates, np.nan))])[0]
-        learned = learn_drivers(structure, table)
+        learned = learn_drivers(structure, structure.transform(input_frame(structure, [blank])))
         return learned if learned and np.isfinite(learned["mean"]).all() else None
     return None
 
@@ -284,6 +275,7 @@ def _from_bytes(data: bytes, trusted: Trusted) -> tuple[Model, float]:
         structure = find_structure(pipeline)
         if structure is None or asked is None:
             return model, 0.0
+        _rename_families(structure, model._statistics)
         found = probes.replay(structure, card, asked["fs"], members[_PROBES])
         return model, probes.difference(asked["answers"], found)
     except InputError:
@@ -293,7 +285,16 @@ def _from_bytes(data: bytes, trusted: Trusted) -> tuple[Model, float]:
         raise InputError(f"it does not work here ({cause}). {_advice(card)}") from error
 
 
+def _rename_families(structure: Structure, statistics: dict[str, Any]) -> None:
+    """Name the families as ``compare`` does. Older files name them after their classes."""
+    for known, featurizer in zip(statistics.get("ranges") or (), structure.families, strict=False):
+        known["family"] = family_name(featurizer)
+    if drivers := statistics.get("drivers"):
+        drivers |= driver_labels(structure, len(drivers["mean"]))
+
+
 def _advice(card: Card) -> str:
+    """What to do about a model that fails here, naming the libraries that have changed."""
     then = card.get("versions")
     changed = [
         f"{name} {then[name]} (here {now})"

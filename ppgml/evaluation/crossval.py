@@ -12,7 +12,7 @@ from sklearn.base import clone
 from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
-from ppgml.evaluation.fitting import class_shares, fit_by_subject, in_target_order, output_of
+from ppgml.evaluation.fitting import class_shares, fit_by_subject
 from ppgml.evaluation.folds import splits
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.importance import (
@@ -24,6 +24,7 @@ from ppgml.evaluation.importance import (
     shuffled_errors,
 )
 from ppgml.extraction.batches import Work
+from ppgml.grading.decision import in_class_order, output_of
 from ppgml.pipeline.structure import feature_names
 
 
@@ -45,12 +46,12 @@ class Design:
     seed: int
 
     def only(self, place: int) -> "Design":
-        """The same with one candidate."""
+        """The design with only one of its candidates."""
         return replace(self, candidates=[self.candidates[place]])
 
 
 @dataclass
-class Fold:
+class FoldResult:
     """Each candidate's output and class shares; and what explains the first candidate."""
 
     outputs: list[Floats] = field(default_factory=list)
@@ -100,16 +101,16 @@ def cross_validate(
     )
 
 
-def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: bool) -> Fold:
+def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: bool) -> FoldResult:
     """Fit each part once on the training rows, then each candidate; predict the test rows."""
     inputs, target = cohort.extracted.inputs, cohort.target
-    y, groups = cohort.labels[train], cohort.groups[train]
+    y, groups, classes = cohort.labels[train], cohort.groups[train], target.classes
     needed = dict.fromkeys(name for each in design.candidates for name in each.parts)
     parts = {name: clone(design.parts[name]) for name in needed}
     seen = {name: part.fit_transform(inputs.iloc[train], y) for name, part in parts.items()}
     unseen = {name: part.transform(inputs.iloc[test]) for name, part in parts.items()}
     names = {name: _column_names(name, parts[name], seen[name]) for name in needed}
-    fold = Fold()
+    fold = FoldResult()
     for each in design.candidates:
         X, new = (
             _joined([tables[name] for name in each.parts] or [inputs.iloc[rows]])
@@ -119,10 +120,10 @@ def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: b
         fitted = fit_by_subject(each.predictor, X, y, groups, design.seed, columns or None)
         if explain and not fold.outputs and each.parts:
             found = fitted.predict_members(new) if hasattr(fitted, "predict_members") else {}
-            fold.members = {name: in_target_order(at, fitted, target) for name, at in found.items()}
+            fold.members = {name: in_class_order(at, fitted, classes) for name, at in found.items()}
             features = [f for n in each.parts for f in features_of(n, parts[n], unseen[n])]
             fold.errors = shuffled_errors(fitted, new, features, cohort, test, design.seed)
-        fold.outputs.append(output_of(fitted, new, target))
+        fold.outputs.append(output_of(fitted, new, classes))
         last = fitted if each.parts else fitted[-1]
         fold.shares.append(class_shares(last, cohort.truth[train], target))
     return fold

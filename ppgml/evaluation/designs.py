@@ -6,11 +6,11 @@ from typing import Any
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
-import ppgml
 from ppgml.cohort.study import Study, as_list
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Candidate, Design
 from ppgml.evaluation.importance import COVARIATES, RECIPE
+from ppgml.features.families import FAMILIES
 from ppgml.grading.paired import ResponseFeaturizer
 from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.building import (
@@ -24,23 +24,6 @@ from ppgml.pipeline.estimators import make_predictor
 from ppgml.pipeline.structure import Structure, measuring_all, structure_of
 
 ALL = "all"
-
-# The featurizer, its parameters, and what it measures in plain words.
-FAMILIES: dict[str, tuple[str, dict[str, Any], str]] = {
-    "def": ("SpectralFeaturizer", {"basis": "def"}, "Fourier harmonics of the averaged wave"),
-    "walsh": ("SpectralFeaturizer", {"basis": "walsh"}, "Walsh spectrum of the averaged wave"),
-    "paley": ("SpectralFeaturizer", {"basis": "paley"}, "Walsh-Paley spectrum"),
-    "hadamard": ("SpectralFeaturizer", {"basis": "hadamard"}, "Walsh-Hadamard spectrum"),
-    "morphology": ("MorphologyFeaturizer", {}, "Times, heights, widths and slopes of the wave"),
-    "connectivity": ("ConnectivityFeaturizer", {}, "Texture of the beats stacked as an image"),
-    "pulse_model": ("ARParameterizer", {}, "Decays and oscillation of a model fitted to the wave"),
-    "templates": ("TemplateMatcher", {}, "Likeness to the mean wave of each class"),
-    "rhythm": ("RhythmFeaturizer", {}, "Pulse rate and its variation from beat to beat"),
-    "wavelets": ("WaveletFeaturizer", {}, "Wavelet coefficients of the averaged wave"),
-    "convolution": ("ConvolutionFeaturizer", {}, "Fine detail, through many small filters"),
-    "sequence": ("SequenceFeaturizer", {}, "Intervals, heights and shapes from beat to beat"),
-    "signal": ("SignalConvolutionFeaturizer", {}, "Many small filters run along the whole signal"),
-}
 
 
 def training_design(
@@ -154,7 +137,7 @@ def _rows(families: Any, *, has_recipe: bool) -> tuple[dict[str, tuple[str, ...]
         members = [each for word in words for each in (FAMILIES if word == ALL else [word])]
         for member in members:
             if member in FAMILIES:
-                featurizers[member] = getattr(ppgml, FAMILIES[member][0])(**FAMILIES[member][1])
+                featurizers[member] = clone(FAMILIES[member].featurizer)
             elif member != RECIPE or not has_recipe:
                 known = ", ".join([*FAMILIES, ALL, *([RECIPE] if has_recipe else [])])
                 raise InputError(f"No family {member!r}: choose from {known}, or join them with +.")

@@ -13,6 +13,7 @@ from ppgml.array_types import Floats, Ints
 from ppgml.cohort.labels import Target
 from ppgml.errors import InputError
 from ppgml.evaluation.folds import assign_folds, splits
+from ppgml.grading.decision import in_class_order
 from ppgml.pipeline.structure import feature_names
 
 _INNER_FOLDS = 5
@@ -75,28 +76,12 @@ def _fit(
     return estimator.set_params(cv=stated)
 
 
-def output_of(fitted: Any, X: Any, target: Target) -> Floats:
-    """Probabilities with a column for each of the target's classes, or a column of estimates."""
-    found = fitted.predict_proba(X) if target.classes else fitted.predict(X)
-    return in_target_order(found, fitted, target)
-
-
-def in_target_order(found: Any, fitted: Any, target: Target) -> Floats:
-    """Columns in the order of ``classes_``, put in that of the target. An unseen class gets 0."""
-    found = np.asarray(found, dtype=np.float64).reshape(len(found), -1)
-    if not target.classes:
-        return found
-    ordered = np.zeros((len(found), len(target.classes)))
-    ordered[:, [target.classes.index(name) for name in fitted.classes_.tolist()]] = found
-    return ordered
-
-
 def class_shares(fitted: Any, truth: Floats, target: Target) -> Floats:
     """How common each class was in training, as the classifier itself counts them if it does."""
     if not target.classes:
         return np.ones(1)
     if (own := getattr(fitted, "class_shares_", None)) is not None:
-        shares = in_target_order([own], fitted, target)[0]
+        shares = in_class_order([own], fitted, target.classes)[0]
     else:
         shares = np.bincount(truth.astype(np.int64), minlength=len(target.classes)) / len(truth)
     return shares

@@ -13,9 +13,8 @@ from sklearn.exceptions import NotFittedError
 from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
-from ppgml.evaluation.fitting import output_of
+from ppgml.grading.decision import output_of
 from ppgml.grading.paired_definitions import DEFINITIONS
-from ppgml.pipeline.forward import named_for
 from ppgml.pipeline.structure import feature_names, parts_of
 
 COVARIATES, RECIPE = "covariates", "recipe"
@@ -60,8 +59,10 @@ def shuffled_errors(
     errors: dict[Feature, float] = {}
     blocks = iter({Feature(): [], **_blocks(features)}.items())
     while batch := dict(islice(blocks, max(_MOST_CELLS // X[own].size, 1))):
-        variants = named_for(fitted, np.concatenate([shuffled(each) for each in batch.values()]))
-        output = output_of(fitted, variants, target).reshape(len(batch), *truth.shape)
+        variants: Any = np.concatenate([shuffled(each) for each in batch.values()])
+        if hasattr(fitted, "feature_names_in_"):
+            variants = pd.DataFrame(variants, columns=fitted.feature_names_in_)
+        output = output_of(fitted, variants, target.classes).reshape(len(batch), *truth.shape)
         errors |= zip(batch, (((output - truth) @ asks) ** 2).mean(axis=2) @ weights, strict=True)
     return errors
 

@@ -11,7 +11,7 @@ from ppgml.cohort.labels import cell_text
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Study, find_column
 from ppgml.errors import InputError
-from ppgml.evaluation.crossval import Design, Fold, run_fold
+from ppgml.evaluation.crossval import Design, FoldResult, run_fold
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.subgroups import part_scores
 from ppgml.extraction.batches import Work
@@ -51,10 +51,10 @@ def by_site(design: Design, cohort: Cohort, sites: pd.Series | None, work: Work)
         for place, candidate in enumerate(design.candidates):
             output = np.zeros((1, len(own), len(cohort.target.classes) or 1))
             shares: Any = 1.0
-            if isinstance(fold, Fold):
+            if isinstance(fold, FoldResult):
                 output[0, test], shares = fold.outputs[place], fold.shares[place]
             held = HeldOut.of(cohort, output, shares).take(test).in_unit(cohort)
-            least = _LEAST_SUBJECTS if isinstance(fold, Fold) else len(own) + 1
+            least = _LEAST_SUBJECTS if isinstance(fold, FoldResult) else len(own) + 1
             found = part_scores(held, design.seed, least)
             note = fold if isinstance(fold, str) else _note(found)
             named = dict(zip(("features", "classifier"), candidate.name, strict=True))
@@ -68,7 +68,7 @@ def _note(found: dict[str, float]) -> str:
     return "This site has only one subject." if found["subjects"] < _LEAST_SUBJECTS else ""
 
 
-def _left_out(design: Design, cohort: Cohort, train: Ints, test: Ints) -> Fold | str:
+def _left_out(design: Design, cohort: Cohort, train: Ints, test: Ints) -> FoldResult | str:
     """The fold, or why no model could be trained without the site."""
     if len(set(cohort.truth[train])) < 2 or len(set(cohort.groups[train])) < 4:
         return "Too few other subjects or classes are left to train on."

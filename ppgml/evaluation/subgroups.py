@@ -12,6 +12,7 @@ from ppgml.errors import InputError
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.metrics import estimates
 from ppgml.evaluation.resampling import Estimate, flat
+from ppgml.formatting import interval
 
 LEAST_SUBJECTS = 10
 _MOST_SUBGROUPS = 12
@@ -77,6 +78,14 @@ def part_scores(part: HeldOut, seed: int, least: int = LEAST_SUBJECTS) -> dict[s
     return sizes | flat({name: found.get(name, _NO_SCORE) for name in main_scores(part)})
 
 
+def _like(values: pd.Series) -> float:
+    """The ``like`` for a column's ranges: whole numbers stay so, and shares get two decimals."""
+    if (values % 1 == 0).all():
+        return 100
+    largest = float(values.abs().max())
+    return 1 if 0.1 < largest < 1 else largest
+
+
 def _divide(by_unit: "pd.api.typing.SeriesGroupBy") -> list[tuple[str, np.ndarray]]:
     """Categories as they are, and numbers in up to three ranges of like size."""
     values = by_unit.first()
@@ -88,8 +97,9 @@ def _divide(by_unit: "pd.api.typing.SeriesGroupBy") -> list[tuple[str, np.ndarra
         values = by_unit.mean()
         count = 3 if values.count() >= 6 * LEAST_SUBJECTS else 2
         bins = pd.qcut(values, count, labels=False, duplicates="drop")
+        like = _like(values.dropna())
         parts = [
-            (f"{inside.min():.4g} to {inside.max():.4g}", bins == number)
+            (interval(inside.min(), inside.max(), like), bins == number)
             for number, inside in values.groupby(bins)
         ]
     parts.append(("not known", values.isna()))

@@ -4,9 +4,10 @@ import functools
 import os
 import socket
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,19 +16,19 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from ppgml.errors import InputError, check_number
-from ppgml.io import recording as reading
+from ppgml.extraction.rows import ManifestRow, path_of
+from ppgml.io.recording import Reader, borrowing, registered_readers
 from ppgml.stages.reader import Source
 
 Progress = Callable[[str, int, int], None]
 """Called with a task's name, the steps done and the steps in all."""
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_IN_BATCH = 250
-_FEWEST_BATCHES = 32
-_FEWEST_OF_MATRIX = 500
-_SEEKABLE = (".npy", ".h5", ".hdf5")
+_FEWEST_BATCHES = 32  # Enough to keep the workers busy and the progress bar moving.
+_FEWEST_OF_MATRIX = 500  # Opening a matrix again pays only for this many of its rows.
+_SEEKABLE = (".npy", ".h5", ".hdf5")  # A row of these formats can be read without the rest.
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,9 @@ class Work:
     ) -> Iterator[Result]:
         """The function's result for each tuple of arguments, in order, with progress in steps."""
         steps = steps or [1] * len(calls)
-        if len(calls) == 1 and self.n_jobs == 1 and not _on_cluster():
-            results: Any = [_alone(function, *calls[0])]  # Spares joblib's set-up.
-        else:
-            n_jobs = self.n_jobs if len(calls) > 1 else 1
-            parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-            results = parallel(delayed(_alone)(function, *each) for each in calls)
+        n_jobs = self.n_jobs if len(calls) > 1 else 1
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+        results = parallel(delayed(_alone)(function, *each) for each in calls)
         done, total = 0, sum(steps)
         for result, count in zip(results, steps, strict=True):
             done += count
@@ -67,46 +65,33 @@ class Work:
 
 
 def by_file(
-    function: Callable[[Sequence[Item]], Sequence[Result]],
-    rows: Sequence[Item],
-    sources: Sequence[Sequence[Any]],
+    function: Callable[[Sequence[ManifestRow]], Iterable[Any]],
+    rows: Sequence[ManifestRow],
     task: str,
     work: Work,
-) -> list[Result]:
-    """The function's result for each row, whose recordings are among ``sources``.
+) -> list[Any]:
+    """All that the function gives for batches of the rows, in the order of each result's ``place``.
 
     The rows of one file are neighbours in one batch, so that it is read once; but a large matrix
     whose rows can be read alone is shared out. Batches do not depend on the number of processes,
     so neither does the last digit of a result.
     """
-    files: dict[Any, list[int]] = defaultdict(list)
+    files = defaultdict(list)
     block = max(len(rows) // _FEWEST_BATCHES + 1, _FEWEST_OF_MATRIX)
-    for place, (first, *_) in enumerate(sources):
+    for row in rows:
+        first = row.recordings[0]
         content = first.content if isinstance(first, Source) else first
-        files[path_of(first) or id(content), _block_of(first, block)].append(place)
+        files[path_of(first) or id(content), _block_of(first, block)].append(row)
     size = min(max(len(rows) // _FEWEST_BATCHES, 1), _MOST_IN_BATCH)
-    batches: list[list[int]] = []
-    for places in files.values():
+    batches: list[list[ManifestRow]] = []
+    for rows_of_file in files.values():
         if not batches or len(batches[-1]) >= size:
             batches.append([])
-        batches[-1] += places
-    caller, readers = _process(), dict(reading.READERS)
-    calls = [
-        (function, [rows[at] for at in batch], caller, readers, _present(sources, batch))
-        for batch in batches
-    ]
-    results: list[Any] = [None] * len(rows)
+        batches[-1] += rows_of_file
+    caller, readers = socket.gethostname(), registered_readers()
+    calls = [(function, batch, caller, readers, _present(batch)) for batch in batches]
     found = work.map(_run, calls, task, [len(batch) for batch in batches])
-    for batch, answers in zip(batches, found, strict=True):
-        for place, answer in zip(batch, answers, strict=True):
-            results[place] = answer
-    return results
-
-
-def path_of(item: Any) -> str:
-    """The file that a source names; empty if it names none."""
-    named = isinstance(item, Source) and isinstance(item.content, str | os.PathLike)
-    return os.fspath(item.content) if named else ""
+    return sorted(chain.from_iterable(found), key=lambda result: result.place)
 
 
 def _block_of(item: Any, size: int) -> int:
@@ -114,37 +99,29 @@ def _block_of(item: Any, size: int) -> int:
     return (item.row or 0) // size if path_of(item).lower().endswith(_SEEKABLE) else 0
 
 
-def _present(sources: Sequence[Sequence[Any]], batch: list[int]) -> list[str]:
-    paths = {path_of(item) for place in batch for item in sources[place]} - {""}
+def _present(batch: list[ManifestRow]) -> list[str]:
+    """The absolute paths of those of a batch's files that the caller can see."""
+    paths = {path_of(item) for row in batch for item in row.recordings} - {""}
     whole = (Path.cwd() / os.path.expanduser(path) for path in paths)  # noqa: PTH111
     return sorted(str(path) for path in whole if os.path.exists(path))  # noqa: PTH110
 
 
-def _process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
-
-
 def _run(
-    function: Callable[[Any], Result],
-    batch: Any,
-    caller: tuple[str, int],
-    readers: dict[str, Any],
+    function: Callable[[Any], Iterable[Any]],
+    batch: list[ManifestRow],
+    caller: str,
+    readers: dict[str, Reader],
     files: list[str],
-) -> Result:
-    if caller != _process():
-        reading.READERS = readers  # A worker does not know what the caller registered.
-        for file in (file for file in files if not os.path.exists(file)):  # noqa: PTH110
+) -> list[Any]:
+    """Work on one batch. A file that only the caller can see must not pass for a missing one."""
+    for file in files:
+        if not os.path.exists(file):  # noqa: PTH110
             raise InputError(
-                f"A worker on {_process()[0]} cannot see {file}, which is there on {caller[0]}. "
-                "Give every worker the recordings at the same absolute paths."
+                f"A worker on {socket.gethostname()} cannot see {file}, which is there on "
+                f"{caller}. Give every worker the recordings at the same absolute paths."
             )
-    return function(batch)
-
-
-def _on_cluster() -> bool:
-    from joblib.parallel import get_active_backend
-
-    return type(get_active_backend()[0]).__name__ not in ("LokyBackend", "SequentialBackend")
+    with borrowing(readers):
+        return list(function(batch))
 
 
 def _alone(function: Callable[..., Result], *arguments: Any) -> Result:

@@ -3,14 +3,12 @@
 import base64
 import functools
 import hashlib
-import inspect
 import json
 import os
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,155 +16,131 @@ import numpy as np
 import scipy
 
 import ppgml
-from ppgml.core.digest import Digest
+from ppgml.core.digest import Digest, renamed
+from ppgml.core.identity import step_key, why_not_cached
 from ppgml.core.recording import Recording, seal
-from ppgml.errors import InputError
-from ppgml.io import recording as reading
+from ppgml.errors import FAILURE, InputError
+from ppgml.extraction.rows import path_of
 from ppgml.io.output import write_bytes
+from ppgml.io.recording import recording_files, registered_readers
 from ppgml.pipeline.structure import Structure
 from ppgml.stages.reader import Source
 
-_MEASURING = ("core", "dsp", "extraction", "features", "grading", "io", "stages")
+_ANY_FILE = "\0"  # Stands for the file's name in stored messages, as copies share one entry.
 
 
 @functools.cache
 def code_version() -> str:
-    """A hash of the code that reads and measures recordings, and of the detector's weights."""
-    package = Path(ppgml.__file__).parent
+    """A hash of ppgml's code, the detector's weights, and the versions of NumPy and SciPy."""
     total = hashlib.sha256(f"{ppgml.__version__} {np.__version__} {scipy.__version__}".encode())
-    files = (file for name in _MEASURING for file in (package / name).rglob("*"))
-    for file in sorted(file for file in files if file.suffix in (".py", ".npz")):
-        total.update(file.read_bytes())
+    for file in sorted(Path(ppgml.__file__).parent.rglob("*")):
+        if file.suffix in (".py", ".npz"):
+            total.update(file.read_bytes())
     return total.hexdigest()
 
 
-@dataclass(frozen=True)
 class FeatureCache:
-    """A folder with a JSON Lines file for each recording and chain of stages.
+    """A folder with a file of JSON, called an entry, for each recording and chain of stages.
 
     An entry gathers the measurements of every featurizer that has been run on that recording, so
-    recipes with the same stages share it.
+    recipes with the same stages share it. What comes of a user's step or reader is kept only if
+    that states a ``cache_version``. With None for a folder, nothing is kept.
     """
 
-    folder: Path
-    settings: str
-    measure_keys: frozenset[str]
+    def __init__(
+        self, folder: str | os.PathLike[str] | None, structure: Structure, window_s: float | None
+    ) -> None:
+        self.folder = None if folder is None else _made(folder)
+        if self.folder is None:
+            return
+        stages = [structure.reader, *structure.stages]
+        readers = {name: each.cache_version for name, each in registered_readers().items()}
+        self.settings = repr([*map(step_key, stages), readers, window_s and float(window_s)])
+        self.keys = {key for key, each in structure.by_key.items() if _is_cached(each, "for")}
+        if not all(_is_cached(each, "because of") for each in stages):
+            self.folder = None
+        unversioned = [name for name, version in readers.items() if version is None]
+        self.keeps_files = not unversioned
+        for name in unversioned:
+            _warn(f"for files: the reader {name!r} states no cache_version")
 
-    def entries(self, items: Sequence[Any]) -> list[Path | None]:
-        """The file for each recording; None where its content cannot be hashed."""
+    def entries(self, sources: Sequence[Any]) -> list[Path | None]:
+        """The entry of each recording, which need not exist yet; None where it can have none."""
         hashed: dict[Any, bytes] = {}  # A file is hashed once, however many rows name it.
-        return [self._entry(item, hashed) for item in items]
+        return [self._entry(source, hashed) for source in sources]
 
-    def _entry(self, item: Any, hashed: dict[Any, bytes]) -> Path | None:
-        if not isinstance(item, Source | Recording):
+    def _entry(self, source: Any, hashed: dict[Any, bytes]) -> Path | None:
+        if self.folder is None or not isinstance(source, Source | Recording):
             return None
-        content, how = (item.content, item[1:]) if isinstance(item, Source) else (item, ())
+        if path_of(source) and not self.keeps_files:
+            return None
+        content, how = (source.content, source[1:]) if isinstance(source, Source) else (source, ())
         name = content if isinstance(content, str) else id(content)
         try:
             if name not in hashed:
                 hashed[name] = b"".join(hashlib.sha256(part).digest() for part in _content(content))
         except (OSError, ValueError, TypeError, OverflowError):
-            return None  # The reader will say what is wrong with it.
+            return None  # The reader will say what is wrong with this recording.
         asked = f"{code_version()} {self.settings} {how!r}".encode()
         key = hashlib.sha256(asked + hashed[name]).hexdigest()
         return self.folder / key[:2] / f"{key[2:]}.jsonl"
 
-    def get(self, entry: Path) -> list[Digest] | None:
-        """The digests of the recording or its windows, if every measurement is there."""
-        stored = _read(entry)
-        if not stored or any(not d.reason and self.measure_keys - set(d.measures) for d in stored):
-            return None
-        return [
-            replace(
-                each, measures={k: v for k, v in each.measures.items() if k in self.measure_keys}
-            )
-            for each in stored
-        ]
+    def get(self, entry: Path | None, source: Any) -> list[Digest]:
+        """The stored digests of a recording's windows, which may lack some measurements."""
+        if entry is None:
+            return []
+        stored = [replace(each, measures=self._cached(each)) for each in _read(entry)]
+        return renamed(stored, _ANY_FILE, path_of(source))
 
-    def put(self, entry: Path, digests: list[Digest]) -> None:
-        """Store digests, beside the other measurements that the entry has."""
-        stored = _read(entry)
-        if len(stored) == len(digests):
-            pairs = zip(stored, digests, strict=True)
-            digests = [
-                replace(new, measures={**old.measures, **new.measures}) for old, new in pairs
-            ]
-        plain = [{each.name: getattr(d, each.name) for each in fields(d)} for d in digests]
+    def put(self, entry: Path | None, source: Any, digests: list[Digest]) -> None:
+        """Store the digests of a recording's windows, beside the entry's other measurements."""
+        # A file that could not be read, or an unexpected error, may go better next time.
+        if entry is None or any(not d.fingerprint or d.reason.startswith(FAILURE) for d in digests):
+            return
+        earlier = [each.measures for each in _read(entry)] or [{}] * len(digests)
+        plain = [
+            {**vars(new), "recording": None, "measures": {**old, **self._cached(new)}}
+            for old, new in zip(earlier, renamed(digests, path_of(source), _ANY_FILE), strict=True)
+        ]
         body = json.dumps(plain, default=_encode).encode()
         with suppress(InputError):  # A full disk costs the cache, not the run.
             write_bytes(entry, _checksum(body) + b"\n" + body)
 
+    def _cached(self, digest: Digest) -> dict[str, Any]:
+        """The digest's measurements by those of this run's featurizers that may be cached."""
+        return {key: found for key, found in digest.measures.items() if key in self.keys}
 
-def open_cache(
-    folder: str | os.PathLike[str] | None, structure: Structure, window_s: float | None = None
-) -> FeatureCache | None:
-    """The cache of a pipeline's digests; None if there is no folder, or it cannot be hashed."""
-    if folder is None:
-        return None
-    place = Path(folder).absolute()
+
+def _made(folder: str | os.PathLike[str]) -> Path:
     try:
-        place.mkdir(parents=True, exist_ok=True)
+        Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot keep a cache in {folder}: {error.strerror}. Name a folder that can be written."
         ) from error
-    try:
-        # Our own featurizers are told apart within an entry, by their keys.
-        foreign = [each for each in structure.featurizers if not _is_ours(type(each))]
-        for featurizer in structure.featurizers:
-            _describe(
-                [
-                    value
-                    for name, value in featurizer.get_params(deep=False).items()
-                    if name not in featurizer.learning_params
-                ]
-            )
-        stages = [structure.reader, *structure.stages]
-        settings = _describe([stages, foreign, reading.READERS, window_s and float(window_s)])
-    except (OSError, TypeError) as error:
-        warnings.warn(
-            f"The cache is not used: it could not tell if this pipeline changed ({error}). "
-            "Define your own stages, methods and readers at the top level of a file.",
-            stacklevel=3,
-        )
-        return None
-    keys = frozenset(structure.by_key)
-    return FeatureCache(place, hashlib.sha256(settings.encode()).hexdigest(), keys)
+    return Path(folder).absolute()
 
 
-def _is_ours(code: Any) -> bool:
-    return code.__module__.partition(".")[0] == "ppgml"
+def _is_cached(step: Any, scope: str) -> bool:
+    """Whether a step's results may be kept. If not, a warning says why."""
+    if cause := why_not_cached(step):
+        _warn(f"{scope} {type(step).__name__}: {cause}")
+    return not cause
 
 
-def _is_users(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] not in ("ppgml", "sklearn", *sys.stdlib_module_names)
-
-
-def _describe(value: Any) -> str:
-    """Text that changes whenever a parameter's value does, or the source of a user's code."""
-    if isinstance(value, str | int | float | np.generic | None):
-        return repr(value)
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return f"[{','.join(map(_describe, value))}]"
-    if isinstance(value, dict):
-        return _describe(list(value.items()))
-    if inspect.isclass(value) or inspect.isfunction(value):
-        name = f"{value.__module__}.{value.__qualname__}"
-        if _is_ours(value):
-            return name
-        cells = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
-        file = Path(inspect.getfile(value)).read_text(errors="replace")
-        bases = [base for base in getattr(value, "__bases__", ()) if _is_users(base)]
-        return _describe([name, inspect.getsource(value), file, cells, bases])
-    if hasattr(value, "get_params"):
-        return _describe([type(value), value.get_params(deep=False)])
-    raise TypeError(f"it holds a {type(value).__name__}")
+def _warn(cause: str) -> None:
+    warnings.warn(
+        f"The cache is not used {cause}. That work is done again in every run. To cache your own "
+        "code, give it a cache_version and plain parameters. Change the version with the code.",
+        stacklevel=2,
+    )
 
 
 def _content(content: Any) -> Iterator[Any]:
+    """The bytes that a recording, an array of samples or a file's path stands for."""
     if isinstance(content, Recording):
-        facts = content.fs, content.kind, content.polarity, content.channel, content.warnings
-        yield repr((facts, list(content.channels), content.notes.get("format"))).encode()
+        facts = content.fs, content.kind, content.polarity, content.channel, content.name
+        yield repr((facts, list(content.channels), content.notes, content.warnings)).encode()
         yield from (content.signal, *content.channels.values())
         yield b"" if content.motion is None else content.motion
         return
@@ -174,7 +148,7 @@ def _content(content: Any) -> Iterator[Any]:
         samples = np.ma.filled(np.ma.asarray(content, dtype=np.float64), np.nan)
         yield from (repr(samples.shape).encode(), np.ascontiguousarray(samples))
         return
-    for file in reading.recording_files(content):
+    for file in recording_files(content):
         if not file.is_file():  # Hashing a pipe would use it up.
             raise FileNotFoundError(file)
         with file.open("rb") as stream:

@@ -11,7 +11,8 @@ from sklearn.pipeline import Pipeline
 from ppgml.core.stage import Stage, dense
 from ppgml.errors import InputError
 from ppgml.extraction.batches import Progress, Work, on_one_core
-from ppgml.extraction.extract import as_frame, extract
+from ppgml.extraction.extract import extract
+from ppgml.extraction.rows import as_frame
 from ppgml.pipeline.building import as_pipeline, ends_in_predictor, with_reader
 from ppgml.pipeline.recipes import load_pipeline
 from ppgml.pipeline.structure import feature_names, flatten, is_fitted, structure_of
@@ -62,16 +63,15 @@ def extract_features(
     steps, frame = _feature_steps(pipeline), as_frame(X)
     if frame.empty:
         raise InputError("There is no recording to measure. Give at least one.")
+    fitted = is_fitted(steps)
+    steps = steps if fitted else clone(steps)
     structure = structure_of(steps)
     extracted = extract(structure, frame, Work(n_jobs, cache, progress), window_s)
     usable = extracted.reasons == ""
     # Another transformer may not know what to do with an unusable recording.
     rows = usable if usable.any() and not structure.label_free else np.ones_like(usable)
     with on_one_core():
-        if is_fitted(steps):
-            found = dense(steps.transform(extracted.inputs[rows]))
-        else:
-            found = dense((steps := clone(steps)).fit_transform(extracted.inputs[rows]))
+        found = dense((steps.transform if fitted else steps.fit_transform)(extracted.inputs[rows]))
     values = np.full((len(rows), found.shape[1]), np.nan)
     values[usable] = found[usable[rows]]
     columns = {

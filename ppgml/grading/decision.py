@@ -1,10 +1,27 @@
-"""From probabilities to a grade."""
+"""From a fitted last step to probabilities, and from probabilities to a grade."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ppgml.array_types import Floats, Ints
+
+
+def output_of(fitted: Any, X: Any, classes: Sequence[Any]) -> Floats:
+    """Probabilities with a column for each of these classes; with none, a column of estimates."""
+    found = fitted.predict_proba(X) if classes else fitted.predict(X)
+    return in_class_order(found, fitted, classes)
+
+
+def in_class_order(found: Any, fitted: Any, classes: Sequence[Any]) -> Floats:
+    """A classifier's columns, put in the order of these classes. One that it never saw gets 0."""
+    found = np.asarray(found, dtype=np.float64).reshape(len(found), -1)
+    if not classes:
+        return found
+    ordered = np.zeros((len(found), len(classes)))
+    ordered[:, [classes.index(name) for name in fitted.classes_.tolist()]] = found
+    return ordered
 
 
 def balanced_grade(proba: Floats, shares: Any) -> Ints:

@@ -275,7 +275,8 @@ def paired_columns(pairing: ResponseFeaturizer) -> tuple[str, ...]:
 
 def single_steps(pairing: ResponseFeaturizer) -> list[Any]:
     """The steps of the plain pipeline that measures each recording of a pair."""
-    parts = [("changes", _featurizer(pairing)), ("psi", _connectivity(pairing) or "drop")]
+    featurizer = pairing.featurizer_ if hasattr(pairing, "featurizer_") else _featurizer(pairing)
+    parts = [("changes", featurizer), ("psi", _connectivity(pairing) or "drop")]
     return [*chain_of(pairing.stages), FeatureUnion(parts)]
 
 

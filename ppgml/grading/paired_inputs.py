@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 
 from ppgml.array_types import Bools
-from ppgml.core.digest import Digest
+from ppgml.core.digest import Digest, reason_of
 from ppgml.core.stage import Stage, objects
-from ppgml.core.values import Unusable
 from ppgml.errors import InputError
 from ppgml.stages.averager import EnsembleAverager
 from ppgml.stages.conditioner import SignalConditioner
@@ -107,15 +106,7 @@ def read_pairs(X: pd.DataFrame, chain: list[Stage], columns: tuple[str, ...]) ->
             items = stage.transform(items)
         values[name] = objects([None] * len(X))
         values[name][rows] = items.to_numpy()
-    reasons = [
-        "; ".join(
-            f"{name}: {cell.reason}"
-            for name, cell in zip(columns, row, strict=True)
-            if isinstance(cell, Unusable | Digest) and cell.reason
-        )
-        for row in zip(*values.values(), strict=True)
-    ]
-    return Pairs(values, reasons)
+    return Pairs(values, [reason_of(columns, row) for row in zip(*values.values(), strict=True)])
 
 
 def _named(cells: pd.Series) -> Bools:

@@ -1,7 +1,7 @@
 """One patient's response, by the provisional cut points and with no training."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn import config_context
 
 from ppgml.array_types import Floats
-from ppgml.core.recording import Recording
+from ppgml.core.digest import reason_of
+from ppgml.core.recording import Recording, cut
 from ppgml.core.values import Ensemble, Unusable
 from ppgml.dsp.arrays import unit_height
 from ppgml.dsp.shape.response import FUNCTIONS, GRADES, distance, provisional_grade, psi_pct
@@ -25,7 +26,7 @@ from ppgml.grading.paired_inputs import REFERENCES, VISITS, default_stages
 WAVE_DIFFERENCE = "wave_difference_pct"
 _FEW_BEATS = 15
 _RATES_AGREE = 0.1
-_Parts = list[Ensemble | Unusable]  # The whole recording, its first half and its second.
+_WholeAndHalves = list[Ensemble | Unusable]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,9 +51,7 @@ def assess(recordings: Mapping[str, Recording], polarity: str, noise_floor: floa
     """Compare the visits. ``recordings`` holds both, with both references or neither."""
     parts = {name: _whole_and_halves(each, polarity) for name, each in recordings.items()}
     ensembles = {name: each[0] for name, each in parts.items() if isinstance(each[0], Ensemble)}
-    reason = "; ".join(
-        f"{name}: {each[0].reason}" for name, each in parts.items() if isinstance(each[0], Unusable)
-    )
+    reason = reason_of(list(parts), [whole for whole, *_ in parts.values()])
     status, grade = "unusable" if reason else "ok", None
     psi, changes = pd.DataFrame(), pd.DataFrame()
     if set(VISITS) <= set(ensembles):
@@ -72,23 +71,20 @@ def assess(recordings: Mapping[str, Recording], polarity: str, noise_floor: floa
     return Response(status, grade, reason, psi, changes, notes, doubts, ensembles, noise_floor)
 
 
-def _whole_and_halves(recording: Recording, polarity: str) -> _Parts:
+def _whole_and_halves(recording: Recording, polarity: str) -> _WholeAndHalves:
     stages = default_stages().set_params(conditioner__polarity=polarity)
     whole = stages.transform([recording])[0]
     if isinstance(whole, Unusable):
         return [whole] * 3
     # The cut is at the middle beat, so that a spoiled opening does not leave one half empty.
     beats = whole.beats
-    middle = round(beats.onset_s[whole.used[len(whole.used) // 2]] * recording.fs)
-    halves = [
-        replace(recording, signal=signal, channels={})
-        for signal in np.split(recording.signal, [max(middle, 0)])
-    ]
+    middle = max(round(beats.onset_s[whole.used[len(whole.used) // 2]] * recording.fs), 0)
+    halves = [cut(recording, 0, middle), cut(recording, middle, len(recording.signal))]
     stages.set_params(conditioner__polarity="inverted" if beats.inverted else "upright")
     return [whole, *stages.transform(halves)]
 
 
-def _changes(parts: Mapping[str, _Parts]) -> pd.DataFrame:
+def _changes(parts: Mapping[str, _WholeAndHalves]) -> pd.DataFrame:
     values = [part for visit in VISITS for part in parts[visit]]
     featurizer = default_featurizer()
     with config_context(transform_output="default"):
@@ -104,7 +100,7 @@ def _changes(parts: Mapping[str, _Parts]) -> pd.DataFrame:
     return table.assign(beyond_halves=_beyond(table.change, table.between_halves))
 
 
-def _psi(parts: Mapping[str, _Parts], noise_floor: float) -> pd.DataFrame:
+def _psi(parts: Mapping[str, _WholeAndHalves], noise_floor: float) -> pd.DataFrame:
     found = {name: functions_of(default_connectivity(), each) for name, each in parts.items()}
     rows = []
     for kind in FUNCTIONS:

@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ppgml.array_types import Floats
 from ppgml.errors import check_number
 
 _LIMIT = 4.0
@@ -54,20 +53,15 @@ class FamilyScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Scale X; the result has no missing values."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        return scaled(self, X)
+        varies = self.scale_ > 0
+        scores = X - self.mean_
+        scores /= np.where(varies, self.scale_, np.inf)
+        scores.clip(-_LIMIT, _LIMIT, out=scores)
+        scores[np.isnan(scores)] = 0
+        scores *= self.weight / np.sqrt(max(int(np.count_nonzero(varies)), 1))
+        return scores
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def scaled(scaler: FamilyScaler, X: Floats) -> Floats:
-    """What a fitted scaler makes of a matrix that needs no checking."""
-    varies = scaler.scale_ > 0
-    scores = X - scaler.mean_
-    scores /= np.where(varies, scaler.scale_, np.inf)
-    scores.clip(-_LIMIT, _LIMIT, out=scores)
-    scores[np.isnan(scores)] = 0
-    scores *= scaler.weight / np.sqrt(max(int(np.count_nonzero(varies)), 1))
-    return scores

@@ -4,6 +4,7 @@ import os
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -46,13 +47,20 @@ class Reader(NamedTuple):
 
     detect: Callable[[Path], bool]
     read: Callable[..., Recording]
+    cache_version: int | str | None
 
 
 READERS: dict[str, Reader] = {}
+"""The readers that were registered in this process, by the names of their formats."""
+_BORROWED: ContextVar[dict[str, Reader]] = ContextVar("readers")
 
 
 def register_reader(
-    name: str, *, detect: Callable[[Path], bool], read: Callable[..., Recording]
+    name: str,
+    *,
+    detect: Callable[[Path], bool],
+    read: Callable[..., Recording],
+    cache_version: int | str | None = None,
 ) -> None:
     """Teach ``read_recording`` and ``DeviceReader`` a format of your own.
 
@@ -67,6 +75,10 @@ def register_reader(
     read : callable
         ``read(path, channel=..., fs=...)`` returns a ``Recording``. Either keyword may be None.
         Whatever it raises becomes a ``ReadError`` that names the file.
+    cache_version : int or str, optional
+        While a reader without one is registered, no file's measurements are cached. The cache sees
+        only the file that a row names, so change the version when your code changes, or any other
+        file that it reads.
 
     Examples
     --------
@@ -77,7 +89,22 @@ def register_reader(
     if not (isinstance(name, str) and name and callable(detect) and callable(read)):
         raise InputError("register_reader takes a name, and functions as detect and read.")
     READERS.pop(name, None)
-    READERS[name] = Reader(detect, read)
+    READERS[name] = Reader(detect, read, cache_version)
+
+
+def registered_readers() -> dict[str, Reader]:
+    """The user's readers: this process's own, or in a worker those of the process it works for."""
+    return _BORROWED.get(READERS)
+
+
+@contextmanager
+def borrowing(readers: dict[str, Reader]) -> Iterator[None]:
+    """Read with another process's registered readers, in this thread and this block alone."""
+    token = _BORROWED.set(readers)
+    try:
+        yield
+    finally:
+        _BORROWED.reset(token)
 
 
 def read_recording(
@@ -156,7 +183,7 @@ def _open(
 ) -> Contents | Recording:
     header = None if packed else wfdb.header_of(path)
     head = first_bytes(header or path)
-    for format_name, reader in reversed(READERS.items()):
+    for format_name, reader in reversed(registered_readers().items()):
         if (recording := _ask(format_name, reader, path, channel, fs)) is not None:
             return recording
     if header:

@@ -12,8 +12,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ppgml.core.featurizer import Featurizer, measure_key
+from ppgml.core.featurizer import Featurizer, as_taken
+from ppgml.core.identity import step_key
 from ppgml.core.stage import Stage
+from ppgml.core.values import Unusable
 from ppgml.errors import InputError, listing
 from ppgml.grading.paired import ResponseFeaturizer, paired_columns, single_steps
 from ppgml.grading.paired_inputs import REFERENCES, VISITS
@@ -31,11 +33,13 @@ class Structure:
     reader : DeviceReader
     chain : tuple of transformers
         The steps between the reader and the featurizers.
+    stages : tuple of Stage
+        The label-free steps of the chain.
     featurizers : tuple of Featurizer
         Empty if anything else takes the chain's values.
     label_free : bool
-        Whether all of these work on each recording alone, so that digests can stand in for
-        recordings. Any other transformer may learn from them, and must be run in every fold.
+        Whether all that the recordings meet is label-free, so that digests can stand in for them.
+        Any other transformer may learn from the recordings, and must be given them in every fold.
     slots : tuple of str
         The columns in which the pipeline takes recordings.
     pairing : ResponseFeaturizer or None
@@ -48,6 +52,7 @@ class Structure:
 
     reader: DeviceReader
     chain: tuple[Any, ...]
+    stages: tuple[Stage, ...]
     featurizers: tuple[Featurizer, ...]
     label_free: bool
     slots: tuple[str, ...] = SINGLE[:1]
@@ -56,19 +61,21 @@ class Structure:
     selected: dict[str, tuple[Any, int]] = field(default_factory=dict)
 
     @cached_property
-    def stages(self) -> list[Stage]:
-        """The chain without the transformers that may learn."""
-        return [step for step in self.chain if _works_alone(step, Stage)]
-
-    @cached_property
     def by_key(self) -> dict[str, Featurizer]:
         """The featurizers, under the names of their measurements."""
-        return {measure_key(each): each for each in self.featurizers}
+        return {step_key(each): each for each in self.featurizers}
 
     @property
     def recordings(self) -> tuple[str, ...]:
         """What a manifest calls the columns that fill the slots."""
         return self.slots if self.pairing else SINGLE[:1]
+
+    @property
+    def families(self) -> Sequence[Any]:
+        """The transformers whose columns a model compares with those that it saw in training."""
+        if not self.label_free:
+            return []
+        return [self.pairing] if self.pairing else self.featurizers
 
     @cached_property
     def covariates(self) -> list[str]:
@@ -84,6 +91,25 @@ class Structure:
             if place < len(known := getattr(step, "categories_", ())):
                 return [each for each in np.asarray(known[place]).tolist() if not pd.isna(each)]
         return []
+
+    def applies(self, step: Stage | Featurizer, value: Any) -> bool:
+        """Whether to run a label-free step on a recording's value while the recording is digested.
+
+        Other transformers are left out of that work, so that none can make an unusable recording
+        gradable. A step that needs what such a transformer would have made is then skipped. In a
+        label-free pipeline none is skipped, so that stages in the wrong order raise.
+        """
+        taken = as_taken(value, step.takes) if isinstance(step, Featurizer) else value
+        return not isinstance(value, Unusable) and (
+            self.label_free or isinstance(taken, step.takes)
+        )
+
+    def transform(self, frame: pd.DataFrame) -> Any:
+        """Run the fitted pipeline on a manifest, and give what its last step takes."""
+        table = frame
+        for step in self.steps[:-1]:
+            table = step.transform(table)
+        return table
 
     def check_params(self) -> None:
         """Raise for a wrong parameter of a stage or a featurizer."""
@@ -104,7 +130,7 @@ def structure_of(estimator: Any) -> Structure:
 
 
 def find_structure(estimator: Any) -> Structure | None:
-    """The same, or None if it takes no recordings."""
+    """The structure of a pipeline; None if it takes no recordings."""
     steps = flatten(estimator)
     found = _signal_part(steps)
     if found is None:
@@ -140,6 +166,7 @@ def recording_columns(frame: pd.DataFrame, structure: Structure | None = None) -
 
 
 def _signal_part(steps: list[Any]) -> Structure | None:
+    """The structure of the first step that takes recordings, at any depth; None if none does."""
     for place, step in enumerate(steps):
         if isinstance(step, Stage):
             return _of_chain(steps)
@@ -154,6 +181,10 @@ def _signal_part(steps: list[Any]) -> Structure | None:
 
 
 def _of_branches(step: Any) -> Structure | None:
+    """The structure within a union, a column transformer or an ensemble.
+
+    Digests can serve only one branch, and only where its input is handed on unchanged.
+    """
     found = []
     for part, names in branches(step) or _wrapped(step):
         if inner := _signal_part(flatten(part)):
@@ -165,15 +196,18 @@ def _of_branches(step: Any) -> Structure | None:
 
 
 def _of_chain(steps: list[Any]) -> Structure:
+    """The structure of a plain run of steps, among which is at least one stage."""
     readers = [place for place, step in enumerate(steps) if isinstance(step, DeviceReader)]
     reader, start = (steps[readers[0]], readers[0] + 1) if readers else (DeviceReader(), 0)
-    for place in range(start, len(steps)):
-        if featurizers := _featurizers(steps[place]):
-            chain = tuple(steps[start:place])
-            alone = start <= 1 and all(_works_alone(step, Stage) for step in chain)
-            return Structure(reader, chain, tuple(featurizers), alone)
-    stop = max(place for place, step in enumerate(steps) if isinstance(step, Stage)) + 1
-    return Structure(reader, tuple(steps[start:stop]), (), False)
+    measuring = (place for place in range(start, len(steps)) if _featurizers(steps[place]))
+    stop = next(measuring, None)
+    featurizers = () if stop is None else tuple(_featurizers(steps[stop]))
+    if stop is None:
+        stop = max(place for place, step in enumerate(steps) if isinstance(step, Stage)) + 1
+    chain = tuple(steps[start:stop])
+    stages = tuple(step for step in chain if _is_label_free(step, Stage))
+    label_free = bool(featurizers) and start <= 1 and stages == chain
+    return Structure(reader, chain, stages, featurizers, label_free)
 
 
 def _featurizers(step: Any) -> list[Featurizer]:
@@ -182,11 +216,15 @@ def _featurizers(step: Any) -> list[Featurizer]:
     if isinstance(head, FeatureUnion):
         found = [_featurizers(branch) for branch, _ in branches(head)]
         return [each for part in found for each in part] if all(found) else []
-    return [head] if _works_alone(head, Featurizer) else []
+    return [head] if _is_label_free(head, Featurizer) else []
 
 
-def _works_alone(step: Any, base: Any) -> bool:
-    """A subclass with a ``fit`` of its own may learn what its work on one recording then reads."""
+def _is_label_free(step: Any, base: Any) -> bool:
+    """Whether a step is a ``Stage`` or a ``Featurizer`` whose work on a recording learns nothing.
+
+    Only this function decides that. A subclass with a ``fit`` of its own may learn something that
+    its work on one recording then reads, so it counts as any other transformer.
+    """
     return isinstance(step, base) and type(step).fit is base.fit
 
 
@@ -232,16 +270,6 @@ def is_fitted(estimator: Any) -> bool:
     return all(is_fitted(part) for part in parts if not isinstance(part, str))
 
 
-def state_of(estimator: Any) -> list[Any]:
-    """Objects of which at least one is replaced when a pipeline is changed or fitted again."""
-    found = []
-    for step in flatten(estimator):
-        found += [step, *getattr(step, "__dict__", {}).values()]
-        for _, part, *_ in getattr(step, "transformer_list", getattr(step, "transformers_", ())):
-            found += state_of(part)
-    return found
-
-
 def feature_names(transformer: Any, count: int) -> list[str]:
     """The names of a fitted transformer's columns, or numbers if it does not name them."""
     try:
@@ -258,6 +286,7 @@ def _wrapped(estimator: Any) -> list[tuple[Any, list[str]]]:
 
 
 def _selected(steps: list[Any]) -> Iterator[tuple[str, tuple[Any, int]]]:
+    """Each column that the first step picks by name, with its transformer and its place there."""
     for head in steps[:1]:
         for part, names in branches(head) or _wrapped(head):
             yield from ((name, (part, place)) for place, name in enumerate(names))

@@ -8,6 +8,7 @@ from sklearn.metrics import roc_curve
 from ppgml.array_types import Bools, Floats
 from ppgml.evaluation import metrics
 from ppgml.evaluation.held_out import HeldOut
+from ppgml.formatting import percent
 from ppgml.plot.inputs import held_out_of
 from ppgml.plot.style import BLUE, GREY, INK, colours, drawing, label, legend_of_classes
 
@@ -46,7 +47,7 @@ def confusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
         for (row, column), share in np.ndenumerate(shares if len(names) <= 12 else []):
             count = f"\n({counts[row, column].round(1):g})" if len(names) <= 8 else ""
             style: Any = {"color": "white" if share > 0.55 else INK, "ha": "center", "va": "center"}
-            ax.text(column, row, f"{100 * share:.0f} %{count}", **style)
+            ax.text(column, row, percent(share) + count, **style)
         slant: Any = (
             {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
             if max(map(len, names)) > 9

@@ -8,6 +8,7 @@ from ppgml.errors import check_option
 from ppgml.evaluation import metrics
 from ppgml.evaluation.importance import COVARIATES
 from ppgml.evaluation.ranking import CHANCE, row_names
+from ppgml.formatting import number, percent
 from ppgml.plot.inputs import part_of
 from ppgml.plot.style import (
     BLUE,
@@ -188,7 +189,7 @@ def shift(result: Any, *, ax: "Axes | None" = None) -> "Axes":
         _bars(ax, table.family, values, np.where(table.shifted, ORANGE, BLUE))
         for row, (value, each) in enumerate(zip(values, table.itertuples(), strict=True)):
             words = (
-                f" {value:.2f};" * bool(known) + f" {100 * each.outside_share:.0f} % out of range"
+                f" {number(value)};" * bool(known) + f" {percent(each.outside_share)} out of range"
             )
             words += ": shifted" if each.shifted else ""
             ax.text(value, row, words, va="center", size=8.5)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ppgml.array_types import Floats
 from ppgml.evaluation import metrics
+from ppgml.formatting import figure, size_of
 from ppgml.plot.inputs import held_out_of
 from ppgml.plot.style import BLUE, GREY, ORANGE, drawing, label
 
@@ -77,13 +78,8 @@ def bland_altman(result: Any, *, ax: "Axes | None" = None) -> "Axes":
         for key, words in lines.items():
             ax.axhline(scores[key], color=ORANGE, lw=1.2, ls="-" if key == "bias" else "--")
             place: Any = {"ha": "right", "va": "bottom", "transform": ax.get_yaxis_transform()}
-            ax.text(
-                1,
-                scores[key],
-                f"{words} {scores[key]:+.3g}".replace("-", "\N{MINUS SIGN}"),
-                size=8.5,
-                **place,
-            )
+            text = f"{words} {figure(scores[key], size_of(scores, key), signed=True)}"
+            ax.text(1, scores[key], text.replace("-", "\N{MINUS SIGN}"), size=8.5, **place)
         ax.set(title="Agreement (Bland-Altman)", xlabel="Mean of estimate and truth")
         ax.set(ylabel="Estimate \N{MINUS SIGN} truth", ymargin=0.1, box_aspect=1)
     return ax

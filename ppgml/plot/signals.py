@@ -8,6 +8,7 @@ import numpy as np
 from ppgml.array_types import Floats
 from ppgml.dsp.interpolation import sample_at
 from ppgml.errors import InputError, check_number
+from ppgml.formatting import percent
 from ppgml.plot.inputs import Source, as_beats, as_recording
 from ppgml.plot.style import (
     BLUE,
@@ -164,7 +165,7 @@ def pulse_rate(
             ax.set_ylim(known.min() - 10, known.max() + 10)
         else:
             ax.set_yticks([])
-        ax.set_title(f"Pulse rate, trusted for {100 * trusted.mean():.0f} % of the time")
+        ax.set_title(f"Pulse rate, trusted for {percent(trusted.mean())} of the time")
         ax.set_ylabel("Beats a minute")
         time_axis(ax, 0, found.recording.duration_s)
         legend_above(ax)

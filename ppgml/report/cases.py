@@ -18,6 +18,7 @@ from ppgml.deployment.scoring.columns import by_subject, mean_score
 from ppgml.deployment.scoring.inputs import ScoredManifest
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.dsp.arrays import stretch, unit_height
+from ppgml.messages import kind_of
 
 _WAVE_SAMPLES = 64
 
@@ -93,13 +94,10 @@ class Case:
 
 
 def _kinds(messages: Iterable[list[str]]) -> list[list[str]]:
-    """The messages by kind, the commonest first. Each list that is given counts once in a kind.
-
-    Messages are of a kind if they differ only in their numbers and in what stands in brackets.
-    """
+    """The messages by kind, the commonest first. Each list that is given counts once in a kind."""
     kinds = defaultdict(list)
     for own in messages:
-        for kind, text in {re.sub(r"\(.*\)|[\d. ]", "", text): text for text in own}.items():
+        for kind, text in {kind_of(text): text for text in own}.items():
             kinds[kind].append(text)
     return sorted(kinds.values(), key=len, reverse=True)
 
@@ -121,9 +119,9 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
     def recordings(scores: list[Prediction]) -> list[Case]:
         parts = defaultdict(list)
         for each in scores:
-            parts[keys[each.row], subjects[each.row]].append(each)
+            parts[keys[each.place], subjects[each.place]].append(each)
         return [
-            Case(names[own[0].row], own, whole_of(scorer, own), who)
+            Case(names[own[0].place], own, whole_of(scorer, own), who)
             for (_, who), own in parts.items()
         ]
 
@@ -131,7 +129,7 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
         return recordings(scores)
     return [
         Case(
-            subjects[own[0].row] or names[own[0].row],
+            subjects[own[0].place] or names[own[0].place],
             own,
             whole_of(scorer, own),
             members=recordings(own),

@@ -1,11 +1,10 @@
 """Self-contained HTML pages, from the Jinja templates in ``templates/``.
 
 A template starts with ``{% extends "base.html" %}`` and fills the block ``content``. The macros
-``figure``, ``table`` and ``notices`` come from ``{% import "parts.html" as parts %}``. Every value
-is escaped, so a user's text stays text.
+``figure``, ``table`` and ``notices`` come from ``{% import "parts.html" as parts %}``. ``text`` is
+the module ``ppgml.formatting``. Every value is escaped, so a user's text stays text.
 """
 
-import math
 import re
 from functools import cache
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import jinja2
 
 import ppgml
+from ppgml import formatting
 
 _MISSING = "\N{EN DASH}"
 
@@ -24,17 +24,13 @@ def render(template: str, *, title: str, simulated: bool = False, **values: Any)
 
 
 def number(value: float | None, digits: int = 2, signed: bool = False) -> str:
-    """A number with fixed decimals and a true minus sign; a dash if it is missing."""
-    if value is None or not math.isfinite(value):
-        return _MISSING
-    text = f"{round(value, digits) + 0.0:{'+' if signed else ''}.{digits}f}"
-    return text.replace("-", "\N{MINUS SIGN}")
+    """``formatting.number`` set for a page; a dash if it is missing."""
+    return unbroken(formatting.number(value, digits, signed)) or _MISSING
 
 
 def percent(share: float | None) -> str:
-    """A share as a whole percentage; a dash if it is missing."""
-    text = number(None if share is None else 100 * share, 0)
-    return text if text == _MISSING else f"{text}\N{NO-BREAK SPACE}%"
+    """``formatting.percent`` set for a page; a dash if it is missing."""
+    return unbroken(formatting.percent(share)) or _MISSING
 
 
 def quoted(text: object) -> str:
@@ -69,4 +65,5 @@ def _environment() -> jinja2.Environment:
     )
     filters = (capital, number, percent, quoted, sentence, unbroken)
     environment.filters.update({each.__name__: each for each in filters})
+    environment.globals["text"] = formatting
     return environment

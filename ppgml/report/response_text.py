@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ppgml.formatting import aligned
 from ppgml.grading.paired_defaults import MEASURES, Measure
 from ppgml.grading.response import WAVE_DIFFERENCE, Response
 from ppgml.report.page import number
@@ -11,7 +12,7 @@ from ppgml.report.page import number
 FUNCTION_TITLES = {"intra": "Intra-slice, D", "inter": "Inter-slice, D'"}
 _WAVE = Measure(WAVE_DIFFERENCE, "Averaged wave, RMS difference", "% of height", 1)
 TITLES = {each.column: f"{each.title}, {each.unit}".rstrip(", ") for each in (_WAVE, *MEASURES)}
-Rows = list[list[str]]
+TextTable = list[list[str]]
 
 
 def headline(response: Response) -> str:
@@ -21,7 +22,7 @@ def headline(response: Response) -> str:
     return f"No grade: {response.reason.rstrip('.')}."
 
 
-def psi_rows(response: Response) -> Rows:
+def psi_rows(response: Response) -> TextTable:
     """A header, then a row a connectivity function."""
     header = ["Function", "Grade", "f before", "f after", "Psi, %", "Between halves", "Larger?"]
     rows = [
@@ -39,7 +40,7 @@ def psi_rows(response: Response) -> Rows:
     return [header, *rows]
 
 
-def change_rows(response: Response) -> Rows:
+def change_rows(response: Response) -> TextTable:
     """A header, then a row a measure."""
     rows = [["Measure", "Before", "After", "Change", "Between halves", "Larger?"]]
     for measure in (_WAVE, *MEASURES):
@@ -61,9 +62,9 @@ def response_text(response: Response) -> str:
     """Everything but the plots and warnings, in ASCII where the user's text allows."""
     blocks = ["\n".join([headline(response), *response.notes])]
     if len(response.psi):
-        blocks.append(_aligned(psi_rows(response), numbers_from=2))
+        blocks.append(aligned(psi_rows(response), numbers_from=2))
     if len(response.changes):
-        blocks.append(_aligned(change_rows(response), numbers_from=1))
+        blocks.append(aligned(change_rows(response), numbers_from=1))
         blocks.append("Larger?: whether the change exceeds that between the halves of a recording.")
     return "\n\n".join(blocks).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
 
@@ -85,14 +86,3 @@ def response_summary(response: Response) -> dict[str, Any]:
 
 def _answer(beyond: bool) -> str:
     return "unknown" if pd.isna(beyond) else "yes" if beyond else "no"
-
-
-def _aligned(rows: Rows, numbers_from: int) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if place < numbers_from else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    )

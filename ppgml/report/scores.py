@@ -14,7 +14,6 @@ import pandas as pd
 
 from ppgml import plot
 from ppgml.cohort.study import says_simulated
-from ppgml.core.featurizer import Featurizer
 from ppgml.deployment.card import is_regression
 from ppgml.deployment.scoring.columns import (
     answer_columns,
@@ -25,13 +24,11 @@ from ppgml.deployment.scoring.columns import (
 )
 from ppgml.deployment.scoring.drivers import strongest
 from ppgml.deployment.scoring.inputs import ScoredManifest
-from ppgml.deployment.scoring.novelty import family_name
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.deployment.storage.safety import estimators_in
-from ppgml.evaluation.designs import FAMILIES
 from ppgml.evaluation.importance import definitions_in
+from ppgml.features.families import FAMILIES
 from ppgml.plot.style import colours, label
-from ppgml.report import summary as text
 from ppgml.report.cases import Case, cases_of, whole_of
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import quoted, render
@@ -49,7 +46,7 @@ _REJECTIONS = {
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Wording:
     """What the template asks of a score."""
 
     scorer: Scorer
@@ -98,7 +95,7 @@ class _Reading:
 
 def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, coverage: float) -> str:
     """A self-contained page. The scores must have been made with ``waves``."""
-    card, reading = scorer.card, _Reading(scorer, coverage)
+    card, reading = scorer.card, _Wording(scorer, coverage)
     cases, measured = cases_of(scorer, scored, group), is_regression(card)
     recordings = [each for case in cases for each in case.members or [case]]
     long = [each for each in recordings if each.over_time and each.graded]
@@ -128,7 +125,6 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
         undrawn=len(long[_MOST_TIMELINES:]),
         rejections=_REJECTIONS,
         like=10 * card["metrics"].get("mae", 0) or float(np.mean(outputs or [1])),
-        text=text,
         points=_points,
         clock=_clock,
     )
@@ -140,7 +136,7 @@ def _in_order(case: Case) -> list[Prediction]:
     return [read[span] for span in sorted(read)]
 
 
-def _timeline(reading: _Reading, case: Case) -> Picture:
+def _timeline(reading: _Wording, case: Case) -> Picture:
     scores, card = _in_order(case), reading.scorer.card
     table = pd.DataFrame(answer_columns(reading.scorer, scores, reading.coverage, False))
     table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in scores]
@@ -160,13 +156,8 @@ def _class_means(scorer: Scorer) -> list[dict[str, Any]]:
 
 def _definitions(scorer: Scorer) -> dict[str, str]:
     """What each driver is, where that is known: a column, a whole family or a covariate."""
-    parts = estimators_in(scorer.structure.steps[:-1])
-    families = {kind: meaning for kind, _, meaning in FAMILIES.values()}
-    known = definitions_in(parts) | {
-        family_name(part): families.get(type(part).__name__, "")
-        for part in parts
-        if isinstance(part, Featurizer)
-    }
+    families = {name: each.meaning for name, each in FAMILIES.items()}
+    known = definitions_in(estimators_in(scorer.structure.steps[:-1])) | families
     labels = scorer.statistics["drivers"]["labels"]
     return {name: known.get(name.rpartition("__")[2], "").rstrip(".") for name in labels}
 

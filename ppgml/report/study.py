@@ -4,12 +4,12 @@ from typing import Any
 
 from ppgml import plot
 from ppgml.cohort.audit import CAUTIONS
-from ppgml.evaluation.designs import ALL, FAMILIES
+from ppgml.evaluation.designs import ALL
 from ppgml.evaluation.importance import COVARIATES, RECIPE
 from ppgml.evaluation.metrics import TITLES, merit
 from ppgml.evaluation.ranking import CHANCE, row_names
 from ppgml.evaluation.subgroups import LEAST_SUBJECTS, main_scores
-from ppgml.report import summary as text
+from ppgml.features.families import FAMILIES
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import quoted, render
 
@@ -20,7 +20,7 @@ _TITLES = {
     "evaluate": "A saved model tested on {} in new people",
 }
 _MEANINGS = {
-    **{name: meaning for name, (_, _, meaning) in FAMILIES.items()},
+    **{name: each.meaning for name, each in FAMILIES.items()},
     ALL: "Every built-in family together",
     RECIPE: "The features that the recipe chooses, which ppgml train uses",
     COVARIATES: "Facts about the subject from the manifest, with nothing from the pulse",
@@ -44,7 +44,6 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
         "title": _TITLES[command].format(quoted(summary["target"])),
         "simulated": summary["simulated"],
         "command": command,
-        "text": text,
         "titles": TITLES,
         "cautions": CAUTIONS,
         "main_scores": main_scores(held),

@@ -1,6 +1,5 @@
 """A run's scores in a few lines of text, for the terminal, a notebook and the pages."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 from ppgml.evaluation.metrics import TITLES
 from ppgml.evaluation.ranking import row_names
 from ppgml.evaluation.subgroups import main_scores
+from ppgml.formatting import figure, p_value, percent, size_of, with_interval
 
 Summary = Mapping[str, Any]
 _BASELINES = {"mean_guess": "guessing the mean", "covariates": "covariates alone"}
@@ -30,32 +30,6 @@ def heading(summary: Summary) -> list[str]:
     ]
 
 
-def percent(share: float) -> str:
-    """A share as a percentage, with a decimal where it would otherwise read as none."""
-    return f"{100 * share:.{1 if 0 < share < 0.095 else 0}f} %"
-
-
-def figure(value: Any, like: float = 1.0, sign: str = "") -> str:
-    """A score with two decimals, or with three digits of the size of ``like``."""
-    if value is None or not math.isfinite(value):
-        return ""
-    digits = 2 if like == 1 else min(max(2 - math.floor(math.log10(max(like, 1e-9))), 0), 9)
-    return f"{round(value, digits) + 0.0:{sign}.{digits}f}"
-
-
-def with_interval(scores: Mapping[str, Any], key: str, like: float = 1.0, sign: str = "") -> str:
-    """A score and its interval; empty if it is not known."""
-    value, low, high = (figure(scores.get(key + end), like, sign) for end in ("", "_low", "_high"))
-    if low and low == high and like == 1:  # Rounding must not make an interval look exact.
-        low, high = (f"{scores[key + end]:{sign}.3f}" for end in ("_low", "_high"))
-    return f"{value} ({low} to {high})" if value and low else value
-
-
-def size_of(scores: Mapping[str, Any], name: str) -> float:
-    """What ``figure`` is to be ``like`` for a score: the mean error, if it is in the same unit."""
-    return float(scores["mae"]) if name != "r2" and scores.get("mae", 0) > 0 else 1.0
-
-
 def score_table(summary: Summary) -> pd.DataFrame:
     """A row for each score, and a column for each unit, each baseline and the model's card."""
     metrics, single = summary["metrics"], f"single {summary['row_unit']}s"
@@ -71,7 +45,7 @@ def score_table(summary: Summary) -> pd.DataFrame:
     cuts = [key for key in metrics if key.startswith("auroc/") and f"{key}_low" in metrics]
     rows = {}
     for key, title in TITLES.items():
-        chance = f" (chance {1 / len(summary['classes'] or [0]):.2f})"
+        chance = f" (chance {figure(1 / len(summary['classes'] or [0]))})"
         rows[key] = title + chance * (key == "balanced_accuracy")
         if key == "auroc" and len(cuts) > 1:
             rows |= {cut: f"AUROC, {cut.partition('/')[2]}" for cut in cuts}
@@ -95,7 +69,7 @@ def ranking_table(summary: Summary, table: pd.DataFrame) -> pd.DataFrame:
         found[f"{TITLES[metric]}, {unit}"] = [with_interval(row, key, like) for row in rows]
     for key, title in (("difference", "from best"), ("gain", "gain")):
         if key in table:
-            found[title] = [figure(row[key], like, "+") for row in rows]
+            found[title] = [figure(row[key], like, True) for row in rows]
             found[f"p ({title})"] = [p_value(row[f"{key}_p_holm"]) for row in rows]
     if "permutation_p" in table:
         found["p (shuffled)"] = [p_value(row["permutation_p"]) for row in rows]
@@ -126,8 +100,3 @@ def details(result: Any) -> Iterator[tuple[str, pd.DataFrame | None]]:
         cells = {TITLES[k]: [with_interval(r, k, size_of(r, k)) for r in rows] for k in keys}
         table = sites[["site", "features", "subjects"]].assign(**cells, note=sites.note)
         yield f"Leaving out one {summary['site']} at a time:", table
-
-
-def p_value(value: float) -> str:
-    """A p-value with three decimals."""
-    return "" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -18,9 +18,9 @@ from ppgml.deployment.from_training import sample_rows, short_hashes
 from ppgml.deployment.model import Model, load_model, scorer_of
 from ppgml.deployment.scoring.columns import answer_columns, half_width, kept_classes
 from ppgml.deployment.scoring.conformal import check_coverage
-from ppgml.deployment.scoring.inputs import covariate_cells, with_references
-from ppgml.deployment.scoring.novelty import shift_table
-from ppgml.deployment.scoring.scorer import Prediction, Request, Scorer
+from ppgml.deployment.scoring.inputs import with_covariates, with_references
+from ppgml.deployment.scoring.novelty import family_tables, shift_table
+from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import cross_validate
 from ppgml.evaluation.designs import covariates_design
@@ -29,8 +29,8 @@ from ppgml.evaluation.predictions import figures, predictions_table
 from ppgml.evaluation.resampling import flat, weighted_share
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
 from ppgml.extraction.batches import on_one_core
-from ppgml.extraction.digesting import Piece
-from ppgml.extraction.extract import Extracted, as_frame
+from ppgml.extraction.extract import Extracted
+from ppgml.extraction.rows import ManifestRow, as_frame
 from ppgml.pipeline.structure import recording_columns
 from ppgml.workflows.options import TARGET_OPTIONS, StudyOptions, study_options
 from ppgml.workflows.preparation import READING, Prepared, announced, measure
@@ -153,11 +153,9 @@ def _score(
     """The audited cohort of new people, and the score of each of its rows."""
     findings = announced(audit_manifest(study))
     study, extracted = measure(study, scorer.structure, options, scorer.card.get("usual_channel"))
-    sides = extracted.digests.to_numpy(), extracted.inputs[list(extracted.digests)].to_numpy()
-    rows = zip(*sides, covariate_cells(scorer, study.frame), strict=True)
-    requests = (Request(at, list(map(Piece, *row[:2])), row[2]) for at, row in enumerate(rows))
+    rows = [ManifestRow(*each) for each in enumerate(extracted.digests.to_numpy().tolist())]
     with on_one_core():
-        scores = list(scorer.grade(requests))
+        scores = list(scorer.grade(with_covariates(scorer, rows, study.frame)))
     extracted = extracted.refusing([each.reason for each in scores])
     study, overlap = _without_training_subjects(scorer, study, extracted)
     findings += announced([*overlap, *audit_recordings(study, extracted, n_folds=None)])
@@ -229,9 +227,9 @@ def _coverage(
 def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
     structure, training = scorer.structure, scorer.card["training"] or {}
     with on_one_core():
-        tables = scorer.forward.family_tables(sample_rows(cohort, [], len(structure.slots)))
+        tables = family_tables(structure, sample_rows(cohort))
     sizes = [len(set(cohort.groups)), training.get("n_subjects", 1)]
-    return shift_table(scorer.families, tables, sizes)
+    return shift_table(scorer.ranges, tables, sizes)
 
 
 def _with_bounds(

@@ -10,7 +10,8 @@ from sklearn.preprocessing import StandardScaler
 
 from ppgml import InputError
 from ppgml.cohort.labels import Target
-from ppgml.evaluation.fitting import fit_by_subject, output_of
+from ppgml.evaluation.fitting import fit_by_subject
+from ppgml.grading.decision import output_of
 from ppgml.pipeline.estimators import CLASSIFIERS, make_predictor
 
 TARGET = Target("y", ("none", "mild", "severe"), True)
@@ -61,7 +62,7 @@ def test_every_classifier_gives_probabilities_in_the_stated_order(choice):
     X = CODES[:, None] + np.random.default_rng(0).normal(0, 0.1, (90, 1))
     X = np.hstack([X, X**2])
     fitted = fit_by_subject(make_predictor(choice, TARGET.classes, True, 0), X, Y, GROUPS, 0)
-    proba = output_of(fitted, X, TARGET)
+    proba = output_of(fitted, X, TARGET.classes)
     np.testing.assert_allclose(proba.sum(axis=1), 1)
     assert (proba.argmax(axis=1) == CODES).mean() > 0.9
 
@@ -69,7 +70,7 @@ def test_every_classifier_gives_probabilities_in_the_stated_order(choice):
 def test_a_class_that_training_lacked_gets_no_probability():
     known = CODES != 1
     fitted = fit_by_subject(LogisticRegression(), CODES[known, None], Y[known], GROUPS[known], 0)
-    assert output_of(fitted, [[2]], TARGET).round().tolist() == [[0, 0, 1]]
+    assert output_of(fitted, [[2]], TARGET.classes).round().tolist() == [[0, 0, 1]]
 
 
 @pytest.mark.parametrize("choice", ["tree", StandardScaler(), LogisticRegression, 3], ids=str)

@@ -1,16 +1,23 @@
-import os
+from collections import namedtuple
 
 import pytest
 
 from ppgml import InputError
 from ppgml.extraction import batches
 from ppgml.extraction.batches import Work, by_file
+from ppgml.extraction.rows import ManifestRow
 from ppgml.stages.reader import Source
+
+Seen = namedtuple("Seen", "place batch_size")
+
+
+def batched(sources):
+    rows = [ManifestRow(place, [source]) for place, source in enumerate(sources)]
+    return by_file(lambda batch: [Seen(row.place, len(batch)) for row in batch], rows, "", Work())
 
 
 def test_the_rows_of_one_file_share_a_batch_and_keep_their_order():
-    sources = [(Source(f"{row % 3}.csv", 100, None, row=row),) for row in range(96)]
-    found = by_file(lambda rows: [(row, len(rows)) for row in rows], range(96), sources, "", Work())
+    found = batched(Source(f"{row % 3}.csv", 100, None, row=row) for row in range(96))
     assert found == [(row, 32) for row in range(96)]
 
 
@@ -18,8 +25,7 @@ def test_the_rows_of_one_file_share_a_batch_and_keep_their_order():
     ("name", "sizes"), [("all.npy", {500, 200}), ("all.H5", {500, 200}), ("all.mat", {1200})]
 )
 def test_a_large_matrix_is_shared_out_if_its_rows_can_be_read_alone(name, sizes):
-    sources = [(Source(name, 100, None, row=7 * row % 1200),) for row in range(1200)]
-    found = by_file(lambda rows: [(r, len(rows)) for r in rows], range(1200), sources, "", Work())
+    found = batched(Source(name, 100, None, row=7 * row % 1200) for row in range(1200))
     assert [row for row, _ in found] == list(range(1200))
     assert {size for _, size in found} == sizes
 
@@ -30,8 +36,8 @@ def test_a_worker_that_cannot_see_a_file_stops_the_run(tmp_path, monkeypatch):
     path.touch()
     present = batches._present
     monkeypatch.setattr(batches, "_present", lambda *a: (present(*a), path.unlink())[0])
-    monkeypatch.setattr(batches, "_process", lambda: (next(hosts, "far"), os.getpid()))
+    monkeypatch.setattr(batches.socket, "gethostname", lambda: next(hosts, "far"))
     with pytest.raises(
         InputError, match=r"worker on far cannot see .*a.csv, which is there on here"
     ):
-        by_file(list, [0], [(Source(path, 100, None),)], "", Work())
+        batched([Source(path, 100, None)])

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from sklearn.pipeline import Pipeline, make_union
 
 import ppgml
 from ppgml import InputError, extract_features
@@ -73,11 +74,82 @@ def test_a_failure_is_not_remembered(count, monkeypatch):
     assert count() == 6
 
 
-def test_a_reader_of_unknown_code_turns_the_cache_off(count, monkeypatch):
+def test_the_codes_version_covers_the_detectors_weights(tmp_path, monkeypatch):
+    weights = tmp_path / "dsp" / "beat_weights.npz"
+    weights.parent.mkdir()
+    monkeypatch.setattr(ppgml, "__file__", str(tmp_path / "__init__.py"))
+    versions = set()
+    for content in (b"old", b"new"):
+        weights.write_bytes(content)
+        versions.add(caching.code_version.__wrapped__())
+    assert len(versions) == 2
+
+
+def test_files_are_cached_only_while_every_reader_states_a_version(count, monkeypatch):
     monkeypatch.setattr(reading, "READERS", {})
-    ppgml.register_reader("own", detect=eval("lambda path: False"), read=lambda path, **_: None)
-    with pytest.warns(UserWarning, match="cache is not used"):
+    own = {"detect": lambda path: False, "read": lambda path, **_: None}
+    ppgml.register_reader("own", **own)
+    with pytest.warns(UserWarning, match="the reader 'own' states no cache_version"):
         assert (count(), count()) == (6, 6)
+    for version in (1, 2):
+        ppgml.register_reader("own", **own, cache_version=version)
+        assert (count(), count()) == (6, 0)
+
+
+class Height(ppgml.Featurizer):
+    def __init__(self, scale=1):
+        self.scale = scale
+
+    def columns(self):
+        return [ppgml.Column("height", "", "The wave's height, scaled.")]
+
+    def measure(self, ensemble):
+        HEIGHTS.append(None)
+        return [self.scale() if callable(self.scale) else self.scale * ensemble.mean.max()]
+
+
+class Versioned(Height):
+    cache_version = 1
+
+
+class Unchanged(ppgml.Stage):
+    def process(self, recording):
+        return recording
+
+
+HEIGHTS = []
+
+
+def with_featurizers(*featurizers):
+    return Pipeline([*ppgml.load_pipeline("features").steps[:5], ("own", make_union(*featurizers))])
+
+
+def test_a_users_featurizer_is_cached_by_its_version_and_parameters(count, monkeypatch):
+    counts = [count(pipeline=with_featurizers(Versioned(scale))) for scale in (1, 1, 2, 1)]
+    assert counts == [6, 0, 6, 0]
+    monkeypatch.setattr(Versioned, "cache_version", 2)
+    assert [count(pipeline=with_featurizers(Versioned())) for _ in range(2)] == [6, 0]
+
+
+@pytest.mark.parametrize(
+    ("featurizer", "cause"),
+    [(Height(), "states no cache_version"), (Versioned(lambda: 1), "one of its parameters")],
+)
+def test_any_other_featurizer_is_measured_each_time_and_alone(count, featurizer, cause):
+    for expected in (12, 6):
+        HEIGHTS.clear()
+        with pytest.warns(UserWarning, match=f"not used for {type(featurizer).__name__}.*{cause}"):
+            count(pipeline=with_featurizers(featurizer, Versioned()))
+        assert len(HEIGHTS) == expected
+
+
+def test_nothing_after_a_users_stage_is_cached_unless_it_states_a_version(count, monkeypatch):
+    pipeline = ppgml.load_pipeline("features")
+    pipeline.steps.insert(1, ("own", Unchanged()))
+    with pytest.warns(UserWarning, match="not used because of Unchanged"):
+        assert [count(pipeline=pipeline) for _ in range(2)] == [6, 6]
+    monkeypatch.setattr(Unchanged, "cache_version", "a")
+    assert [count(pipeline=pipeline) for _ in range(2)] == [6, 0]
 
 
 def test_a_file_in_place_of_the_folder_is_refused(manifest):

@@ -4,8 +4,10 @@ from sklearn.pipeline import make_pipeline
 
 import ppgml
 from ppgml.datasets import simulate_recording
-from ppgml.extraction.digesting import Part, digest_all
+from ppgml.extraction.digesting import Digester
+from ppgml.extraction.rows import ManifestRow
 from ppgml.pipeline.structure import structure_of
+from ppgml.stages import reader
 
 
 class Fussy(ppgml.Stage):
@@ -15,25 +17,29 @@ class Fussy(ppgml.Stage):
         return recording
 
 
-def structure():
+def digests(recordings):
     stages = ppgml.SignalConditioner(), ppgml.BeatSegmenter(), ppgml.EnsembleAverager()
-    return structure_of(make_pipeline(Fussy(), *stages, ppgml.MorphologyFeaturizer()))
+    structure = structure_of(make_pipeline(Fussy(), *stages, ppgml.MorphologyFeaturizer()))
+    rows = [ManifestRow(place, [each]) for place, each in enumerate(recordings)]
+    return (row.recordings[0] for row in Digester(structure)(rows))
 
 
 def test_recordings_measured_together_get_what_each_gets_alone():
     good = [simulate_recording(100, 125, random_state=seed).recording for seed in range(4)]
     bad = [ppgml.Recording(np.ones(500), 100), ppgml.Recording(good[0].signal, 125, name="odd")]
-    parts = [Part(each) for each in (good[0], *bad, ppgml.Unusable("unread"), *good[1:])]
-    together = list(digest_all(structure(), parts))
+    recordings = [good[0], *bad, ppgml.Unusable("unread"), *good[1:]]
+    together = list(digests(recordings))
     assert [bool(each.reason) for each in together] == [False, *[True] * 3, *[False] * 3]
     assert "KeyError" in together[2].reason
-    for part, found in zip(parts, together, strict=True):
-        (alone,) = digest_all(structure(), [part])
+    for recording, found in zip(recordings, together, strict=True):
+        (alone,) = digests([recording])
         assert (found.reason, found.fingerprint) == (alone.reason, alone.fingerprint)
         assert_array_equal(list(found.measures.values()), list(alone.measures.values()))
+        assert found.recording is None
 
 
-def test_a_long_recording_is_measured_before_the_next_is_read():
-    waiting = [Part(simulate_recording(300, 125).recording)] * 3
-    next(digest_all(structure(), (waiting.pop() for _ in range(3))))
+def test_a_long_recording_is_measured_before_the_next_is_read(monkeypatch):
+    waiting = [simulate_recording(300, 125).recording] * 3
+    monkeypatch.setattr(reader, "read_recording", lambda *_, **__: waiting.pop())
+    next(digests(reader.Source(f"{name}.csv", None, None) for name in "abc"))
     assert len(waiting) == 2

@@ -33,6 +33,8 @@ class Unchanged(TransformerMixin, BaseEstimator):
 
 
 class RelativeRise(ppgml.Featurizer):
+    cache_version = 1
+
     def columns(self):
         return [ppgml.Column("relative_rise", "", "Rise time over its training mean.")]
 

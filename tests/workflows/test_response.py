@@ -26,6 +26,14 @@ def test_the_grade_follows_the_recovery(level, grade):
     assert found.psi.beyond_halves.all()
 
 
+def test_a_still_accelerometer_changes_nothing():
+    visits = pulse(3), pulse(1, 3)
+    worn = [replace(each, motion=np.ones((len(each.signal), 3))) for each in visits]
+    found = grade_response(*worn).changes
+    assert found.between_halves.notna().all()
+    pd.testing.assert_frame_equal(found, grade_response(*visits).changes)
+
+
 def test_it_agrees_with_the_featurizer():
     patient = {"before": pulse(3), "after": pulse(1, 3), **fingers()}
     found = grade_response(**patient)

@@ -114,7 +114,7 @@ def by_subject(
     """The scores under their row's name, or under its place if it has none."""
     members = defaultdict(list)
     for each in scores:
-        members[known_text(names[each.row]) or each.row].append(each)
+        members[known_text(names[each.place]) or each.place].append(each)
     return members
 
 
@@ -139,7 +139,7 @@ def mean_score(scorer: Scorer, members: list[Prediction]) -> Prediction:
     graded = [each for each in members if not each.reason]
     reasons = listing(dict.fromkeys(each.reason for each in members if each.reason), 3)
     if not graded:
-        return Prediction(members[0].row, reasons)
+        return Prediction(members[0].place, reasons)
 
     def mean(name: str) -> Any:
         values = [getattr(each, name) for each in graded]
@@ -152,7 +152,7 @@ def mean_score(scorer: Scorer, members: list[Prediction]) -> Prediction:
         warnings.append(f"{len(members) - len(graded)} of {len(members)} left out: {reasons}")
     output = mean("output")
     return Prediction(
-        members[0].row,
+        members[0].place,
         "",
         float(mean("quality")),
         warnings,

@@ -1,7 +1,7 @@
 """Read a row's covariates as the model's card describes them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +20,12 @@ class Covariates(NamedTuple):
     faults: list[str]
 
 
-def read_covariates(described: list[dict[str, Any]], cells: Sequence[Any]) -> Covariates:
+def read_covariates(described: list[dict[str, Any]], cells: Mapping[str, Any]) -> Covariates:
     """Numbers become floats, and categories get the spelling that they had in training."""
     found = Covariates({}, [], [])
-    for each, cell in zip(described, cells, strict=True):
-        name, text = each["name"], cell_text(cell)
+    for each in described:
+        name, cell = each["name"], cells[each["name"]]
+        text = cell_text(cell)
         known = {cell_text(value).casefold(): value for value in each["categories"] or ()}
         value: Any = np.nan
         if text.casefold() in known:

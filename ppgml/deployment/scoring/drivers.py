@@ -11,8 +11,9 @@ from sklearn.base import is_regressor
 from ppgml.array_types import Floats
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import dense
-from ppgml.deployment.scoring.novelty import WIDE, family_name
+from ppgml.deployment.scoring.novelty import WIDE
 from ppgml.deployment.storage.safety import estimators_in
+from ppgml.features.families import family_name
 from ppgml.pipeline.building import as_pipeline
 from ppgml.pipeline.structure import Structure, feature_names
 
@@ -32,10 +33,14 @@ def learn_drivers(structure: Structure, table: Any) -> dict[str, Any] | None:
         mean = pd.DataFrame(dense(table)).mean().to_numpy()
     except (TypeError, ValueError):
         return None
-    names = _readable(structure, feature_names(as_pipeline(head), len(mean)))
-    labels = list(dict.fromkeys(names))
-    places = {label: place for place, label in enumerate(labels)}
-    return {"mean": mean, "labels": labels, "columns": [places[name] for name in names]}
+    return {"mean": mean, **driver_labels(structure, len(mean))}
+
+
+def driver_labels(structure: Structure, n_columns: int) -> dict[str, Any]:
+    """The ``labels`` that drivers go by, and in ``columns`` the place of each column's label."""
+    names = _readable(structure, feature_names(as_pipeline(structure.steps[:-1]), n_columns))
+    places = {label: place for place, label in enumerate(dict.fromkeys(names))}
+    return {"labels": list(places), "columns": [places[name] for name in names]}
 
 
 def _readable(structure: Structure, names: list[str]) -> list[str]:
@@ -71,12 +76,12 @@ def effects(output: Callable[[Any], Floats], table: Any, learned: dict[str, Any]
     return np.array(found)
 
 
-def strongest(labels: list[str], moves: Floats, count: int = _SHOWN) -> list[tuple[str, float]]:
+def strongest(labels: list[str], moves: Floats) -> list[tuple[str, float]]:
     """The few labels that move the answer most, each with how far."""
-    order = np.argsort(-np.abs(moves), kind="stable")[:count]
+    order = np.argsort(-np.abs(moves), kind="stable")[:_SHOWN]
     return [(labels[place], float(moves[place])) for place in order if abs(moves[place]) >= 5e-4]
 
 
 def describe(labels: list[str], moves: Floats) -> str:
-    """The same as one line."""
+    """The strongest drivers as one line of text."""
     return "; ".join(f"{label} {move:+.3f}" for label, move in strongest(labels, moves))

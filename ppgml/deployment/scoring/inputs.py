@@ -1,7 +1,7 @@
 """Score files, folders, manifests or recordings, and make the table of ``Model.score``."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,14 +10,13 @@ import pandas as pd
 from ppgml.core.stage import objects
 from ppgml.deployment.scoring.columns import answer_columns, pool, warn_of_small_cohort
 from ppgml.deployment.scoring.conformal import check_coverage
-from ppgml.deployment.scoring.scorer import Prediction, Request, Scorer
+from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.errors import InputError, check_option, listing
 from ppgml.extraction.batches import Work, by_file
-from ppgml.extraction.cache import open_cache
-from ppgml.extraction.digesting import Digester, check_window
-from ppgml.extraction.extract import as_frame, row_sources
+from ppgml.extraction.rows import ManifestRow, as_frame, manifest_rows
 from ppgml.grading.paired_inputs import REFERENCES
 from ppgml.io.manifest import expand_inputs, find_column
+from ppgml.pipeline.structure import recording_columns
 
 
 @dataclass(frozen=True)
@@ -49,11 +48,8 @@ class ScoredManifest:
     group: str | None
 
 
-def make_digester(scorer: Scorer, options: ScoreOptions, work: Work) -> Digester:
+def check_supported(scorer: Scorer, options: ScoreOptions) -> None:
     """Raise for options that this model cannot honour, before any recording is read."""
-    structure, window_s = scorer.structure, options.window_s
-    window_s = scorer.card.get("window_s") if window_s is None else window_s
-    check_window(window_s, structure)
     if options.group is not None and not scorer.has_output:
         raise InputError("This model has no probabilities to pool. Leave the group out.")
     if options.explain and not scorer.statistics.get("drivers"):
@@ -61,21 +57,21 @@ def make_digester(scorer: Scorer, options: ScoreOptions, work: Work) -> Digester
             "This model cannot name the features that drove a grade: that takes probabilities, a "
             "table of features and their training means. Train it with `ppgml train`."
         )
-    return Digester(structure, open_cache(work.cache, structure, window_s), window_s)
 
 
 def score_inputs(
     scorer: Scorer, X: Any, options: ScoreOptions, work: Work, *, waves: bool = False
 ) -> ScoredManifest:
-    """Score every recording of X. With ``waves`` each score keeps its digests."""
-    digester = make_digester(scorer, options, work)
+    """Score every recording of X. With ``waves`` each prediction keeps its digests."""
+    check_supported(scorer, options)
+    structure, digester = scorer.structure, scorer.digester(options.window_s, work.cache)
     frame = with_references(scorer, as_frame(_listed(X), fs=options.fs, channel=options.channel))
-    columns, rows = row_sources(scorer.structure, frame, scorer.card.get("usual_channel"))
-    cells = covariate_cells(scorer, frame)
+    rows = manifest_rows(structure, frame, scorer.card.get("usual_channel"))
+    rows = with_covariates(scorer, rows, frame)
     group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
-    requests = [Request(row, *each) for row, each in enumerate(zip(rows, cells, strict=True))]
     score = partial(scorer.score, digester=digester, explain=options.explain, waves=waves)
-    scores = [each for row in by_file(score, requests, rows, "Scoring", work) for each in row]
+    scores = by_file(score, rows, "Scoring", work)
+    columns = recording_columns(frame, structure)
     return ScoredManifest(frame, columns, scores, digester.window_s, group)
 
 
@@ -89,8 +85,8 @@ def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -
         scores, counts = pool(scorer, scores, names)
         found = counts | answer_columns(scorer, scores, options.coverage, options.explain)
         title = f"group_{group}" if group in found else group
-        return _table({title: objects([names[each.row] for each in scores]), **found})
-    rows = [each.row for each in scores]
+        return _table({title: objects([names[each.place] for each in scores]), **found})
+    rows = [each.place for each in scores]
     first: dict[str, Any] = {
         title: [_path_text(cell) for cell in frame[name].to_numpy()[rows]]
         for title, name in zip(scorer.structure.recordings, scored.columns, strict=True)
@@ -118,10 +114,13 @@ def with_references(scorer: Scorer, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**dict.fromkeys(absent)) if absent else frame
 
 
-def covariate_cells(scorer: Scorer, frame: pd.DataFrame) -> list[Any]:
-    """Each row's cells of the covariates on the model's card."""
-    names = [_needed(frame, each["name"], "This model") for each in scorer.card["covariates"]]
-    return list(zip(*(frame[name].tolist() for name in names), strict=True)) or [()] * len(frame)
+def with_covariates(
+    scorer: Scorer, rows: list[ManifestRow], frame: pd.DataFrame
+) -> list[ManifestRow]:
+    """The rows of a frame, each with its cells of the covariates on the model's card."""
+    names = [each["name"] for each in scorer.card["covariates"]]
+    cells = {name: frame[_needed(frame, name, "This model")].tolist() for name in names}
+    return [replace(row, covariates={n: cells[n][row.place] for n in names}) for row in rows]
 
 
 def _listed(X: Any) -> Any:
@@ -134,6 +133,7 @@ def _listed(X: Any) -> Any:
 
 
 def _needed(frame: pd.DataFrame, name: str, who: str) -> str:
+    """The frame's spelling of a column's name. ``who`` needs it, for the error if it is absent."""
     try:
         return name if name in frame else find_column(frame, name)
     except InputError as error:

@@ -1,6 +1,5 @@
 """Say when a recording is unlike those that a model was trained on."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,9 @@ import pandas as pd
 
 from ppgml.array_types import Bools, Floats
 from ppgml.core.digest import Digest
-from ppgml.pipeline.structure import feature_names
+from ppgml.core.stage import dense
+from ppgml.features.families import family_name
+from ppgml.pipeline.structure import Structure, feature_names, recording_columns
 
 WIDE = 100
 """A family of more columns than this is spoken of as a whole."""
@@ -25,7 +26,7 @@ _NOTABLE_OUTSIDE = 0.1
 
 
 @dataclass
-class Family:
+class TrainingRange:
     """What training saw of a family: its columns' ranges, and how many a usual recording leaves."""
 
     family: str
@@ -59,14 +60,14 @@ def unlike_timing(digests: Sequence[Digest], training: dict[str, Any] | None) ->
                 yield f"{word} {value:.5g} {unit} is unlike the training data's {seen} {unit}"
 
 
-def family_name(featurizer: Any) -> str:
-    """A featurizer's name in a message."""
-    name = type(featurizer).__name__.removesuffix("Featurizer")
-    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
+def family_tables(structure: Structure, frame: pd.DataFrame) -> list[Floats]:
+    """Each family's columns for a manifest of digests, as they are before a scaler clips them."""
+    given = frame if structure.pairing else frame[recording_columns(frame, structure)[0]].to_numpy()
+    return [dense(each.transform(given)) for each in structure.families]
 
 
 def learn_ranges(featurizers: Sequence[Any], tables: Sequence[Floats]) -> list[dict[str, Any]]:
-    """The fields of a ``Family`` for each featurizer, from its columns in training."""
+    """The fields of a ``TrainingRange`` for each featurizer, from its columns in training."""
     ranges = []
     for featurizer, table in zip(featurizers, tables, strict=True):
         known, frame = np.isfinite(table), pd.DataFrame(table)
@@ -95,7 +96,9 @@ def _rounded(values: Floats) -> list[float]:
     return [float(f"{value:.5g}") for value in values]
 
 
-def unlike_features(families: list[Family], tables: list[Floats], n_rows: int) -> list[list[str]]:
+def unlike_features(
+    families: list[TrainingRange], tables: list[Floats], n_rows: int
+) -> list[list[str]]:
     """For each row, a warning for each family that is out of range or mostly missing."""
     found: list[list[str]] = [[] for _ in range(n_rows)]
     for family, table in zip(families, tables, strict=False):
@@ -106,7 +109,7 @@ def unlike_features(families: list[Family], tables: list[Floats], n_rows: int) -
     return found
 
 
-def _out_of_range(family: Family, values: Floats) -> str:
+def _out_of_range(family: TrainingRange, values: Floats) -> str:
     low, high = family.low, family.high
     beyond = np.nan_to_num(np.maximum(low - values, values - high) / np.maximum(high - low, 1e-300))
     count = np.count_nonzero(beyond > 0)
@@ -117,7 +120,9 @@ def _out_of_range(family: Family, values: Floats) -> str:
     return f"{text} ({', '.join(f'{family.names[at]} {values[at]:.3g}' for at in worst)})"
 
 
-def shift_table(families: list[Family], tables: list[Floats], sizes: Sequence[int]) -> pd.DataFrame:
+def shift_table(
+    families: list[TrainingRange], tables: list[Floats], sizes: Sequence[int]
+) -> pd.DataFrame:
     """How far each family of a new cohort lies from training's. ``sizes`` counts both's subjects.
 
     ``shift_sd`` is the root mean square of the columns' differences in mean, in training's standard

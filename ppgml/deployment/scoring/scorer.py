@@ -4,47 +4,44 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from ppgml.array_types import Floats
-from ppgml.core.digest import Digest
+from ppgml.core.digest import Digest, reason_of
 from ppgml.core.stage import objects
 from ppgml.core.values import Unusable
 from ppgml.deployment.card import Card, is_regression
 from ppgml.deployment.scoring.covariate_cells import read_covariates
 from ppgml.deployment.scoring.drivers import effects
-from ppgml.deployment.scoring.novelty import Family, unlike_features, unlike_timing
-from ppgml.errors import InputError
-from ppgml.extraction.digesting import Digester, Piece, failure
-from ppgml.extraction.extract import reason_of
-from ppgml.grading.decision import balanced_grade
-from ppgml.pipeline.forward import Forward, Row
+from ppgml.deployment.scoring.novelty import (
+    TrainingRange,
+    family_tables,
+    unlike_features,
+    unlike_timing,
+)
+from ppgml.errors import InputError, failure
+from ppgml.extraction.digesting import Digester
+from ppgml.extraction.rows import ManifestRow, input_frame
+from ppgml.grading.decision import balanced_grade, output_of
 from ppgml.pipeline.structure import find_structure
 
 _MOST_AT_ONCE = 256
 
 
-class Request(NamedTuple):
-    """A row's place, its recordings, and the cells of its covariates."""
-
-    row: int
-    recordings: Sequence[Any]
-    cells: Sequence[Any]
-
-
 @dataclass
 class Prediction:
-    """What is said of a row, a window of it, or a subject.
+    """What a model says of a row of a manifest, of a window of that row, or of a subject.
 
-    ``output`` holds the probabilities in the card's order, or the one estimate. ``digests`` are
-    kept for a page, if waves were asked for.
+    ``place`` is the row's number, and ``reason`` says why there is no answer, if there is none.
+    ``output`` holds the probabilities in the card's order, or the one estimate, and ``effects`` how
+    far each driver moved them. ``digests`` are kept for a page, if waves were asked for.
     """
 
-    row: int
+    place: int
     reason: str
     quality: float = np.nan
     warnings: list[str] = field(default_factory=list)
@@ -58,7 +55,7 @@ class Prediction:
 
 
 class Scorer:
-    """A model, prepared once for many calls. Nothing that goes wrong in a row touches another."""
+    """A model's way from rows to predictions. Nothing that goes wrong in a row touches another."""
 
     def __init__(self, pipeline: Any, card: Card, statistics: dict[str, Any]) -> None:
         structure = find_structure(pipeline)
@@ -72,71 +69,62 @@ class Scorer:
         self.has_output = is_regression(card) or bool(
             card["classes"] and hasattr(self.last, "predict_proba")
         )
-        self.forward = Forward(structure)
-        self.families = [Family(**each) for each in statistics.get("ranges") or ()]
+        self.ranges = [TrainingRange(**each) for each in statistics.get("ranges") or ()]
+
+    def digester(self, window_s: float | None, cache: Any = None) -> Digester:
+        """What measures recordings for this model; by default in the windows it was trained on."""
+        window_s = self.card.get("window_s") if window_s is None else window_s
+        return Digester(self.structure, window_s, cache)
 
     def score(
-        self, requests: Sequence[Request], digester: Digester, explain: bool, waves: bool = False
-    ) -> list[list[Prediction]]:
-        """Read, measure and grade: for each request, a score for each of its windows."""
-        measured = digester.windows_of([each.recordings for each in requests])
-        windows = (
-            request._replace(recordings=pieces)
-            for request, found in zip(requests, measured, strict=True)
-            for pieces in found
-        )
-        by_row: dict[int, list[Prediction]] = {each.row: [] for each in requests}
-        for score in self.grade(windows, explain, waves):
-            by_row[score.row].append(score)
-        return list(by_row.values())
+        self, rows: Sequence[ManifestRow], digester: Digester, explain: bool, waves: bool = False
+    ) -> Iterator[Prediction]:
+        """Read, measure and grade rows, giving a prediction for each of their windows."""
+        return self.grade(digester(rows), explain, waves)
 
     def grade(
-        self, requests: Iterable[Request], explain: bool = False, waves: bool = False
+        self, rows: Iterable[ManifestRow], explain: bool = False, waves: bool = False
     ) -> Iterator[Prediction]:
-        """A score for each request, whose recordings are ``Piece`` values."""
-        requests = iter(requests)
+        """A prediction for each measured row. With ``waves``, each keeps its digests for a page."""
+        rows = iter(rows)
         # Where digests cannot stand in for recordings, a batch would hold whole signals.
-        while batch := list(islice(requests, _MOST_AT_ONCE if self.structure.label_free else 1)):
-            cases = [self._case(request, waves) for request in batch]
-            self._grade_or_split([case for case in cases if not case[0].reason], explain)
-            yield from (score for score, _ in cases)
+        while batch := list(islice(rows, _MOST_AT_ONCE if self.structure.label_free else 1)):
+            begun = [self._begin(row, waves) for row in batch]
+            self._grade_or_split([each for each in begun if not each[0].reason], explain)
+            yield from (prediction for prediction, _ in begun)
 
     def output(self, table: Any) -> Floats:
         """The last step's probabilities in the card's order, or its column of estimates."""
-        if is_regression(self.card):
-            return np.asarray(self.last.predict(table), dtype=np.float64).reshape(-1, 1)
-        known = np.asarray(self.last.classes_).tolist()
-        order = [known.index(name) for name in self.card["classes"]]
-        return np.asarray(self.last.predict_proba(table), dtype=np.float64)[:, order]
+        return output_of(self.last, table, self.card["classes"])
 
     def grades_of(self, output: Floats) -> list[Any]:
         """Each row's class that is likeliest against its training share; None for a measurement."""
         classes, shares = self.card["classes"], self.card["class_shares"] or 1
         return [classes[at] if classes else None for at in balanced_grade(output, shares).tolist()]
 
-    def _case(self, request: Request, waves: bool) -> tuple[Prediction, Row]:
-        pieces: Sequence[Piece] = request.recordings
-        digests, first = [piece.digest for piece in pieces], pieces[0].digest
-        covariates = read_covariates(self.card["covariates"], request.cells)
+    def _begin(self, row: ManifestRow, waves: bool) -> tuple[Prediction, ManifestRow]:
+        """All that can be said of a row without the model; and the row with its covariates read."""
+        digests, first = row.recordings, row.recordings[0]
+        covariates = read_covariates(self.card["covariates"], row.covariates)
         reasons = [reason_of(self.structure.recordings, digests), *covariates.faults]
-        score = Prediction(request.row, "; ".join(filter(None, reasons)) or self._spoiled(pieces))
+        found = Prediction(row.place, "; ".join(filter(None, reasons)) or self._spoiled(first))
         read = [each for each in digests if each.fingerprint]
-        speaking = read if score.reason else digests  # A blank reference speaks of the grade.
-        score.warnings = [text for each in speaking for text in each.warnings]
+        # The warning of a blank reference is about the grade, so a row without one does not get it.
+        found.warnings = [text for d in (read if found.reason else digests) for text in d.warnings]
         if first.fingerprint:
-            score.start_s, score.end_s = first.start_s, first.start_s + first.duration_s
-        if not score.reason:
-            score.quality = float(np.minimum.reduce([d.quality for d in read or digests]))
-            score.warnings += [*unlike_timing(read, self.card["training"]), *covariates.warnings]
+            found.start_s, found.end_s = first.start_s, first.start_s + first.duration_s
+        if not found.reason:
+            found.quality = float(np.minimum.reduce([each.quality for each in read or digests]))
+            found.warnings += [*unlike_timing(read, self.card["training"]), *covariates.warnings]
         if waves:
-            score.digests = [replace(each, measures={}) for each in digests]
-        return score, Row([piece.given for piece in pieces], covariates.values)
+            found.digests = [replace(each, measures={}, recording=None) for each in digests]
+        return found, replace(row, covariates=covariates.values)
 
-    def _spoiled(self, pieces: Sequence[Piece]) -> str:
+    def _spoiled(self, digest: Digest) -> str:
         """Why the stages refuse a recording once the other transformers among them have had it."""
-        if len(self.structure.chain) == len(self.structure.stages):
+        if self.structure.chain == self.structure.stages:
             return ""
-        values = pd.Series(objects([pieces[0].given]))
+        values = pd.Series(objects([digest.pipeline_input]))
         try:
             with suppress(NotFittedError):  # A wrapper keeps the fitted copies to itself.
                 for step in self.structure.chain:
@@ -146,19 +134,22 @@ class Scorer:
         value = np.asarray(values, dtype=object).flat[0]
         return value.reason if isinstance(value, Unusable) else ""
 
-    def _grade_or_split(self, cases: list[tuple[Prediction, Row]], explain: bool) -> None:
+    def _grade_or_split(self, begun: list[tuple[Prediction, ManifestRow]], explain: bool) -> None:
+        """Grade rows together. After an error try each alone, so that one costs no other."""
         try:
-            if cases:
-                self._grade(cases, explain)
+            if begun:
+                self._grade(begun, explain)
         except Exception as error:
-            if len(cases) == 1:
-                cases[0][0].reason = failure(error)
+            if len(begun) == 1:
+                begun[0][0].reason = failure(error)
                 return
-            for case in cases:
-                self._grade_or_split([case], explain)
+            for each in begun:
+                self._grade_or_split([each], explain)
 
-    def _grade(self, cases: list[tuple[Prediction, Row]], explain: bool) -> None:
-        table, families = self.forward([row for _, row in cases])
+    def _grade(self, begun: list[tuple[Prediction, ManifestRow]], explain: bool) -> None:
+        """Run the pipeline on the rows, and fill in their predictions."""
+        frame = input_frame(self.structure, [row for _, row in begun])
+        table = self.structure.transform(frame)
         output = self.output(table) if self.has_output else None
         if output is not None and not np.isfinite(output).all():
             raise ValueError("the model gave no number")
@@ -167,9 +158,10 @@ class Scorer:
             grades = self.grades_of(output)
         else:
             grades = np.asarray(self.last.predict(table)).tolist()
-        unlike = unlike_features(self.families, families, len(cases))
-        for row, (score, _) in enumerate(cases):
-            score.grade = grades[row]
-            score.output = None if output is None else output[row]
-            score.effects = None if moves is None else moves[row]
-            score.warnings += unlike[row]
+        families = family_tables(self.structure, frame) if self.ranges else []
+        unlike = unlike_features(self.ranges, families, len(frame))
+        for at, (prediction, _) in enumerate(begun):
+            prediction.grade = grades[at]
+            prediction.output = None if output is None else output[at]
+            prediction.effects = None if moves is None else moves[at]
+            prediction.warnings += unlike[at]

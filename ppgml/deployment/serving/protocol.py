@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ppgml.deployment.model import Model
-from ppgml.deployment.serving.rows import PARAMS, Rows, answer_rows, is_list, signal_fields
+from ppgml.deployment.serving.rows import PARAMS, RequestRows, answer_rows, is_list, signal_fields
 from ppgml.errors import InputError, listing
 
 _EXAMPLE = '{"dataframe_records": [{"signal": [...], "fs": 100}]}'
@@ -21,7 +21,7 @@ _EXAMPLE = '{"dataframe_records": [{"signal": [...], "fs": 100}]}'
 class Invocation(NamedTuple):
     """A request's rows and parameters. ``bare`` ones are answered without "predictions"."""
 
-    rows: Rows
+    rows: RequestRows
     params: Any = None
     bare: bool = False
 
@@ -62,7 +62,7 @@ def _json(body: bytes, signal: str, most_bytes: float) -> Invocation:
     return Invocation(_LAYOUTS[layout](content, signal), params)
 
 
-def _records(content: Any, signal: str) -> Rows:
+def _records(content: Any, signal: str) -> RequestRows:
     if not isinstance(content, list) or not all(isinstance(row, dict) for row in content):
         raise InputError(
             f'Give a list of objects that name their fields: [{{"{signal}": [...], "fs": 100}}]. '
@@ -71,7 +71,7 @@ def _records(content: Any, signal: str) -> Rows:
     return content
 
 
-def _split(content: Any, signal: str) -> Rows:
+def _split(content: Any, signal: str) -> RequestRows:
     try:
         return [dict(zip(content["columns"], row, strict=True)) for row in content["data"]]
     except (KeyError, TypeError, ValueError):
@@ -81,7 +81,7 @@ def _split(content: Any, signal: str) -> Rows:
         ) from None
 
 
-def _fields(content: Any, signal: str) -> Rows:
+def _fields(content: Any, signal: str) -> RequestRows:
     """Records; or one recording's fields; or a list a field, where a lone value serves all rows."""
     if not isinstance(content, dict):
         return _records(content, signal)

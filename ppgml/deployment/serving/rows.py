@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
@@ -14,14 +15,13 @@ from ppgml.core.values import Unusable
 from ppgml.deployment.card import Card
 from ppgml.deployment.model import Model, scorer_of
 from ppgml.deployment.scoring.columns import answer_columns, mean_score
-from ppgml.deployment.scoring.inputs import ScoreOptions, make_digester
-from ppgml.deployment.scoring.scorer import Request
+from ppgml.deployment.scoring.inputs import ScoreOptions, check_supported
 from ppgml.errors import InputError, check_option, listing
-from ppgml.extraction.batches import Work, on_one_core
-from ppgml.extraction.extract import NO_REFERENCE
+from ppgml.extraction.batches import on_one_core
+from ppgml.extraction.rows import NO_REFERENCE, ManifestRow
 from ppgml.grading.paired_inputs import REFERENCES
 
-Rows = Sequence[Mapping[str, Any]]
+RequestRows = Sequence[Mapping[str, Any]]
 PARAMS = {"coverage": ScoreOptions.coverage, "explain": False, "polarity": ""}
 
 # scikit-learn swaps the process's warning filters as it works, which threads must not mix.
@@ -48,7 +48,7 @@ def is_list(cell: Any) -> bool:
     return isinstance(cell, list | tuple | np.ndarray)
 
 
-def answer_rows(model: Model, rows: Rows, params: Any) -> dict[str, list[Any]]:
+def answer_rows(model: Model, rows: RequestRows, params: Any) -> dict[str, list[Any]]:
     """The columns of ``Model.score`` from the grade on, with None for what is missing."""
     options, signals = _options(params), signal_fields(model.card)
     if absent := [name for name in needed_fields(model.card) if all(name not in r for r in rows)]:
@@ -56,17 +56,20 @@ def answer_rows(model: Model, rows: Rows, params: Any) -> dict[str, list[Any]]:
             f"No row has {listing(absent)}, which this model needs. The rows have "
             f"{listing(rows[0] if rows else ()) or 'no fields'}."
         )
-    requests = [
-        Request(
+    covariates = [each["name"] for each in model.card["covariates"]]
+    asked = [
+        ManifestRow(
             place,
             [_recording(row, name) for name in signals],
-            [row.get(each["name"]) for each in model.card["covariates"]],
+            {name: row.get(name) for name in covariates},
         )
         for place, row in enumerate(_joined(rows, signals))
     ]
     with _LOCK, on_one_core():
         scorer = scorer_of(model, options.polarity)
-        windows = scorer.score(requests, make_digester(scorer, options, Work()), options.explain)
+        check_supported(scorer, options)
+        scored = scorer.score(asked, scorer.digester(None), options.explain)
+        windows = [list(own) for _, own in groupby(scored, lambda each: each.place)]
         scores = [own[0] if len(own) == 1 else mean_score(scorer, own) for own in windows]
         found = answer_columns(scorer, scores, options.coverage, options.explain)
     return {name: [_cell(each) for each in cells] for name, cells in found.items()}
@@ -86,7 +89,7 @@ def _options(params: Any) -> ScoreOptions:
     return ScoreOptions(polarity=stated.pop("polarity") or None, **stated)
 
 
-def _joined(rows: Rows, signals: list[str]) -> Rows:
+def _joined(rows: RequestRows, signals: list[str]) -> RequestRows:
     """A table with a sample in each row is one recording."""
     if len(rows) < 2 or not all(isinstance(row.get(signals[0]), Real | None) for row in rows):
         return rows

@@ -12,8 +12,8 @@ from ppgml.core.recording import Recording
 from ppgml.datasets.simulator import Rhythm, simulate_recording
 from ppgml.deployment.card import Card
 from ppgml.extraction.batches import on_one_core
-from ppgml.extraction.digesting import Part, digest_all
-from ppgml.pipeline.forward import Forward, Row
+from ppgml.extraction.digesting import Digester
+from ppgml.extraction.rows import ManifestRow, input_frame
 from ppgml.pipeline.structure import Structure
 
 EXACT = 1e-4
@@ -47,20 +47,19 @@ def simulate_probes(card: Card) -> tuple[float, bytes]:
 
 def replay(structure: Structure, card: Card, fs: float, signals: bytes) -> Floats:
     """The pipeline's answers, a row for each probe: its probabilities, or else what it gives."""
-    cells: list[Any] = [Recording(x, fs) for x in np.load(io.BytesIO(signals), allow_pickle=False)]
-    if structure.label_free:
-        cells = list(digest_all(structure, map(Part, cells)))
-    count, last = len(cells), structure.steps[-1]
+    recordings = [Recording(x, fs) for x in np.load(io.BytesIO(signals), allow_pickle=False)]
+    count, last = len(recordings), structure.steps[-1]
     rows = [
-        Row(
-            [cells[(row + n) % count] for n in range(len(structure.slots))],
-            {each["name"]: _typical(each, row) for each in card["covariates"]},
+        ManifestRow(
+            place,
+            [recordings[(place + n) % count] for n in range(len(structure.slots))],
+            {each["name"]: _typical(each, place) for each in card["covariates"]},
         )
-        for row in range(count)
+        for place in range(count)
     ]
     methods = ("predict_proba", "decision_function", "predict", "transform")
     with on_one_core():
-        table = Forward(structure)(rows)[0]
+        table = structure.transform(input_frame(structure, list(Digester(structure)(rows))))
         answers = next(getattr(last, name) for name in methods if hasattr(last, name))(table)
     answers = np.asarray(answers.toarray() if issparse(answers) else answers).reshape(count, -1)
     numbers = pd.to_numeric(answers.ravel(), errors="coerce").astype(float).reshape(count, -1)

@@ -5,7 +5,6 @@ from sklearn.pipeline import FeatureUnion
 
 import ppgml
 from ppgml.datasets import simulate_cohort
-from ppgml.deployment.model import scorer_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COHORT = simulate_cohort(12, n_recordings=1, n_levels=2, duration_s=10)
@@ -21,18 +20,17 @@ def variant(name):
 
 
 @pytest.mark.parametrize("name", ["general", "pathology", "weights", "pca", "pandas"])
-def test_the_shortcut_gives_what_scikit_learn_gives(name):
+def test_scoring_gives_what_scikit_learn_gives(name):
     options = {"covariates": ["age", "sex"], "folds": 2, "repeats": 1}
     model = ppgml.train(COHORT, target="level", recipe=variant(name), **options).model
     new = COHORT.head(4).assign(age=[30, np.nan, 90, 50], sex=["male", "female", np.nan, "other"])
-    assert (scorer_of(model).forward.shortcut is None) == (name == "weights")
     expected = model.pipeline.predict_proba(new)
     np.testing.assert_allclose(model.score(new)[["p_0", "p_1"]], expected, atol=1e-6)
 
 
 def test_a_model_follows_its_pipeline_when_that_is_changed_or_fitted_again():
     model = ppgml.train(COHORT, target="level", recipe="pathology", covariates="age").model
-    assert scorer_of(model) is scorer_of(model)
+    model.score(COHORT.head(1))
     model.pipeline.set_params(features__signal__conditioner__lowpass_hz=5)
     model.pipeline.fit(COHORT, 1 - COHORT.level)
     expected = model.pipeline.predict_proba(COHORT)[:, 1]
