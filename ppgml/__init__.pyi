@@ -50,8 +50,8 @@ from .stages.reader import DeviceReader as DeviceReader
 from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
+from .workflows.audit import audit_cohort as audit_cohort
 from .workflows.comparison import compare as compare
-from .workflows.preparation import audit_cohort as audit_cohort
 from .workflows.response import grade_response as grade_response
 from .workflows.scoring import score_report as score_report
 from .workflows.training import train as train

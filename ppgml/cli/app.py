@@ -1,6 +1,5 @@
 """The ``ppgml`` command. Commands import their work when run, so that ``--help`` is quick."""
 
-import importlib
 import io
 import os
 import sys
@@ -10,20 +9,17 @@ from typing import Annotated, Any
 import typer
 
 import ppgml
+from ppgml.cli.compare import compare
+from ppgml.cli.demo import demo
+from ppgml.cli.evaluate import evaluate
+from ppgml.cli.features import features
+from ppgml.cli.inspect import inspect
 from ppgml.cli.printing import plain
+from ppgml.cli.response import response
+from ppgml.cli.score import score
+from ppgml.cli.serve import serve
+from ppgml.cli.train import train
 from ppgml.errors import InputError
-
-_COMMANDS = (
-    "demo",
-    "train",
-    "evaluate",
-    "compare",
-    "score",
-    "features",
-    "inspect",
-    "response",
-    "serve",
-)
 
 app = typer.Typer(
     help="Train, test and use models of the optical pulse wave (PPG). "
@@ -33,8 +29,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in _COMMANDS:
-    app.command(_name)(getattr(importlib.import_module(f"ppgml.cli.{_name}"), _name))
+for _command in (demo, train, evaluate, compare, score, features, inspect, response, serve):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:

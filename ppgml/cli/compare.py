@@ -1,18 +1,19 @@
 """``ppgml compare``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import STUDY, Manifest, Out, Target, names, with_options, working
+from ppgml.cli import options
+from ppgml.cli.options import working
 from ppgml.cli.printing import print_result
 
 
-@with_options(*STUDY)
 def compare(
-    manifest: Manifest,
-    target: Target,
-    out: Out,
+    context: typer.Context,
+    manifest: options.Manifest,
+    target: options.Target,
+    out: options.Out,
     families: Annotated[
         str | None,
         typer.Option(
@@ -42,7 +43,26 @@ def compare(
     permutations: Annotated[
         int, typer.Option(metavar="N", help="Also run N times on labels shuffled by subject.")
     ] = 0,
-    **options: Any,
+    group: options.Group = None,
+    levels: options.Levels = None,
+    unordered: options.Unordered = False,
+    task: options.Task = "auto",
+    covariates: options.Covariates = None,
+    recipe: options.Recipe = None,
+    subgroups: options.Subgroups = None,
+    site: options.Site = None,
+    folds: options.Folds = 5,
+    repeats: options.Repeats = 5,
+    seed: options.Seed = 0,
+    fs: options.Fs = None,
+    channel: options.Channel = None,
+    polarity: options.Polarity = None,
+    window_s: options.Window = None,
+    encoding: options.Encoding = None,
+    trusted: options.Trust = None,
+    n_jobs: options.Jobs = 1,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Compare families of features and classifiers on the same folds.
 
@@ -50,15 +70,6 @@ def compare(
     """
     import ppgml
 
-    tried = {"families": names(families), "classifiers": names(classifiers)}
-    with working(options) as shared:
-        result = ppgml.compare(
-            manifest,
-            target=target,
-            out=out,
-            metric=metric,
-            permutations=permutations,
-            **tried,
-            **shared,
-        )
+    with working(context) as arguments:
+        result = ppgml.compare(**arguments)
     print_result(result, "compare", out)

@@ -2,38 +2,40 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import Out, with_options, working
+from ppgml.cli import options
+from ppgml.cli.options import working
 from ppgml.cli.printing import print_result
+from ppgml.formatting import number
 
 
-@with_options("jobs")
 def demo(
-    out: Out = Path("ppgml-demo"),
+    context: typer.Context,
+    out: options.Out = Path("ppgml-demo"),
     task: Annotated[
         str,
         typer.Option(
             metavar="NAME", help="Choose what to simulate: pathology, or response (to a treatment)."
         ),
     ] = "pathology",
-    **options: Any,
+    n_jobs: options.Jobs = 1,
 ) -> None:
     """Train, evaluate and score on a simulated cohort, offline."""
     from ppgml.workflows import demo as workflow
 
     typer.echo("Simulating a cohort, and writing it as ordinary files.", err=True)
-    with working(options) as shared:
-        result = workflow.demo(out, task=task, **shared)
+    with working(context) as arguments:
+        result = workflow.demo(**arguments)
     summary = result.training.summary
     print_result(result.training, "train", out)
 
     typer.echo("\nNew simulated subjects, graded by that model:")
     table = result.grades.set_index("subject").reset_index()
     shown = ["subject", "true", "grade", *table.filter(regex="^p_").columns, "quality", "status"]
-    typer.echo(table[shown].to_string(index=False, float_format="{:.2f}".format))
+    typer.echo(table[shown].to_string(index=False, float_format=number))
 
     manifest, new = (
         shlex.quote(str(out / name)) for name in (workflow.MANIFEST, workflow.NEW_MANIFEST)

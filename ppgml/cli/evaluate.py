@@ -1,14 +1,31 @@
 """``ppgml evaluate``."""
 
-from typing import Any
+import typer
 
-from ppgml.cli.options import READING, Manifest, ModelSource, Out, Target, with_options, working
+from ppgml.cli import options
+from ppgml.cli.options import working
 from ppgml.cli.printing import print_result
 
 
-@with_options("group", "subgroups", "coverage", "seed", *READING)
 def evaluate(
-    model: ModelSource, manifest: Manifest, target: Target, out: Out, **options: Any
+    context: typer.Context,
+    model: options.ModelSource,
+    manifest: options.Manifest,
+    target: options.Target,
+    out: options.Out,
+    group: options.Group = None,
+    subgroups: options.Subgroups = None,
+    coverage: options.Coverage = 0.9,
+    seed: options.Seed = 0,
+    fs: options.Fs = None,
+    channel: options.Channel = None,
+    polarity: options.Polarity = None,
+    window_s: options.Window = None,
+    encoding: options.Encoding = None,
+    trusted: options.Trust = None,
+    n_jobs: options.Jobs = 1,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Test a saved model on a new labelled cohort.
 
@@ -16,6 +33,6 @@ def evaluate(
     """
     import ppgml
 
-    with working(options) as shared:
-        result = ppgml.evaluate(model, manifest, target=target, out=out, **shared)
+    with working(context) as arguments:
+        result = ppgml.evaluate(**arguments)
     print_result(result, "evaluate", out)

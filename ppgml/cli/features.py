@@ -1,17 +1,18 @@
 """``ppgml features``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import READING, Inputs, with_options, working
+from ppgml.cli import options
+from ppgml.cli.options import working
 from ppgml.cli.printing import plain, print_csv, warn_of_losses
 
 
-@with_options(*READING)
 def features(
-    inputs: Inputs,
+    context: typer.Context,
+    inputs: options.Inputs,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write to this CSV file. By default it is printed."),
@@ -24,7 +25,15 @@ def features(
             "regression, pathology, rhythm, response, or a YAML file.",
         ),
     ] = "features",
-    **options: Any,
+    fs: options.Fs = None,
+    channel: options.Channel = None,
+    polarity: options.Polarity = None,
+    window_s: options.Window = None,
+    encoding: options.Encoding = None,
+    trusted: options.Trust = None,
+    n_jobs: options.Jobs = 1,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Write a table of features, with a row for each recording.
 
@@ -32,8 +41,8 @@ def features(
     """
     from ppgml.workflows.features import feature_table
 
-    with working(options) as shared:
-        table = feature_table(inputs, recipe, out=out, **shared)
+    with working(context) as arguments:
+        table = feature_table(**arguments)
     if out is None:
         print_csv(table)
     warn_of_losses(table)

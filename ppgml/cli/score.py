@@ -1,18 +1,19 @@
 """``ppgml score``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import READING, Inputs, ModelSource, with_options, working
+from ppgml.cli import options
+from ppgml.cli.options import working
 from ppgml.cli.printing import plain, print_csv, warn_of_losses
 
 
-@with_options("coverage", *READING)
 def score(
-    model: ModelSource,
-    inputs: Inputs,
+    context: typer.Context,
+    model: options.ModelSource,
+    inputs: options.Inputs,
     group: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Pool the recordings of each subject in this column."),
@@ -24,7 +25,16 @@ def score(
         Path | None,
         typer.Option(metavar="FILE", help="Also explain each answer on this HTML page."),
     ] = None,
-    **options: Any,
+    coverage: options.Coverage = 0.9,
+    fs: options.Fs = None,
+    channel: options.Channel = None,
+    polarity: options.Polarity = None,
+    window_s: options.Window = None,
+    encoding: options.Encoding = None,
+    trusted: options.Trust = None,
+    n_jobs: options.Jobs = 1,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Grade recordings with a model, and print the answers as CSV.
 
@@ -34,14 +44,14 @@ def score(
     import ppgml
     from ppgml.io.manifest import expand_inputs
 
-    loaded = ppgml.load_model(model, trusted=options.pop("trusted"))
-    rows = expand_inputs(inputs, encoding=options.pop("encoding"))
-    with working(options) as shared:
-        shared |= {"group": group, "explain": explain}
+    with working(context) as arguments:
+        loaded = ppgml.load_model(arguments.pop("model"), trusted=arguments.pop("trusted"))
+        rows = expand_inputs(arguments.pop("inputs"), encoding=arguments.pop("encoding"))
+        del arguments["report"]
         if report is None:
-            table = loaded.score(rows, **shared)
+            table = loaded.score(rows, **arguments)
         else:
-            table = ppgml.score_report(loaded, rows, out=report, **shared)
+            table = ppgml.score_report(loaded, rows, out=report, **arguments)
     print_csv(table.round({"quality": 3}).round(10))
     if report is not None:
         typer.echo(f"Wrote {plain(report)}", err=True)

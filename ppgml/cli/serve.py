@@ -1,15 +1,15 @@
 """``ppgml serve``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import ModelSource, with_options
+from ppgml.cli import options
+from ppgml.cli.options import trusted_code
 
 
-@with_options("trust")
 def serve(
-    model: ModelSource,
+    model: options.ModelSource,
     port: Annotated[
         int, typer.Option(metavar="N", help="Listen on this port; 0 picks a free one.")
     ] = 8000,
@@ -25,7 +25,7 @@ def serve(
     workers: Annotated[
         int, typer.Option(metavar="N", help="Score this many requests at once, each on a core.")
     ] = 1,
-    **options: Any,
+    trusted: options.Trust = None,
 ) -> None:
     """Answer POST /invocations with a model, in the protocol of MLflow's scoring server.
 
@@ -44,4 +44,5 @@ def serve(
             )
         typer.echo(f"Serving {model} at {url}/invocations (Ctrl+C stops it)", err=True)
 
-    serve_model(load_model(model, **options), host, port, max_request_mb, workers, announce)
+    loaded = load_model(model, trusted=trusted_code(trusted))
+    serve_model(loaded, host, port, max_request_mb, workers, announce)

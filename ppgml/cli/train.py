@@ -1,18 +1,19 @@
 """``ppgml train``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import STUDY, Manifest, Out, Target, with_options, working
+from ppgml.cli import options
+from ppgml.cli.options import working
 from ppgml.cli.printing import print_result
 
 
-@with_options(*STUDY)
 def train(
-    manifest: Manifest,
-    target: Target,
-    out: Out,
+    context: typer.Context,
+    manifest: options.Manifest,
+    target: options.Target,
+    out: options.Out,
     classifier: Annotated[
         str | None,
         typer.Option(
@@ -25,7 +26,26 @@ def train(
         str | None,
         typer.Option(metavar="NAME", help="Add the model to MLflow's registry under this name."),
     ] = None,
-    **options: Any,
+    group: options.Group = None,
+    levels: options.Levels = None,
+    unordered: options.Unordered = False,
+    task: options.Task = "auto",
+    covariates: options.Covariates = None,
+    recipe: options.Recipe = None,
+    subgroups: options.Subgroups = None,
+    site: options.Site = None,
+    folds: options.Folds = 5,
+    repeats: options.Repeats = 5,
+    seed: options.Seed = 0,
+    fs: options.Fs = None,
+    channel: options.Channel = None,
+    polarity: options.Polarity = None,
+    window_s: options.Window = None,
+    encoding: options.Encoding = None,
+    trusted: options.Trust = None,
+    n_jobs: options.Jobs = 1,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Cross-validate by subject, then train and save a model.
 
@@ -34,8 +54,6 @@ def train(
     """
     import ppgml
 
-    with working(options) as shared:
-        result = ppgml.train(
-            manifest, target=target, out=out, classifier=classifier, register=register, **shared
-        )
+    with working(context) as arguments:
+        result = ppgml.train(**arguments)
     print_result(result, "train", out)

@@ -1,6 +1,7 @@
 """Compare families of features and classifiers on the same subject-wise folds."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,8 +24,11 @@ from ppgml.evaluation.ranking import CHANCE, overall, rank
 from ppgml.evaluation.significance import permutation_test
 from ppgml.evaluation.sites import by_site, site_column
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
+from ppgml.extraction.batches import Progress
+from ppgml.pipeline.building import Recipe
+from ppgml.pipeline.recipes import Trusted
 from ppgml.report.summary import ranking_table
-from ppgml.workflows.options import StudyOptions, study_options
+from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
 from ppgml.workflows.results import Result, claim_folder, publish
 
@@ -44,7 +48,6 @@ class Comparison(Result):
         return ranking_table(self.summary, self.table)
 
 
-@study_options()
 def compare(
     manifest: Manifest,
     *,
@@ -54,7 +57,26 @@ def compare(
     classifiers: Any = None,
     metric: str | None = None,
     permutations: int = 0,
-    **options: Any,
+    group: str | None = None,
+    levels: Sequence[Any] | None = None,
+    ordered: bool | str = "auto",
+    task: str = "auto",
+    covariates: Sequence[str] = (),
+    recipe: Recipe | None = None,
+    fs: float | None = None,
+    channel: str | int | None = None,
+    polarity: str | None = None,
+    window_s: float | None = None,
+    encoding: str | None = None,
+    subgroups: Sequence[str] | None = None,
+    site: str | None = None,
+    folds: int = 5,
+    repeats: int = 5,
+    seed: int = 0,
+    trusted: Trusted = (),
+    n_jobs: int = 1,
+    cache: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Audit a cohort, and cross-validate families of features against classifiers.
 
@@ -82,8 +104,48 @@ def compare(
         The score by which rows are ranked and tested; by default "auroc" or "mae".
     permutations : int
         How many times to run the comparison on labels that are shuffled between subjects.
-    **options
-        Those of ``StudyOptions``.
+    group : str, optional
+        The column that names subjects; by default ``subject``.
+    levels : sequence, optional
+        The classes from lowest to highest.
+    ordered : "auto" or bool
+        With "auto", classes are ordered if they are numbers, an ordered categorical, or listed in
+        ``levels``.
+    task : {"auto", "classification", "regression"}
+        With "auto", a target of more than 12 different numbers is a measurement, and gets
+        regression.
+    covariates : sequence of str
+        Further columns to predict from, of numbers or categories.
+    recipe : str, path or Pipeline, optional
+        By default "general", or "regression" for a measurement, or "response" for pairs.
+    fs : float, optional
+        The sampling rate in Hz. It overrides the manifest's cells and the files' timing.
+    channel : str or int, optional
+        The channel to read. By default it is found.
+    polarity : {"auto", "upright", "inverted"}, optional
+        Which way up the signal is. By default it is found.
+    window_s : float, optional
+        Cut each row's recording into windows of this length, which stay in their subject's fold.
+    encoding : str, optional
+        The manifest's text encoding, such as "cp932". By default it is found.
+    subgroups : sequence of str, optional
+        Columns to break the results down by; by default the covariates, ``age`` and ``sex``.
+    site : str, optional
+        A column of sites or devices. Each is also tested with a model trained on the others.
+    folds : int
+        Folds of the cross-validation.
+    repeats : int
+        How many times the subjects are split into folds anew.
+    seed : int
+        The seed of the splits and of the resampling.
+    trusted : list of classes or their dotted names
+        Your own code that a recipe file or a model file may name.
+    n_jobs : int
+        Processes to work in; -1 for one on each core.
+    cache : path, optional
+        A folder that keeps each recording's measurements for the next run.
+    progress : callable, optional
+        Called with a task's name, its steps done and its steps in all.
 
     Returns
     -------
@@ -100,7 +162,28 @@ def compare(
     >>> result.table.features.tolist()
     ['walsh', 'rhythm', 'chance']
     """
-    settings = StudyOptions(**options)
+    settings = StudyOptions(
+        group=group,
+        levels=levels,
+        ordered=ordered,
+        task=task,
+        covariates=covariates,
+        recipe=recipe,
+        fs=fs,
+        channel=channel,
+        polarity=polarity,
+        window_s=window_s,
+        encoding=encoding,
+        subgroups=subgroups,
+        site=site,
+        folds=folds,
+        repeats=repeats,
+        seed=seed,
+        trusted=trusted,
+        n_jobs=n_jobs,
+        cache=cache,
+        progress=progress,
+    )
     check_number("permutations", permutations, least=0, integer=True)
     study, recipe, facts = open_with_recipe(manifest, target, settings)
     metric = _metric(metric, study.target)
@@ -109,13 +192,13 @@ def compare(
     folder = None if out is None else claim_folder(out, "compare")
 
     prepared = prepare(study, structure, settings)
-    cohort, folds, work = prepared.cohort, prepared.folds(), settings.work
-    helds = cross_validate(design, cohort, folds, work).held_out
-    table = _ranking(prepared, design, helds, folds, metric, permutations)
+    cohort, splits, work = prepared.cohort, prepared.folds(), settings.work
+    helds = cross_validate(design, cohort, splits, work).held_out
+    table = _ranking(prepared, design, helds, splits, metric, permutations)
     featured = _best(table, design, beyond={COVARIATES})
     explained = _best(table, design, beyond={COVARIATES, "convolution", "signal"}, default=featured)
     why = cross_validate(
-        design.only(explained), cohort, folds[:1], work, explain=True, task="Weighing features"
+        design.only(explained), cohort, splits[:1], work, explain=True, task="Weighing features"
     )
     alone = [row for row in table.index[:-1] if design.candidates[row].parts == (COVARIATES,)]
     facts |= {
@@ -128,7 +211,7 @@ def compare(
     result = Comparison(
         summary=facts | prepared.summary(),
         table=table.reset_index(drop=True),
-        predictions=_predictions(prepared, design, helds, folds),
+        predictions=_predictions(prepared, design, helds, splits),
         held_out=helds[featured].in_unit(cohort),
         baseline=helds[alone[0]].in_unit(cohort) if alone else None,
         subgroups=by_subgroup(helds[featured], cohort, dividers, settings.seed),

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ppgml.errors import InputError
-from ppgml.extraction.extract import as_frame
 from ppgml.extraction.feature_table import extract_features
+from ppgml.extraction.rows import as_frame
 from ppgml.io.manifest import expand_inputs
 from ppgml.io.output import write_csv
 from ppgml.pipeline.building import open_recipe, with_settings
@@ -21,7 +21,7 @@ def feature_table(
     inputs: Sequence[str],
     recipe: str,
     *,
-    out: Path | None,
+    out: str | os.PathLike[str] | None,
     fs: float | None,
     channel: str | None,
     polarity: str | None,
@@ -37,7 +37,7 @@ def feature_table(
     rows = expand_inputs(inputs, encoding=encoding)
     columns = recording_columns(rows)
     if out is not None:
-        _check_destination(out, [*inputs, *rows[columns].to_numpy().ravel()])
+        _check_destination(Path(out), [*inputs, *rows[columns].to_numpy().ravel()])
     found = extract_features(as_frame(rows, fs=fs, channel=channel), pipeline, **options)
     found = found.drop(columns=columns, errors="ignore")
     own = rows.drop(columns=[name for name in columns if name == "recording"]).loc[found.index]

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 import ppgml
 from ppgml.array_types import Ints
-from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings, findings_table
+from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
 from ppgml.cohort.selection import (
     Cohort,
     check_size,
@@ -27,7 +27,7 @@ from ppgml.extraction.extract import Extracted, extract
 from ppgml.pipeline.building import open_recipe, with_settings
 from ppgml.pipeline.estimators import REGRESSORS, make_predictor
 from ppgml.pipeline.structure import Structure, recording_columns, structure_of
-from ppgml.workflows.options import StudyOptions, study_options
+from ppgml.workflows.options import StudyOptions
 
 READING = ("group", "fs", "channel", "encoding")
 
@@ -151,42 +151,5 @@ def measure(
 def announced(findings: Iterable[Finding]) -> list[Finding]:
     """The findings, each of which has become a warning."""
     for finding in (found := list(findings)):
-        warnings.warn(str(finding), stacklevel=5)
+        warnings.warn(str(finding), stacklevel=4)
     return found
-
-
-@study_options(without=("covariates", "subgroups", "site", "repeats", "seed"))
-def audit_cohort(manifest: Manifest, *, target: str, **options: Any) -> pd.DataFrame:
-    """Look for faults of a cohort that would make its scores mislead.
-
-    It finds one signal under two subjects, classes too small for the folds, missing files and
-    labels, and a label that is predicted by how the recordings were made: their rate, length,
-    format, channel, polarity or unusable share. ``train`` and ``compare`` run it first.
-
-    Parameters
-    ----------
-    manifest : path or DataFrame
-        The table of recordings and labels.
-    target : str
-        The column of labels.
-    **options
-        Those of ``StudyOptions``.
-
-    Returns
-    -------
-    DataFrame
-        A row for each finding: ``check``, ``message``, and in ``details`` the rows concerned.
-
-    Examples
-    --------
-    >>> import ppgml
-    >>> cohort = ppgml.datasets.simulate_cohort(10, n_recordings=1, n_levels=2, duration_s=6)
-    >>> cohort.loc[1, "recording"] = cohort.recording[0]
-    >>> "shared_signal" in list(audit_cohort(cohort, target="level").check)
-    True
-    """
-    settings = StudyOptions(**options)
-    study, recipe, _ = open_with_recipe(manifest, target, settings)
-    findings = list(audit_manifest(study))
-    measured = measure(study, structure_of(recipe), settings)
-    return findings_table([*findings, *audit_recordings(*measured, settings.folds)])

@@ -146,5 +146,5 @@ def _log(
     if progress:
         progress("Logging to MLflow", 1, 1)
     if not tracked.ok:
-        warnings.warn(tracked.message, stacklevel=5)
+        warnings.warn(tracked.message, stacklevel=4)
     return tracked

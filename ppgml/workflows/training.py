@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -27,12 +28,13 @@ from ppgml.evaluation.metrics import scores
 from ppgml.evaluation.predictions import figures, predictions_table
 from ppgml.evaluation.sites import by_site, site_column
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
-from ppgml.extraction.batches import on_one_core
+from ppgml.extraction.batches import Progress, on_one_core
 from ppgml.features.templates import TemplateMatcher
 from ppgml.io.output import InUse
-from ppgml.pipeline.recipes import trusted_names
+from ppgml.pipeline.building import Recipe
+from ppgml.pipeline.recipes import Trusted, trusted_names
 from ppgml.pipeline.structure import parts_of, structure_of
-from ppgml.workflows.options import StudyOptions, study_options
+from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
 from ppgml.workflows.results import METRICS_FORMAT, MODEL, ModelResult, claim_folder, publish
 
@@ -47,7 +49,6 @@ class Training(ModelResult):
     waves: dict[str, list[Floats]]
 
 
-@study_options()
 def train(
     manifest: Manifest,
     *,
@@ -55,7 +56,26 @@ def train(
     out: str | os.PathLike[str] | None = None,
     classifier: Any = None,
     register: str | None = None,
-    **options: Any,
+    group: str | None = None,
+    levels: Sequence[Any] | None = None,
+    ordered: bool | str = "auto",
+    task: str = "auto",
+    covariates: Sequence[str] = (),
+    recipe: Recipe | None = None,
+    fs: float | None = None,
+    channel: str | int | None = None,
+    polarity: str | None = None,
+    window_s: float | None = None,
+    encoding: str | None = None,
+    subgroups: Sequence[str] | None = None,
+    site: str | None = None,
+    folds: int = 5,
+    repeats: int = 5,
+    seed: int = 0,
+    trusted: Trusted = (),
+    n_jobs: int = 1,
+    cache: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Training:
     """Audit a cohort, cross-validate a recipe by subject, and fit it on every usable row.
 
@@ -74,8 +94,48 @@ def train(
         "svm" for classes, and "ridge", "blend", "forest" or "svm" for a measurement.
     register : str, optional
         A name under which to add the model to MLflow's registry.
-    **options
-        Those of ``StudyOptions``.
+    group : str, optional
+        The column that names subjects; by default ``subject``.
+    levels : sequence, optional
+        The classes from lowest to highest.
+    ordered : "auto" or bool
+        With "auto", classes are ordered if they are numbers, an ordered categorical, or listed in
+        ``levels``.
+    task : {"auto", "classification", "regression"}
+        With "auto", a target of more than 12 different numbers is a measurement, and gets
+        regression.
+    covariates : sequence of str
+        Further columns to predict from, of numbers or categories.
+    recipe : str, path or Pipeline, optional
+        By default "general", or "regression" for a measurement, or "response" for pairs.
+    fs : float, optional
+        The sampling rate in Hz. It overrides the manifest's cells and the files' timing.
+    channel : str or int, optional
+        The channel to read. By default it is found.
+    polarity : {"auto", "upright", "inverted"}, optional
+        Which way up the signal is. By default it is found.
+    window_s : float, optional
+        Cut each row's recording into windows of this length, which stay in their subject's fold.
+    encoding : str, optional
+        The manifest's text encoding, such as "cp932". By default it is found.
+    subgroups : sequence of str, optional
+        Columns to break the results down by; by default the covariates, ``age`` and ``sex``.
+    site : str, optional
+        A column of sites or devices. Each is also tested with a model trained on the others.
+    folds : int
+        Folds of the cross-validation.
+    repeats : int
+        How many times the subjects are split into folds anew.
+    seed : int
+        The seed of the splits and of the resampling.
+    trusted : list of classes or their dotted names
+        Your own code that a recipe file or a model file may name.
+    n_jobs : int
+        Processes to work in; -1 for one on each core.
+    cache : path, optional
+        A folder that keeps each recording's measurements for the next run.
+    progress : callable, optional
+        Called with a task's name, its steps done and its steps in all.
 
     Returns
     -------
@@ -96,7 +156,28 @@ def train(
     >>> train(cohort, target="level", repeats=1).metrics["auroc"] > 0.9
     True
     """
-    settings = StudyOptions(**options)
+    settings = StudyOptions(
+        group=group,
+        levels=levels,
+        ordered=ordered,
+        task=task,
+        covariates=covariates,
+        recipe=recipe,
+        fs=fs,
+        channel=channel,
+        polarity=polarity,
+        window_s=window_s,
+        encoding=encoding,
+        subgroups=subgroups,
+        site=site,
+        folds=folds,
+        repeats=repeats,
+        seed=seed,
+        trusted=trusted,
+        n_jobs=n_jobs,
+        cache=cache,
+        progress=progress,
+    )
     if register is not None and (out is None or not str(register).strip()):
         raise InputError("Registering needs a name, and a folder `out` to write the model to.")
     study, recipe, facts = open_with_recipe(manifest, target, settings, classifier)
@@ -105,10 +186,10 @@ def train(
     folder = None if out is None else _claim(out, pipeline)
 
     prepared = prepare(study, structure_of(pipeline), settings)
-    cohort, folds, work = prepared.cohort, prepared.folds(), settings.work
+    cohort, splits, work = prepared.cohort, prepared.folds(), settings.work
     fitted = _fit(pipeline, cohort, settings.seed)
     own_code = [] if folder is None else check_storable(fitted)
-    validation = cross_validate(design, cohort, folds, work, explain=True)
+    validation = cross_validate(design, cohort, splits, work, explain=True)
     held = validation.held_out[0]
     tables = {
         "subgroups": by_subgroup(held, cohort, dividers, settings.seed),
@@ -116,13 +197,13 @@ def train(
         "importance": validation.importance,
     }
     facts["classifier"] = classifier if isinstance(classifier, str) else type(fitted[-1]).__name__
-    summary = _summary(prepared, validation, folds, fitted[-1], tables) | facts
+    summary = _summary(prepared, validation, splits, fitted[-1], tables) | facts
     with on_one_core():
         model = build_model(fitted, cohort, held, summary)
     result = Training(
         model=model,
         summary=summary,
-        predictions=predictions_table(prepared.rows(), cohort, held, folds),
+        predictions=predictions_table(prepared.rows(), cohort, held, splits),
         held_out=held.in_unit(cohort),
         waves=_waves_by_class(cohort),
         **tables,  # type: ignore[arg-type]
@@ -189,9 +270,9 @@ def _publish(
         warnings.warn(
             "The model is neither logged to MLflow nor registered: the template of a class with "
             "one subject is that person's pulse wave. Merge that class with another.",
-            stacklevel=4,
+            stacklevel=3,
         )
     elif model.caveat():
-        warnings.warn(model.caveat(), stacklevel=4)
+        warnings.warn(model.caveat(), stacklevel=3)
     progress = options.work.progress
     return publish("train", result, folder, progress, unwritten, metrics=result.metrics, **logged)

@@ -1,6 +1,7 @@
 """Test a saved model, as it is, on a new labelled cohort."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,11 +29,12 @@ from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.predictions import figures, predictions_table
 from ppgml.evaluation.resampling import flat, weighted_share
 from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
-from ppgml.extraction.batches import on_one_core
+from ppgml.extraction.batches import Progress, on_one_core
 from ppgml.extraction.extract import Extracted
 from ppgml.extraction.rows import ManifestRow, as_frame
+from ppgml.pipeline.recipes import Trusted
 from ppgml.pipeline.structure import recording_columns
-from ppgml.workflows.options import TARGET_OPTIONS, StudyOptions, study_options
+from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import READING, Prepared, announced, measure
 from ppgml.workflows.results import METRICS_FORMAT, ModelResult, claim_folder, publish
 
@@ -44,7 +46,6 @@ class Evaluation(ModelResult):
     shift: pd.DataFrame
 
 
-@study_options(without=(*TARGET_OPTIONS, "covariates", "site", "repeats"))
 def evaluate(
     model: Model | str | os.PathLike[str],
     manifest: Manifest,
@@ -52,7 +53,18 @@ def evaluate(
     target: str,
     out: str | os.PathLike[str] | None = None,
     coverage: float = 0.9,
-    **options: Any,
+    group: str | None = None,
+    fs: float | None = None,
+    channel: str | int | None = None,
+    polarity: str | None = None,
+    window_s: float | None = None,
+    encoding: str | None = None,
+    subgroups: Sequence[str] | None = None,
+    seed: int = 0,
+    trusted: Trusted = (),
+    n_jobs: int = 1,
+    cache: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Evaluation:
     """Test a saved model on a new labelled cohort, with nothing fitted again.
 
@@ -72,8 +84,30 @@ def evaluate(
         and nothing is logged to MLflow.
     coverage : float
         The stated coverage of the sets or intervals that is to be checked, from 0.5 to 0.99.
-    **options
-        Those of ``StudyOptions``.
+    group : str, optional
+        The column that names subjects; by default ``subject``.
+    fs : float, optional
+        The sampling rate in Hz. It overrides the manifest's cells and the files' timing.
+    channel : str or int, optional
+        The channel to read. By default it is found.
+    polarity : {"auto", "upright", "inverted"}, optional
+        Which way up the signal is. By default as in training.
+    window_s : float, optional
+        Cut each row's recording into windows of this length; by default the model's own, if any.
+    encoding : str, optional
+        The manifest's text encoding, such as "cp932". By default it is found.
+    subgroups : sequence of str, optional
+        Columns to break the results down by; by default the covariates, ``age`` and ``sex``.
+    seed : int
+        The seed of the resampling.
+    trusted : list of classes or their dotted names
+        Your own code that a recipe file or a model file may name.
+    n_jobs : int
+        Processes to work in; -1 for one on each core.
+    cache : path, optional
+        A folder that keeps each recording's measurements for the next run.
+    progress : callable, optional
+        Called with a task's name, its steps done and its steps in all.
 
     Returns
     -------
@@ -91,7 +125,20 @@ def evaluate(
     >>> evaluate(model, new, target="level").metrics["auroc"] > 0.9
     True
     """
-    settings = StudyOptions(**options)
+    settings = StudyOptions(
+        group=group,
+        fs=fs,
+        channel=channel,
+        polarity=polarity,
+        window_s=window_s,
+        encoding=encoding,
+        subgroups=subgroups,
+        seed=seed,
+        trusted=trusted,
+        n_jobs=n_jobs,
+        cache=cache,
+        progress=progress,
+    )
     check_coverage(coverage)
     model = model if isinstance(model, Model) else load_model(model, trusted=settings.trusted)
     scorer, card = scorer_of(model, settings.polarity), model.card
