@@ -210,6 +210,12 @@ def test_a_users_code_travels_with_the_logged_model(chain, cohort, folder, tmp_p
         assert logged.predict(rows).p_male[0] == pytest.approx(expected)
 
 
+def test_a_password_with_a_slash_is_hidden_and_an_unknown_alias_is_no_dead_server():
+    assert backend.place("postgresql://ann:se/cret@db/runs") == "postgresql://db/runs"
+    assert backend.cause(ValueError("cannot resolve alias")) == "cannot resolve alias"
+    assert backend.cause(OSError("Failed to resolve 'db'")) == "the server does not answer"
+
+
 def test_a_dead_server_is_reported_without_its_password(monkeypatch):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

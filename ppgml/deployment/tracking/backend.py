@@ -95,14 +95,14 @@ def place(uri: str) -> str:
 
 def _shown(text: object) -> str:
     """An address or an error as one short line, without the password of any URL in it."""
-    line = re.sub(r"://[^/\s]*@", "://", " ".join(str(text).split()))
+    line = re.sub(r"://\S*@", "://", " ".join(str(text).split()))
     return line if len(line) <= 300 else line[:297] + "..."
 
 
 def cause(error: BaseException) -> str:
     """Why MLflow failed, in a few words."""
     text = str(error)
-    if "Connection refused" in text or "Failed to establish" in text or "resolve" in text:
+    if "Connection refused" in text or "Failed to establish" in text or "Failed to resolve" in text:
         return "the server does not answer"
     if "timed out" in text:
         return "the server took too long to answer"
