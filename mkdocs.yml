@@ -31,7 +31,7 @@ plugins:
       handlers:
         python:
           options:
-            force_inspection: true # Some signatures and docstrings are completed on import.
+            force_inspection: true # The public names are imported lazily.
             extensions: [docs/site/docstrings.py]
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
