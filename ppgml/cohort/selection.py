@@ -45,12 +45,15 @@ class Cohort:
 
     @cached_property
     def labels(self) -> NDArray[Any]:
-        """What a model is fitted on."""
+        """Each row's class or measurement, as a model is fitted on it."""
         return self.target.labels(self.truth)
 
     @cached_property
     def cases(self) -> Ints:
-        """A number for each subject and label. It may describe the cohort, but no prediction."""
+        """A number for each row, shared by the rows that have one subject and one label.
+
+        Since it depends on the labels, it may be used to describe the cohort, but not to predict.
+        """
         pairs = np.column_stack([self.subjects, self.truth])
         return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
@@ -82,7 +85,7 @@ def reasons_left_out(study: Study, extracted: Extracted) -> list[str]:
 
 
 def loss_of_rows(study: Study, extracted: Extracted) -> str:
-    """The commonest reasons, if many rows are left out."""
+    """A sentence with the commonest reasons if many rows are left out; otherwise empty."""
     files = study.frame[list(study.recording_columns)].to_numpy()
     return commonest_reasons(reasons_left_out(study, extracted), files, "were left out")
 
@@ -120,7 +123,10 @@ def people(study: Study, extracted: Extracted) -> Ints:
 
 
 def check_size(target: Target, truth: Floats, groups: Any, n_folds: int, which: str) -> None:
-    """Raise unless these rows can be cross-validated. ``which`` says what subjects they are."""
+    """Raise unless these rows can be cross-validated.
+
+    ``which`` describes the subjects in the message, as in "labelled".
+    """
     sizes = [len(set(groups[truth == code])) for code in range(len(target.classes))]
     if sizes and sum(size >= 2 for size in sizes) < 2:
         counts = listing(f"{name}: {n}" for name, n in zip(target.classes, sizes, strict=True))
@@ -135,7 +141,7 @@ def check_size(target: Target, truth: Floats, groups: Any, n_folds: int, which: 
 
 
 def select_cohort(study: Study, extracted: Extracted) -> Cohort:
-    """The usable rows; raises if there are none."""
+    """The cohort of a study's usable rows; raises if there are none."""
     rows = np.flatnonzero(usable_rows(study, extracted))
     if not len(rows):
         first = int(study.labelled.argmax())

@@ -62,17 +62,17 @@ class Study:
 
     @property
     def labelled(self) -> Bools:
-        """Which rows have a label and a subject, and one that is new to the model under test."""
+        """Which rows have a label and a subject on whom no model under test was trained."""
         return np.isfinite(self.truth) & (self.subjects != "") & np.logical_not(self.trained_on)
 
     @property
     def one_label_each(self) -> bool:
-        """Whether every subject has one label. Only then can its recordings be pooled blindly."""
+        """Whether every subject has one label, so that pooling their rows needs no labels."""
         subjects, truth = self.subjects[self.labelled], self.truth[self.labelled]
         return len(set(zip(subjects, truth, strict=True))) == len(set(subjects))
 
     def take(self, rows: Ints) -> "Study":
-        """These rows, which may repeat."""
+        """The study with only these rows, which may repeat."""
         chosen = {"truth": self.truth[rows], "subjects": self.subjects[rows]}
         return replace(self, frame=self.frame.iloc[rows], **chosen)  # type: ignore[arg-type]
 
@@ -98,7 +98,10 @@ class Study:
 
 
 def says_simulated(frame: pd.DataFrame) -> bool:
-    """Whether a manifest has the mark, for recordings that do not carry their own."""
+    """Whether a manifest's column ``source`` marks its recordings as simulated.
+
+    That serves recordings that do not carry the simulator's mark themselves.
+    """
     return SIMULATED in map(cell_text, frame.get("source", ()))
 
 
@@ -154,7 +157,10 @@ def open_study(
 
 
 def _subjects(frame: pd.DataFrame, group: str | None, column: str) -> NDArray[np.object_]:
-    """With no column to name them, each row is a person; but the spans of one file are one."""
+    """The name of each row's subject.
+
+    Without a ``group`` column each row is a person, except that the spans of one file are one.
+    """
     if group:
         return np.array([known_text(cell) for cell in frame[group]], dtype=object)
     numbers: Any = range(len(frame))
@@ -183,6 +189,7 @@ def find_column(frame: pd.DataFrame, name: str, option: str) -> str:
 
 
 def _read(manifest: Manifest, encoding: str | None) -> tuple[pd.DataFrame, str]:
+    """The manifest as a frame, and the folder that messages leave out of its paths."""
     if isinstance(manifest, pd.DataFrame):
         if manifest.columns.has_duplicates:
             twice = manifest.columns[manifest.columns.duplicated()][0]

@@ -58,6 +58,7 @@ def cut_waves(signal: Floats, start: Floats, length: Floats, period: float, size
 
 @compiled
 def _value_at(signal: Floats, position: float) -> float:
+    """The signal at one fractional position, as ``sample_at`` describes."""
     if np.isnan(position) or not len(signal):
         return np.nan
     last = len(signal) - 1

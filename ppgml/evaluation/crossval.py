@@ -30,9 +30,12 @@ from ppgml.pipeline.structure import feature_names
 
 @dataclass(frozen=True)
 class Candidate:
-    """A predictor on the joined columns of some named parts; with none, a whole pipeline."""
+    """A predictor, and the parts of the design whose columns it is fitted on.
 
-    name: tuple[str, str]  # Its features, and its predictor.
+    With no parts, the predictor is a whole pipeline that takes the manifest's rows.
+    """
+
+    name: tuple[str, str]  # The names of its features and of its predictor.
     parts: tuple[str, ...]
     predictor: Any
 
@@ -52,7 +55,11 @@ class Design:
 
 @dataclass
 class FoldResult:
-    """Each candidate's output and class shares; and what explains the first candidate."""
+    """Each candidate's output and class shares in one fold.
+
+    If asked for, it also has the outputs of the first candidate's ``members``, and that candidate's
+    ``errors`` with each feature shuffled.
+    """
 
     outputs: list[Floats] = field(default_factory=list)
     shares: list[Floats] = field(default_factory=list)
@@ -130,7 +137,10 @@ def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: b
 
 
 def _column_names(name: str, part: Any, table: Any) -> list[str]:
-    """As the saved pipeline has them: ``family__column``, and a covariate's with no family."""
+    """A part's column names as the saved pipeline has them.
+
+    That is ``family__column``, but a recipe's or a covariate's get no prefix.
+    """
     prefix = "" if name in (RECIPE, COVARIATES) else f"{name}__"
     return [prefix + column for column in feature_names(part, np.shape(table)[-1])]
 

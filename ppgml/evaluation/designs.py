@@ -29,7 +29,9 @@ ALL = "all"
 def training_design(
     study: Study, recipe: Pipeline, choice: Any, seed: int
 ) -> tuple[Design, Pipeline]:
-    """The recipe with this last step or its own, as a design and as the pipeline to be saved.
+    """The design to cross-validate a recipe, and the pipeline to save.
+
+    A ``choice`` takes the place of the recipe's last step.
 
     A measurement gets a second candidate, the covariates alone, if there are any.
     """
@@ -59,7 +61,7 @@ def training_design(
 
 
 def covariates_design(study: Study, seed: int) -> Design:
-    """The covariates alone, in a linear model."""
+    """The design that has the covariates alone, in a linear model."""
     name = _linear(study)
     alone = Candidate((COVARIATES, name), (COVARIATES,), _predictor(name, None, study, seed))
     return Design(_covariate_part(study), [alone], seed)
@@ -68,7 +70,7 @@ def covariates_design(study: Study, seed: int) -> Design:
 def comparison_design(
     study: Study, recipe: Pipeline, families: Any, predictors: Any, seed: int
 ) -> tuple[Design, Structure]:
-    """Every family with every predictor; given covariates, both without and with them.
+    """The design of every family with every predictor, both without and with any covariates.
 
     With no predictors named, the recipe's features get its own last step and the others a linear
     model. The structure holds every featurizer, so that each recording is measured once.
@@ -93,10 +95,12 @@ def comparison_design(
 
 
 def _linear(study: Study) -> str:
+    """The name of the linear model that suits the study's target."""
     return "ordinal" if study.target.classes else "ridge"
 
 
 def _predictor(choice: Any, recipe: Any, study: Study, seed: int) -> Any:
+    """The predictor for a choice, where "recipe" stands for the recipe's own last step."""
     choice = recipe[-1] if isinstance(choice, str) and choice == RECIPE else choice
     return make_predictor(choice, study.target.classes, study.target.ordered, seed)
 
@@ -106,7 +110,10 @@ def _covariate_part(study: Study) -> dict[str, Any]:
 
 
 def _family(study: Study, structure: Structure, name: str, featurizer: Any) -> Any:
-    """From rows to a featurizer's scaled columns; for pairs to their change, and to Psi."""
+    """The pipeline from a manifest's rows to one featurizer's scaled columns.
+
+    For pairs it gives the columns' changes, and for the family "connectivity" also Psi.
+    """
     chain = chain_pipeline(structure)
     steps = [*chain.steps, ("measure", featurizer)]
     if study.paired:
@@ -117,7 +124,7 @@ def _family(study: Study, structure: Structure, name: str, featurizer: Any) -> A
 
 
 def _rows(families: Any, *, has_recipe: bool) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
-    """Each row's parts, and the featurizer of each part."""
+    """The parts of each row of a comparison, and the featurizer of each part but the recipe."""
     if families is None:
         families = [*FAMILIES, ALL, *([RECIPE] if has_recipe else [])]
     rows: dict[str, tuple[str, ...]] = {}

@@ -62,6 +62,10 @@ def _needs_calibration(estimator: Any) -> bool:
 def _fit(
     estimator: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int, names: Any = None
 ) -> Any:
+    """Fit an estimator with the ``groups`` if it takes them, or else with folds of whole groups.
+
+    An estimator with no ``cv`` is fitted plainly.
+    """
     if has_fit_parameter(estimator, "groups"):
         named = {"feature_names": names} if has_fit_parameter(estimator, "feature_names") else {}
         return estimator.fit(X, y, groups=groups, **named)
@@ -73,6 +77,7 @@ def _fit(
     rarest = min(len(np.unique(groups[codes == code])) for code in range(codes.max() + 1))
     folds = assign_folds(codes, groups, max(2, min(wanted, rarest)), 1, seed)[0]
     estimator.set_params(cv=splits(folds)).fit(X, y)
+    # The folds list rows of this training set, so the stated setting is put back.
     return estimator.set_params(cv=stated)
 
 

@@ -41,7 +41,7 @@ class HeldOut:
 
     @cached_property
     def weights(self) -> Floats:
-        """Each subject weighs 1 in all, however many recordings they gave."""
+        """Each row's weight. A subject weighs 1 in all, however many recordings they gave."""
         return 1 / np.bincount(self.subjects)[self.subjects]
 
     @cached_property
@@ -61,7 +61,7 @@ class HeldOut:
         )
 
     def in_unit(self, cohort: Cohort) -> "HeldOut":
-        """Each subject's mean if every subject of the cohort has one label; else as it is.
+        """The predictions averaged by subject if each subject has one label; else as they are.
 
         Where labels vary within a subject, averaging the recordings that share a label would use
         the answer to form the prediction.
@@ -82,7 +82,7 @@ class HeldOut:
         ]
 
     def confusion(self) -> Floats:
-        """Weight by true class (rows) and grade (columns), averaged over the repeats."""
+        """The confusion matrix of weights, true class by grade, averaged over the repeats."""
         size = len(self.target.classes)
         cells = (self.truth.astype(np.int64) * size + self.grades).ravel()
         weights = np.tile(self.weights, len(self.grades)) / len(self.grades)
@@ -90,10 +90,11 @@ class HeldOut:
 
 
 def knowing_nothing(cohort: Cohort, folds: Ints) -> HeldOut:
-    """The mean of the training folds; or the classes' shares, and the commonest as the grade.
+    """The predictions of a model that knows nothing of the subjects.
 
-    The shares are the whole cohort's. Those of the training folds would rank every held-out
-    subject slightly wrongly, and so make chance look worse than it is.
+    For a measurement that is the mean of the training folds. For classes it is their shares, with
+    the commonest as the grade. The shares are the whole cohort's. Those of the training folds would
+    rank every held-out subject slightly wrongly, and so make chance look worse than it is.
     """
     weights = 1 / np.bincount(cohort.subjects)[cohort.subjects]
     if size := len(cohort.target.classes):

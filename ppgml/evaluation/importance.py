@@ -19,13 +19,18 @@ from ppgml.pipeline.structure import feature_names, parts_of
 
 COVARIATES, RECIPE = "covariates", "recipe"
 _MOST_SHUFFLES = 5
-_ROWS = 200  # For each feature and fold, counting every shuffle.
+# At most this many rows are predicted for each feature and fold, counting every shuffle.
+_ROWS = 200
+# Shuffled tables are predicted together, in batches of about this many values.
 _MOST_CELLS = 4_000_000
 _MOST_SINGLE = 200  # The columns of a larger family mean nothing one by one.
 
 
 class Feature(NamedTuple):
-    """A column; with no name, a whole family; with no family either, nothing."""
+    """What is shuffled: one column, or a whole family if ``feature`` is empty.
+
+    With ``family`` empty too, nothing is shuffled, which gives the error to compare with.
+    """
 
     family: str = ""
     feature: str = ""
@@ -46,6 +51,7 @@ def shuffled_errors(
     own = np.tile(sample, n_shuffles)
     others = np.concatenate([rng.permutation(sample) for _ in range(n_shuffles)])
     weights = 1 / np.bincount(cohort.subjects)[cohort.subjects[test[own]]] * len(test) / len(own)
+    # `asks` sums the classes' probabilities into those of the target's yes-or-no questions.
     truth, asks = cohort.truth[test[own], np.newaxis], np.ones((1, 1))
     if size := len(target.classes):
         asks = np.array([np.isin(range(size), yes) for _, yes in target.questions], dtype=float).T
@@ -76,7 +82,10 @@ def importance_table(errors: Mapping[Feature, float]) -> pd.DataFrame:
 
 
 def features_of(name: str, part: Any, table: Any) -> list[Feature]:
-    """Each column of a fitted part. A recipe's families are the branches of its union."""
+    """A ``Feature`` for each column of a fitted part.
+
+    A recipe's families are the branches of its union.
+    """
     width = np.shape(table)[-1]
     if name == COVARIATES:  # The columns of one categorical covariate are shuffled together.
         return [
@@ -95,13 +104,16 @@ def definitions_in(estimators: list[Any]) -> dict[str, str]:
     found: dict[str, str] = {}
     for each in estimators:
         if hasattr(each, "describe_features"):
-            with suppress(NotFittedError):  # A pattern that a paired featurizer made a copy of.
+            # A paired featurizer fits a copy of the featurizer it was given, which itself stays
+            # unfitted.
+            with suppress(NotFittedError):
                 found |= dict(each.describe_features()[["name", "definition"]].to_numpy())
     changes = {f"change_{own}": f"{text.rstrip('.')}: its change." for own, text in found.items()}
     return DEFINITIONS | found | changes
 
 
 def _blocks(features: list[Feature]) -> dict[Feature, list[int]]:
+    """The columns to shuffle together: each family's, and each feature's in a small family."""
     sizes = Counter(each.family for each in features)
     blocks = defaultdict(list)
     for place, feature in enumerate(features):

@@ -43,9 +43,10 @@ def predictions_table(
 def figures(
     held: HeldOut, cohort: Cohort, baselines: dict[str, HeldOut], seed: int
 ) -> dict[str, Any]:
-    """``metrics`` in the cohort's unit and for single recordings; for classes, their details.
+    """A run's ``metrics``, and for classes its ``confusion`` and ``calibration``.
 
-    The scores of each of the ``baselines`` are under its name.
+    The metrics are in the cohort's unit, and under "recording/" for single recordings. The scores
+    of each of the ``baselines`` are under its name.
     """
     headline = held.in_unit(cohort)
     found = estimates(headline, seed)

@@ -14,6 +14,7 @@ from ppgml.evaluation.metrics import estimates
 from ppgml.evaluation.resampling import Estimate, flat
 from ppgml.formatting import interval
 
+# A subgroup with fewer subjects gets no scores.
 LEAST_SUBJECTS = 10
 _MOST_SUBGROUPS = 12
 _NO_SCORE = Estimate(np.nan, np.nan, np.nan)
@@ -43,7 +44,7 @@ def subgroup_columns(study: Study, names: Sequence[str] | None) -> pd.DataFrame:
             try:
                 values[name] = subgroup_columns(study, [name])[name]
             except InputError:
-                continue  # Nobody asked for it, so it is no mistake.
+                continue  # A default column that does not suit is skipped, as nobody asked for it.
     return pd.DataFrame(values, index=study.frame.index)
 
 
@@ -79,7 +80,10 @@ def part_scores(part: HeldOut, seed: int, least: int = LEAST_SUBJECTS) -> dict[s
 
 
 def _like(values: pd.Series) -> float:
-    """The ``like`` for a column's ranges: whole numbers stay so, and shares get two decimals."""
+    """The ``like`` that rounds a column's ranges.
+
+    Whole numbers stay whole, and shares get two decimals.
+    """
     if (values % 1 == 0).all():
         return 100
     largest = float(values.abs().max())
@@ -87,7 +91,11 @@ def _like(values: pd.Series) -> float:
 
 
 def _divide(by_unit: "pd.api.typing.SeriesGroupBy") -> list[tuple[str, np.ndarray]]:
-    """Categories as they are, and numbers in up to three ranges of like size."""
+    """The name and members of each subgroup that one column gives.
+
+    Categories stay as they are, as do up to five different numbers. Other numbers are cut into two
+    or three ranges of like size, and missing values make a subgroup of their own.
+    """
     values = by_unit.first()
     if not pd.api.types.is_numeric_dtype(values):
         parts = [(str(name), values == name) for name in sorted(values.dropna().unique())]

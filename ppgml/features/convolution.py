@@ -20,8 +20,9 @@ _SPACINGS_MS = (16, 24, 34, 48, 68)
 _CURVES = ("wave", "slope")
 _N_LEVELS = 3
 _SAMPLES = 128
+# The levels are learned from at most this many of the training waves.
 _MOST_FOR_LEVELS = 128
-_ROWS_AT_ONCE = 16  # Their taps fit in the processor's cache.
+_ROWS_AT_ONCE = 16  # The taps of so many waves fit in the processor's cache.
 
 
 class ConvolutionFeaturizer(WaveFeaturizer):
@@ -87,6 +88,7 @@ class ConvolutionFeaturizer(WaveFeaturizer):
         return np.concatenate([[ensemble.period_s], stretch(ensemble.mean, _SAMPLES) / height])
 
     def _taps(self, measures: Floats) -> Floats:
+        """What the kernels' taps read of each wave. A row of measures is a period, then a wave."""
         spacings_s = np.array(_SPACINGS_MS) / 1000
         return tap_values(measures[:, 1:], measures[:, 0], spacings_s, self.lowpass_hz)
 

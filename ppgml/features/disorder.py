@@ -23,6 +23,7 @@ _COLUMNS = [
     }.items()
 ]
 _ROWS = [SERIES.index(name) for name in ("interval", "height", "foot", "oddness")]
+# Beats with these reasons were not spoiled: they were kept, or only lack an end.
 _SOUND = ("", "cut off", "pause")
 
 
@@ -57,6 +58,7 @@ class DisorderFeaturizer(Featurizer):
         nearby = np.convolve(spoiled, np.ones(5))[2:-2]
         spoiled &= (beats.reason != "shape") | (nearby > 1)
         series[:, spoiled] = np.nan
+        # The interval that leads up to a spoiled beat is unsure too.
         series[0, :-1][spoiled[1:]] = np.nan
         intervals = np.exp(series[0])
         count, mean_s, _ = moments(intervals)

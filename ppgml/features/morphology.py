@@ -112,6 +112,7 @@ class MorphologyFeaturizer(WaveFeaturizer):
 
 
 def _variability(ensemble: Ensemble) -> list[float]:
+    """The ``_VARIABILITY`` columns, from the landmarks of each beat that was averaged."""
     beats, used = ensemble.beats, ensemble.used
     if beats is None or used is None or len(used) < _FEWEST_BEATS:
         return [np.nan] * len(_VARIABILITY)
@@ -120,6 +121,7 @@ def _variability(ensemble: Ensemble) -> list[float]:
     after = contour_points(signal, onset, peak, end)[:, 2:5].T  # Peak, notch and diastolic peak.
     foot, next_foot = sample_at(signal, onset), sample_at(signal, end)
     elapsed = after - onset
+    # Heights are measured from the line that joins a beat's foot to the next.
     heights = sample_at(signal, after) - foot - (next_foot - foot) * elapsed / (end - onset)
     relative = heights[0] * (len(used) / heights[0].sum())
     rows = map(moments, [relative, *(elapsed[:2] / STANDARD_FS), *(heights[1:] / heights[0])])

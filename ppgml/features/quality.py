@@ -66,7 +66,10 @@ class QualityFeaturizer(Featurizer):
 
 
 def _coverage(beats: Beats) -> float:
-    """Up to a beat at either end is cut off in any recording, and is not held against it."""
+    """The share of the time that lies in kept beats.
+
+    Any recording has up to a beat cut off at either end, and that time is not held against it.
+    """
     length_s = (beats.end_s - beats.onset_s)[beats.kept]
     allowance = 1.5 * length_s.mean()
     start = min(np.nanmin(beats.onset_s), allowance)
@@ -75,11 +78,13 @@ def _coverage(beats: Beats) -> float:
 
 
 def _agreement(ensemble: Ensemble) -> tuple[float, float]:
+    """The columns ``beat_correlation`` and ``snr_db``; NaN with fewer than two waves."""
     count = len(ensemble.waves)
     if count < 2:
         return np.nan, np.nan
     waves = ensemble.waves
-    if count > 50:  # One beat no longer sways the mean.
+    # Among so many, one beat no longer sways the mean, and need not be left out of it.
+    if count > 50:
         alike = correlations(waves, ensemble.mean).mean()
     else:
         alike = np.vdot(unit_shapes(waves), unit_shapes(waves.sum(axis=0) - waves)) / count

@@ -65,7 +65,8 @@ _GROUPS = {
     ],
 }
 _TIMING_S = 0.002  # A beat is not flagged for less than the timing can resolve.
-_LEAST_BASELINE_SWING = 0.015  # As a share of the pulse's height.
+# The baseline is used for breathing only if it swings by over this share of the pulse's height.
+_LEAST_BASELINE_SWING = 0.015
 
 
 class RhythmFeaturizer(Featurizer):
@@ -141,6 +142,7 @@ class RhythmFeaturizer(Featurizer):
         return np.array([value for name in self._groups() for value in measure[name]()])
 
     def _flag_shares(self, intervals: Floats) -> list[float]:
+        """The shares of the judged intervals that fall below and above their tolerance limits."""
         periods = intervals[np.isfinite(intervals)]
         low, high = tolerance_limits(periods, window=int(self.window), coverage=self.coverage)
         judged = np.count_nonzero(np.isfinite(low)) or np.nan
@@ -167,12 +169,16 @@ def beat_intervals(beats: Beats) -> tuple[Floats, Floats]:
 
 
 def _time_measures(beats: Beats, intervals: Floats) -> list[float]:
+    """The columns of the group "time". With no interval, the mean comes from the pulse rate."""
     mean, *others = variability.time_measures(intervals)
     return [60 / beats.pulse_bpm if np.isnan(mean) else mean, *others]
 
 
 def _if_clear(beats: Beats, intervals: Floats) -> Floats:
-    """The intervals, unless they are scraps: beats that survive heavy motion look irregular."""
+    """The intervals if they fill 40 % of the time or 20 come in a row; otherwise none.
+
+    The scattered beats that survive heavy motion would look irregular.
+    """
     known = np.isfinite(intervals)
     if intervals[known].sum() / beats.recording.duration_s >= 0.4:
         return intervals
@@ -181,13 +187,16 @@ def _if_clear(beats: Beats, intervals: Floats) -> Floats:
 
 
 def _band_powers(time_s: Floats, intervals: Floats) -> list[float]:
-    # The windows fall short of the stated lengths by the beats that the two ends cut off.
+    """The intervals' LF power, their HF power, and the ratio of the two."""
+    # The windows are 6 s short of two minutes and of one, to allow for the beats that the two ends
+    # of a recording cut off.
     low = band_power(time_s, intervals, 0.04, 0.15, 114)
     high = band_power(time_s, intervals, 0.15, 0.4, 54)
     return [low, high, np.divide(low, high)]
 
 
 def _breathing_hz(beats: Beats, time_s: Floats, intervals: Floats) -> float:
+    """The breathing rate, from the beats' intervals, heights and levels; NaN if it is unclear."""
     recording = beats.recording
     if recording.duration_s < WINDOW_S or beats.kept.sum() < 8:
         return np.nan

@@ -116,7 +116,7 @@ class SpectralFeaturizer(WaveFeaturizer):
         self.n_coefficients_ = int(self.n_coefficients or np.nan_to_num(count, nan=1))
 
     def _spectra(self, waves: Floats) -> tuple[Floats, Floats]:
-        """Coefficients and energies, from number 1 on."""
+        """The waves' coefficients and energies, leaving out the one that holds the mean."""
         if self.basis == _LEARNED:
             coefficients = (waves - self.mean_) @ self.components_.T
             return coefficients, coefficients**2
@@ -157,6 +157,7 @@ def _columns(basis: str, n_coefficients: int, energy_share: float) -> tuple[Colu
 
 
 def _fourier_measures(ensemble: Ensemble) -> Floats:
+    """The ``_FOURIER_COLUMNS`` of an ensemble."""
     spectrum = harmonics(ensemble.mean)
     first = np.full(_N_HARMONICS, np.nan, dtype=np.complex128)
     first[: len(spectrum)] = spectrum[:_N_HARMONICS]
@@ -167,6 +168,7 @@ def _fourier_measures(ensemble: Ensemble) -> Floats:
     powers = band_powers(np.abs(spectrum) ** 2, ensemble.period_s, _BANDS_HZ)
     if ensemble.beats is not None:
         recording = ensemble.beats.recording
+        # A band is NaN if the filter or the device's rate has cut away any of it.
         low_hz, high_hz = recording.band_hz
         top_hz = min(high_hz, recording.source.fs / 2)
         powers[(_BANDS_HZ[:, 0] < low_hz) | (_BANDS_HZ[:, 1] > top_hz)] = np.nan

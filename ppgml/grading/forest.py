@@ -4,7 +4,7 @@ scikit-learn's own tree objects do not load across its versions. A forest here i
 
 - ``roots``: each tree's first node.
 - ``column`` and ``threshold``: a row goes to the next node if its value is at most the threshold.
-- ``right``: where it goes otherwise; at a leaf, minus one less the leaf's row in ``values``.
+- ``right``: where it goes otherwise. At a leaf it is ``-1 - k``, for row k of ``values``.
 - ``values``: each leaf's mean targets.
 """
 
@@ -20,8 +20,10 @@ from ppgml.errors import InputError
 
 Forest: TypeAlias = dict[str, NDArray[Any]]
 
+# Each split chooses among this share of the columns.
 _COLUMN_SHARE = 0.2
-_MOST_LEAVES = 800  # About; it bounds the size of the model file, whatever that of the cohort.
+# A tree has at most about this many leaves, which bounds the model file whatever the cohort's size.
+_MOST_LEAVES = 800
 
 
 def grow_forest(
@@ -29,8 +31,8 @@ def grow_forest(
 ) -> tuple[Forest, Floats]:
     """The forest, and each row's prediction by the trees that left its fold out.
 
-    Each tree leaves out one fold, so held-out predictions need no second forest. Like those of
-    ``held_out_path``, all predictions are less the mean of the training targets.
+    Each tree leaves out one fold, so held-out predictions need no second forest. As in
+    ``held_out_path``, the mean of the training targets is subtracted from all predictions.
     """
     rows, held_out = X.astype(np.float32), np.zeros(targets.shape)
     names, trees = np.unique(folds), []
@@ -85,7 +87,10 @@ def _walk(
     right: NDArray[np.int32],
     values: NDArray[np.float32],
 ) -> tuple[Floats, bool]:
-    """The sum over trees, and whether every step led forwards and stayed within the arrays."""
+    """The sum of the trees' predictions, and whether the forest is sound.
+
+    It is sound if every step led forwards and stayed within the arrays.
+    """
     total = np.zeros((len(X), values.shape[1]))
     n_nodes = min(len(column), len(threshold), len(right))
     for first in range(0, len(X), 64):  # A block of rows, so that a tree stays in the cache.

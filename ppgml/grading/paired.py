@@ -174,6 +174,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         ]
 
     def _fit(self, X: Any, y: Any) -> Floats:
+        """Fit the featurizer on both visits of the usable pairs, and give the table of changes."""
         self.check_params()
         check_frame(X)
         if not len(X):
@@ -193,6 +194,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return self._table(pairs, measured if pairs.usable.any() else None)
 
     def _name_columns(self, count: int) -> list[str]:
+        """The names of the output's columns, where the featurizer itself gives ``count``."""
         psi = PSI if self.references_ else []
         if self.featurizer is not None:
             try:
@@ -207,6 +209,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return [*names, *psi, SITE_DISTANCE] if psi else names
 
     def _read(self, X: Any) -> Pairs:
+        """Check X against what was fitted, and take its recordings through the stages."""
         check_is_fitted(self)
         self.check_params()
         check_frame(X)
@@ -226,6 +229,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return np.asarray(table, dtype=np.float64)
 
     def _table(self, pairs: Pairs, measured: Floats | None) -> Floats:
+        """The output, from what ``_measure`` gave. An unusable pair's row is NaN."""
         table = np.full((len(pairs.reasons), len(self.columns_)), np.nan)
         if measured is not None:
             if self.featurizer is None:
@@ -236,6 +240,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         return table
 
     def _connectivity_columns(self, pairs: Pairs) -> list[Floats]:
+        """The usable pairs' columns that come from connectivity, in the order of their names."""
         connectivity, default = _connectivity(self), self.featurizer is None
         if connectivity is None or not (default or self.references_):
             return []
@@ -268,7 +273,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
 
 
 def paired_columns(pairing: ResponseFeaturizer) -> tuple[str, ...]:
-    """The columns whose recordings it takes."""
+    """The columns of a frame whose recordings a ``ResponseFeaturizer`` reads."""
     wanted = getattr(pairing, "references_", _connectivity(pairing) is not None)
     return VISITS + REFERENCES if wanted else VISITS
 
@@ -285,11 +290,12 @@ def _featurizer(pairing: ResponseFeaturizer) -> Any:
 
 
 def _connectivity(pairing: ResponseFeaturizer) -> ConnectivityFeaturizer | None:
+    """The featurizer that gives the connectivity functions; None for "drop"."""
     if isinstance(pairing.connectivity, str):
         return None
     return default_connectivity() if pairing.connectivity is None else pairing.connectivity
 
 
 def _visits(pairs: Pairs, rows: Any) -> NDArray[np.object_]:
-    """Before and after by turns, so that a patient's recordings stay neighbours."""
+    """These pairs' values, before and after by turns, so that a patient's stay neighbours."""
     return np.column_stack([pairs.values[visit][rows] for visit in VISITS]).ravel()

@@ -46,7 +46,10 @@ def default_featurizer() -> FeatureUnion:
 
 
 def default_connectivity() -> ConnectivityFeaturizer:
-    """With level slicing, f jumps when a plateau of the wave crosses into the next grey level."""
+    """The featurizer behind Psi, which slices by threshold.
+
+    With level slicing, f jumps when a plateau of the wave crosses into the next grey level.
+    """
     return ConnectivityFeaturizer(slicing="threshold")
 
 
@@ -57,7 +60,7 @@ def chosen_measures(featurizer: FeatureUnion, table: Floats) -> Floats:
 
 
 def functions_of(connectivity: ConnectivityFeaturizer, values: Any) -> dict[str, Floats]:
-    """Both connectivity functions, a row a value; NaN for one that is unusable or None."""
+    """Both connectivity functions by name, with a row for each value; NaN if unusable or None."""
     known = np.array([value is not None for value in values], dtype=bool)
     names = list(connectivity.get_feature_names_out())
     table = np.full((len(known), len(names)), np.nan)

@@ -29,7 +29,7 @@ class Pairs:
     Attributes
     ----------
     values : dict of arrays
-        By column, a value a row; None for a blank reference.
+        For each column of recordings, each row's value; None for a blank reference.
     reasons : list of str
         Why each pair is unusable; empty where it is usable.
     """
@@ -114,6 +114,7 @@ def _named(cells: pd.Series) -> Bools:
 
 
 def _absent(cell: Any) -> bool:
+    """Whether a cell names no recording: it is blank, or is the empty digest of a blank."""
     if isinstance(cell, Digest):
         return not (cell.reason or cell.fingerprint or cell.measures)
     return is_blank(cell)

@@ -24,7 +24,10 @@ from ppgml.grading.paired_defaults import (
 from ppgml.grading.paired_inputs import REFERENCES, VISITS, default_stages
 
 WAVE_DIFFERENCE = "wave_difference_pct"
+# A recording with fewer averaged beats gets a warning.
 _FEW_BEATS = 15
+# Two sites that were recorded together have one pulse, so rates further apart than this share get a
+# warning.
 _RATES_AGREE = 0.1
 _WholeAndHalves = list[Ensemble | Unusable]
 
@@ -72,6 +75,10 @@ def assess(recordings: Mapping[str, Recording], polarity: str, noise_floor: floa
 
 
 def _whole_and_halves(recording: Recording, polarity: str) -> _WholeAndHalves:
+    """The ensembles of a recording, of its first half and of its second half.
+
+    Any of them may be ``Unusable``. The halves take the polarity that was found for the whole.
+    """
     stages = default_stages().set_params(conditioner__polarity=polarity)
     whole = stages.transform([recording])[0]
     if isinstance(whole, Unusable):
@@ -85,6 +92,7 @@ def _whole_and_halves(recording: Recording, polarity: str) -> _WholeAndHalves:
 
 
 def _changes(parts: Mapping[str, _WholeAndHalves]) -> pd.DataFrame:
+    """The table of each measure's change between the visits, beside that between halves."""
     values = [part for visit in VISITS for part in parts[visit]]
     featurizer = default_featurizer()
     with config_context(transform_output="default"):
@@ -101,6 +109,7 @@ def _changes(parts: Mapping[str, _WholeAndHalves]) -> pd.DataFrame:
 
 
 def _psi(parts: Mapping[str, _WholeAndHalves], noise_floor: float) -> pd.DataFrame:
+    """The table of f, Psi and the grade, with a row for each connectivity function."""
     found = {name: functions_of(default_connectivity(), each) for name, each in parts.items()}
     rows = []
     for kind in FUNCTIONS:
@@ -121,11 +130,15 @@ def _psi(parts: Mapping[str, _WholeAndHalves], noise_floor: float) -> pd.DataFra
 
 
 def _between_halves(before: Floats, after: Floats) -> Any:
-    """The larger of the two visits' differences between their halves."""
+    """The larger of the two visits' differences between their halves.
+
+    Each argument holds the values of the whole recording, of its first half and of its second.
+    """
     return np.fmax(np.abs(before[2] - before[1]), np.abs(after[2] - after[1]))
 
 
 def _beyond(change: pd.Series, between_halves: pd.Series) -> pd.Series:
+    """Whether each change exceeds the difference between halves; NA if either is unknown."""
     known = change.notna() & between_halves.notna()
     return (change.abs() > between_halves).astype("boolean").where(known)
 
@@ -138,6 +151,7 @@ def _wave_difference(first: Any, second: Any) -> float:
 
 
 def _notes(psi: pd.DataFrame, changes: pd.DataFrame, grade: str | None) -> Iterator[str]:
+    """Notes on how to read the result: functions that disagree, and changes that may be chance."""
     within = "is no larger than that between the two halves of one recording"
     if grade and psi.grade.nunique() > 1:
         yield f"The two functions give {' and '.join(map(repr, psi.grade))}; the lower counts."
@@ -152,6 +166,7 @@ def _notes(psi: pd.DataFrame, changes: pd.DataFrame, grade: str | None) -> Itera
 
 
 def _doubts(recordings: Mapping[str, Recording], found: Mapping[str, Ensemble]) -> Iterator[str]:
+    """Warnings about the recordings: their own, few beats, copies, and unlike polarity or pulse."""
     beats = {name: ensemble.beats for name, ensemble in found.items() if ensemble.beats}
     for name, each in beats.items():
         yield from (f"{name}: {warning}" for warning in each.warnings)

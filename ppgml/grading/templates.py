@@ -51,7 +51,8 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
     ['early']
     """
 
-    decision = "balanced"  # As in OrdinalClassifier: a saved model then grades as predict does.
+    # As in OrdinalClassifier, this makes a saved model grade as predict does.
+    decision = "balanced"
 
     def learn(self, measures: Floats, y: Any) -> None:
         labels = class_labels(self, y, len(measures))
@@ -66,12 +67,14 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
         def loss(log_sharpness: float) -> float:
             sharpness = np.exp(log_sharpness)
             chances = log_softmax(log_shares + sharpness * closeness, axis=1)
-            # The first term is a prior, which keeps it finite where the classes part fully.
+            # The first term is a prior, which keeps the sharpness finite if the classes do not
+            # overlap.
             return sharpness - chances[np.arange(len(codes)), codes].sum()
 
         self.sharpness_ = float(np.exp(minimize_scalar(loss, bounds=(-6, 6), method="bounded").x))
 
     def _closeness(self, waves: Floats) -> Floats:
+        """For each wave and template, minus the log of how far their correlation is from 1."""
         best = np.column_stack([match_template(waves, wave, 0)[:, 0] for wave in self.templates_])
         return -np.log(1 + _CLOSEST - best)
 
@@ -83,7 +86,7 @@ class TemplateClassifier(ClassifierMixin, TemplateMatcher):
         return np.where(self.class_shares_ > 0, evidence, -np.inf)
 
     def predict_proba(self, X: Any) -> Floats:
-        """A row a recording, a column for each of ``classes_``."""
+        """The probabilities, with a row for each recording and a column for each class."""
         proba = softmax(self._evidence(X), axis=1) * self.class_shares_
         return proba / proba.sum(axis=1, keepdims=True)
 

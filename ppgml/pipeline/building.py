@@ -24,7 +24,7 @@ Recipe: TypeAlias = str | os.PathLike[str] | Pipeline
 
 
 def open_recipe(recipe: Recipe, trusted: Trusted = ()) -> Pipeline:
-    """An unfitted pipeline that starts with a reader."""
+    """A recipe as an unfitted pipeline that starts with a reader."""
     if not isinstance(recipe, str | os.PathLike | Pipeline):
         raise InputError(
             f"recipe must be a name, a path or a Pipeline; got {type(recipe).__name__}."
@@ -42,7 +42,7 @@ def with_reader(pipeline: Pipeline) -> Pipeline:
 
 
 def with_settings(pipeline: Any, *, channel: Any = None, polarity: str | None = None) -> Any:
-    """A copy that reads this channel and takes this polarity; with neither, the pipeline."""
+    """A copy of the pipeline with this channel and polarity; with neither, the pipeline itself."""
     settings = {"channel": (DeviceReader, channel), "polarity": (SignalConditioner, polarity)}
     for parameter, (kind, value) in settings.items():
         if value is None:
@@ -62,18 +62,20 @@ def with_settings(pipeline: Any, *, channel: Any = None, polarity: str | None = 
 
 
 def as_pipeline(steps: Sequence[Any]) -> Pipeline:
-    """These steps, numbered."""
+    """A pipeline of these steps, which are named by number."""
     return Pipeline([(f"step_{number}", step) for number, step in enumerate(steps)])
 
 
 def ends_in_predictor(pipeline: Any) -> bool:
-    """Whether its last step is a classifier or a regressor."""
+    """Whether a pipeline's last step is a classifier or a regressor."""
     return bool(is_classifier(pipeline) or is_regressor(pipeline))
 
 
 def feature_steps(recipe: Pipeline) -> Pipeline | None:
     """The steps that make a scaled table; None if the last step takes the waves itself."""
-    if not ends_in_predictor(recipe):  # A bare table, with missing values and mixed units.
+    # A recipe with no predictor gives a bare table, with missing values and mixed units, so it
+    # needs a scaler.
+    if not ends_in_predictor(recipe):
         bare = not isinstance(recipe[-1], Stage)
         return Pipeline([*recipe.steps, ("scaler", FamilyScaler())]) if bare else None
     steps = recipe[:-1]
@@ -92,7 +94,7 @@ def with_covariates(
 
 
 def covariate_steps(frame: pd.DataFrame, covariates: Sequence[str]) -> ColumnTransformer:
-    """The covariates as numbers. Together they weigh as one family, and each as much as any."""
+    """The transformer of covariates to numbers. They weigh alike, and together as one family."""
     weight = float(1 / np.sqrt(len(covariates)))
     branches = []
     for number, name in enumerate(covariates):

@@ -21,7 +21,9 @@ from ppgml.errors import InputError
 from ppgml.features.quality import QualityFeaturizer
 from ppgml.grading.paired_inputs import default_stages
 
+# The length in seconds and the rate in Hz of each example recording.
 _SHAPES = [(12, 100), (3, 500), (40, 25), (8, 100), (15, 64), (9, 125), (20, 200)]
+# The example in this row is replaced by a flat line.
 _FLAT = 3
 _LABELS = np.array([0, 1, 0, 1, 1, 0, 1])
 
@@ -64,7 +66,7 @@ def check_contract(estimator: Stage | Featurizer) -> None:
 
 
 def example_input(estimator: Stage | Featurizer) -> NDArray[np.object_]:
-    """Simulated values of the kind that it takes. A featurizer gets those of every stage."""
+    """Simulated values of the kind that an estimator takes. A featurizer gets ensembles."""
     values = _values()
     if isinstance(estimator, Featurizer):
         return values[-1].copy()
@@ -104,6 +106,7 @@ def _content(value: Any) -> Any:
 
 
 def _same(found: Any, wanted: Any) -> None:
+    """Raise unless two outputs agree: values exactly, and numbers to within rounding."""
     found, wanted = np.asarray(found), np.asarray(wanted)
     if wanted.dtype == object:
         np.testing.assert_equal(list(map(_content, found)), list(map(_content, wanted)))
@@ -184,6 +187,7 @@ def _names_columns(estimator: Any, X: Any) -> None:
         _require(all(estimator.describe_features()["definition"]), "a definition is empty")
 
 
+# The docstring of each check is shown to the user when that check fails.
 _CHECKS: tuple[Callable[[Any, Any], None], ...] = (
     _repeats,
     _treats_rows_alone,

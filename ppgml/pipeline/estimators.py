@@ -24,16 +24,22 @@ def _log_loss(estimator: Any, X: Any, y: Any) -> float:
 
 
 def _mean_recall(estimator: Any, X: Any, y: Any) -> float:
+    """The balanced accuracy, over the classes that a fold has."""
     right = estimator.predict(X) == y
     return float(np.mean([right[y == name].mean() for name in np.unique(y)]))
 
 
 def _tuned(estimator: Any, scoring: Any = "neg_mean_squared_error", **grid: Any) -> GridSearchCV:
+    """A search of this grid of an estimator's parameters, in three folds."""
     return GridSearchCV(estimator, grid, scoring=scoring, cv=3)
 
 
 def _logistic() -> GridSearchCV:
-    """scikit-learn 1.10 replaced ``C`` by its inverse, ``alpha``."""
+    """A logistic regression whose penalty is tuned.
+
+    The grid's key depends on the version: scikit-learn 1.10 replaced ``C`` by its inverse,
+    ``alpha``.
+    """
     model, penalties = LogisticRegression(max_iter=1000), [100, 10, 1, 0.1, 0.01]
     if "alpha" in model.get_params():
         return _tuned(model, _log_loss, alpha=penalties)
@@ -59,7 +65,7 @@ REGRESSORS: dict[str, Callable[[], Any]] = {
 
 
 def make_predictor(choice: Any, classes: Sequence[Any], ordered: bool, seed: int) -> Any:
-    """A named or given last step, told the classes' order and seeded if it was not.
+    """A copy of a named or given last step, with the classes' order set, and a seed if it had none.
 
     With no classes the target is a measurement, and the step a regressor.
     """

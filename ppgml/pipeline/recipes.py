@@ -106,6 +106,7 @@ def _with_families(pipeline: Pipeline) -> Pipeline:
 
 
 def _check_layout(recipe: Any) -> None:
+    """Raise unless parsed YAML has the keys of a recipe, in a format that is known."""
     steps = recipe.get("steps") if isinstance(recipe, dict) else None
     if not (isinstance(steps, dict) and steps):
         raise InputError("a recipe needs 'steps', a mapping of names to estimators.")
@@ -125,9 +126,11 @@ class _Builder:
         self.trusted, self.count = trusted, 0
 
     def named(self, steps: dict[Any, Any]) -> list[tuple[str, Any]]:
+        """A mapping of names to steps, as the list of pairs that scikit-learn takes."""
         return [(str(name), self.step(step)) for name, step in steps.items()]
 
     def step(self, step: Any) -> Any:
+        """One step, from a class's name or a mapping. "passthrough" and "drop" stay as text."""
         if step in ("passthrough", "drop"):
             return step
         if isinstance(step, str):
@@ -137,6 +140,7 @@ class _Builder:
         return self.value(step)
 
     def value(self, value: Any) -> Any:
+        """Any YAML value, with each mapping in it that has a "class" built as an estimator."""
         self.count += 1
         if self.count > _MOST_VALUES:
             raise InputError(f"a recipe may hold at most {_MOST_VALUES} values. Shorten it.")
@@ -165,7 +169,7 @@ class _Builder:
 
 
 def _exponent_as_number(value: Any) -> Any:
-    """YAML 1.1 reads ``1e-3`` as text."""
+    """Text such as ``1e-3`` as a float, since YAML 1.1 does not read it as one."""
     try:
         return float(value) if isinstance(value, str) and "e" in value.lower() else value
     except ValueError:
@@ -173,6 +177,7 @@ def _exponent_as_number(value: Any) -> Any:
 
 
 def _estimator_class(name: str, trusted: set[str]) -> type:
+    """The class that a recipe names, if it is an estimator of ppgml or scikit-learn, or trusted."""
     module, _, short = name.rpartition(".")
     parts = module.split(".")
     found = None

@@ -134,7 +134,10 @@ def calibration(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _questions(held: HeldOut) -> list[tuple[str, Bools, Floats, str]]:
-    """The questions that have both answers in this cohort, each with its colour."""
+    """The target's yes-or-no questions, each with its name, truth, probabilities and colour.
+
+    A question is left out if everyone in the cohort has the same answer.
+    """
     answers = held.answers()
     count = len(answers)
     shades = colours(count + 1, ordered=True)[1:] if held.target.ordered else colours(count)
@@ -143,13 +146,14 @@ def _questions(held: HeldOut) -> list[tuple[str, Bools, Floats, str]]:
 
 
 def _square(ax: "Axes", held: HeldOut, corner: Any) -> None:
+    """Finish a square plot of percentages, with its diagonal and its legend."""
     ax.plot([0, 100], [0, 100], color=GREY, lw=0.8, ls="--", zorder=0)
     ax.set(xlim=(-2, 102), ylim=(-2, 102), aspect="equal")
     legend_of_classes(ax, corner, label(held.target.name))
 
 
 def _mean_roc(yes: Bools, proba: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The repeats' curves, averaged at each rate of false alarms, in percent."""
+    """The mean of the repeats' ROC curves at each rate of false alarms, in percent."""
     grid = np.linspace(0, 1, 401)
     curves = [roc_curve(yes, each, sample_weight=weights)[:2] for each in proba]
     found = np.mean([np.interp(grid, *curve) for curve in curves], axis=0)

@@ -104,6 +104,7 @@ def ranking(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     'AUROC'
     """
     whole, metric = part_of(result, "table", "ranking", "compare"), result.summary["metric"]
+    # The last row is chance, which is drawn as a line.
     table, places = whole.iloc[:-1], np.arange(len(whole) - 1)
     joined, alone = table.features.str.endswith(f" + {COVARIATES}"), table.features == COVARIATES
     kinds = (
@@ -199,6 +200,7 @@ def shift(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _bars(ax: "Axes", names: Any, values: Any, shades: Any) -> None:
+    """Draw a named horizontal bar for each value, with the first at the top."""
     ax.barh(range(len(names)), values, 0.65, color=shades)
     ax.set_yticks(range(len(names)), [label(name, 38) for name in names])
     ax.set_ylim(max(len(names), 4) - 0.4, -0.6)

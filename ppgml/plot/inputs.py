@@ -59,13 +59,16 @@ def as_ensemble(source: Any, plot: str) -> Ensemble:
 
 
 def as_named(source: Any, plot: str) -> dict[Any, Ensemble]:
-    """The waves to compare by their names, or a single one under None."""
+    """The averaged waves to compare, by name. A single source is under the key None."""
     named = source if isinstance(source, Mapping) and source else {None: source}
     return {name: as_ensemble(each, plot) for name, each in named.items()}
 
 
 def part_of(result: Any, name: str, plot: str, maker: str) -> Any:
-    """An attribute of a result; ``maker`` names the functions whose results have it."""
+    """A result's attribute ``name``; raises if the result lacks it or it is empty.
+
+    For the message, ``plot`` names the caller and ``maker`` the functions whose results have it.
+    """
     found = getattr(result, name, None) if hasattr(result, "held_out") else None
     if found is None:
         raise InputError(f"plot.{plot} takes what {maker} returns; got {type(result).__name__}.")
@@ -75,7 +78,7 @@ def part_of(result: Any, name: str, plot: str, maker: str) -> Any:
 
 
 def held_out_of(result: Any, plot: str, *, classes: bool) -> HeldOut:
-    """A result's predictions, which must be of classes or of a measurement."""
+    """A result's held-out predictions; raises if its target is of the wrong kind for the plot."""
     held = part_of(result, "held_out", plot, "train, evaluate or compare")
     if bool(held.target.classes) != classes:
         kind, other = ("classes", "estimates") if classes else ("a measurement", "confusion")

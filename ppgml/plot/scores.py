@@ -57,6 +57,7 @@ def timeline(scores: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _of_one_recording(scores: Any) -> pd.DataFrame:
+    """The windows that were read, in order of time; raises unless they are of one recording."""
     if not isinstance(scores, pd.DataFrame) or not {"start_s", "end_s", "status"} <= set(scores):
         raise InputError(
             "plot.timeline takes a table with start_s and end_s. "
@@ -77,6 +78,7 @@ def _of_one_recording(scores: Any) -> pd.DataFrame:
 
 
 def _grades(ax: "Axes", scores: pd.DataFrame, start_s: Any, end_s: Any) -> None:
+    """Draw a lane for each class, marked where it is the grade or cannot be ruled out."""
     grades = np.array([cell_text(cell) for cell in scores.grade])
     classes = [name[2:] for name in scores if name.startswith("p_")] or sorted(set(grades) - {""})
     sets = [f"|{cell_text(cell)}|" for cell in scores.get("not_ruled_out", grades)]
@@ -95,6 +97,7 @@ def _grades(ax: "Axes", scores: pd.DataFrame, start_s: Any, end_s: Any) -> None:
 
 
 def _estimates(ax: "Axes", scores: pd.DataFrame, start_s: Any, end_s: Any) -> None:
+    """Draw the estimates and their intervals as steps, which break where windows lie apart."""
     time_s = np.column_stack([start_s, end_s, end_s]).ravel()
     apart = np.append(start_s[1:] > end_s[:-1] + 1e-6, False)
 

@@ -161,7 +161,7 @@ def pulse_rate(
             ax.plot(time_s, np.where(trusted, rate, np.nan), color=BLUE, marker=dots)
             ax.lines[-1].set_label("trusted")
         shade(ax, edges_s[:-1], edges_s[1:], ~trusted, "not trusted")
-        if len(known := rate[np.isfinite(rate)]):  # A steady rate must look steady.
+        if len(known := rate[np.isfinite(rate)]):  # Margins keep a steady rate looking steady.
             ax.set_ylim(known.min() - 10, known.max() + 10)
         else:
             ax.set_yticks([])
@@ -213,7 +213,10 @@ def motion(source: Source, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _outline(signal: Floats, fs: float) -> tuple[Floats, Floats]:
-    """Times and values to draw: each stretch's least and greatest, so that no spike is lost."""
+    """The times and values with which to draw a signal.
+
+    A long signal is thinned to the least and greatest of each stretch, so that no spike is lost.
+    """
     step = len(signal) // _MOST_POINTS
     if step < 3:
         return np.arange(len(signal)) / fs, signal

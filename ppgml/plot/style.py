@@ -48,7 +48,7 @@ _STYLE: dict[Any, Any] = {
 
 
 def style() -> dict[Any, Any]:
-    """matplotlib's settings for the shared look, with fonts for as many scripts as there are."""
+    """matplotlib's settings for the shared look, with any installed fonts for East Asian text."""
     from matplotlib.font_manager import fontManager
 
     installed = {font.name for font in fontManager.ttflist}
@@ -58,9 +58,9 @@ def style() -> dict[Any, Any]:
 
 @contextmanager
 def drawing(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> Iterator["Axes"]:
-    """The axes to draw on inside the block, where text is drawn as it is.
+    """Give the axes to draw on. Inside the block, a ``$`` in text is not read as mathematics.
 
-    With None they are those of a new figure of this size in inches, in the shared style.
+    If ``ax`` is None, they are those of a new figure of this size in inches, in the shared style.
     """
     import matplotlib
     from matplotlib.text import Text
@@ -73,13 +73,15 @@ def drawing(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.0)) -> Iterat
             ax = pyplot.subplots(figsize=size, layout="constrained")[1]
         before = {text.get_text() for text in ax.findobj(Text)}
         yield ax
-        for text in ax.findobj(Text):  # A title or a tick that was there already is not literal.
+        # A title or tick that existed before the block keeps its own setting when its text is
+        # replaced, so new text with a `$` is made literal here.
+        for text in ax.findobj(Text):
             if "$" in text.get_text() and text.get_text() not in before:
                 text.set_parse_math(False)
 
 
 def colours(count: int, *, ordered: bool = False) -> list[str]:
-    """A colour a class: from cool to warm if they are ordered, else as distinct as can be."""
+    """A colour for each class: from cool to warm if they are ordered, else all distinct."""
     if not ordered:
         return [_DISTINCT[index % len(_DISTINCT)] for index in range(count)]
     from matplotlib.colors import LinearSegmentedColormap, to_hex
@@ -89,7 +91,10 @@ def colours(count: int, *, ordered: bool = False) -> list[str]:
 
 
 def label(text: object, most: int = 32) -> str:
-    """A user's text as a label of one short line, which a legend will not skip."""
+    """A user's text as a label of one line, cut to ``most`` characters.
+
+    matplotlib's legends skip a label that starts with "_", so that gets an invisible prefix.
+    """
     line = " ".join(str(text).split())
     if len(line) > most:  # Cut in the middle, since like names tend to differ at the end.
         line = line[: most // 2] + "\N{HORIZONTAL ELLIPSIS}" + line[most // 2 + 1 - most :]
@@ -97,7 +102,7 @@ def label(text: object, most: int = 32) -> str:
 
 
 def legend_of_classes(ax: "Axes", corner: Any, title: str | None = None) -> None:
-    """A legend in this corner, or below the plot if it would cover too much."""
+    """Add a legend in this corner, or below the plot if it would cover too much."""
     place: Any = {"loc": corner, "title": title, "title_fontsize": 8.5}
     if (count := len(ax.get_legend_handles_labels()[0])) > MOST_INSIDE:
         place = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.15), "ncols": 2}
@@ -107,14 +112,14 @@ def legend_of_classes(ax: "Axes", corner: Any, title: str | None = None) -> None
 
 
 def legend_above(ax: "Axes") -> None:
-    """A legend in the title's line, where it hides nothing; none if nothing has a name."""
+    """Add a legend in the title's line, where it hides nothing, if anything has a label."""
     if ax.get_legend_handles_labels()[0]:
         tight: Any = {"borderpad": 0, "handletextpad": 0.4, "columnspacing": 1, "handlelength": 1.2}
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8.5, **tight)
 
 
 def time_axis(ax: "Axes", start_s: float, end_s: float) -> None:
-    """An x axis in seconds, which is labelled in minutes or hours if it is long."""
+    """Set up an x axis in seconds, which is labelled in minutes or hours if it is long."""
     from matplotlib.ticker import MultipleLocator
 
     ax.set(xlim=(start_s, max(end_s, start_s + 0.01)), xlabel="Time, s")

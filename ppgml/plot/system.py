@@ -96,6 +96,7 @@ def poles(source: Source | PulseModel, *, order: int = 12, ax: "Axes | None" = N
 
 
 def _fits(source: Source, order: int, plot: str) -> tuple[Floats, list[PulseModel]]:
+    """The averaged wave and its models: the fit at ``order``, then any reduction to order 4."""
     wave, fs = modelled_wave(as_ensemble(source, plot))
     full = fit_pulse_model(wave, fs, order=order)
     return wave, [full, full.reduce(_REDUCED)] if full.order > _REDUCED else [full]

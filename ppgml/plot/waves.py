@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Sources = Source | Mapping[Any, Source]
 _MOST_WAVES = 60
 _HEIGHTS = ("Share of the height", "Heights a second", "Heights a second squared")
-# For each derivative: its points, and where each name stands from its point.
+# For each derivative: the landmarks to mark, and each label's offset from its mark in points.
 _MARKS = (
     {"upslope": (5, -12), "peak": (7, 2), "notch": (-18, -14), "diastolic": (5, 5)},
     {"upslope": (7, 0)},
@@ -248,7 +248,7 @@ def connectivity(
 
 
 def _contour(ensemble: Ensemble, derivative: int) -> tuple[Floats, Floats, dict[str, float]]:
-    """The times and values of a wave of height 1 or of its derivative, and its points' times."""
+    """The times and values of a wave of height 1 or of its derivative, and its landmarks' times."""
     if not (height := np.ptp(ensemble.mean)) > 0:
         raise InputError("plot.wave has nothing to show: the wave is flat.")
     values, period_s = (ensemble.mean - ensemble.mean.min()) / height, ensemble.period_s
@@ -257,7 +257,8 @@ def _contour(ensemble: Ensemble, derivative: int) -> tuple[Floats, Floats, dict[
     if derivative:
         for _order in range(derivative):
             smooth = np.gradient(smooth) * STANDARD_FS
-        time_s = time_s - 0.05 * period_s  # The a wave lies at the very foot.
+        # The a wave lies at the very foot, so the plot starts a little earlier.
+        time_s = time_s - 0.05 * period_s
         values = np.interp((time_s + period_s) * STANDARD_FS, np.arange(len(smooth)), smooth)
     points_s = (points / STANDARD_FS - time_s[0]) % period_s + time_s[0]
     return time_s, values, dict(zip(POINTS, points_s, strict=True))
@@ -266,6 +267,7 @@ def _contour(ensemble: Ensemble, derivative: int) -> tuple[Floats, Floats, dict[
 def _mark(
     ax: "Axes", time_s: Floats, values: Floats, points_s: dict[str, float], marks: dict[str, Any]
 ) -> None:
+    """Mark and name each of these landmarks that was found."""
     for point, offset in marks.items():
         if np.isfinite(at := points_s[point]):
             height = float(np.interp(at, time_s, values))

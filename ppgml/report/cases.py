@@ -1,4 +1,4 @@
-"""Scores gathered into the cases of a page: one for each recording, pair or subject."""
+"""Predictions gathered into the cases of a page: one for each recording, pair or subject."""
 
 import os
 import re
@@ -25,9 +25,10 @@ _WAVE_SAMPLES = 64
 
 @dataclass(eq=False)
 class Case:
-    """A recording or a pair with a score for each window, or a subject with its ``members``.
+    """A recording or a pair, or a subject whose ``members`` are the cases of its recordings.
 
-    ``whole`` is the one score, or the mean of the graded ones.
+    ``scores`` has a prediction for each window. ``whole`` is the only prediction, or the mean of
+    the graded ones.
     """
 
     name: str
@@ -38,22 +39,22 @@ class Case:
 
     @property
     def over_time(self) -> bool:
-        """Whether it has a timeline in place of one answer, since a mean would hide an episode."""
+        """Whether the case gets a timeline and no one answer, as a mean would hide an episode."""
         return not self.members and len(self.scores) > 1
 
     @property
     def graded(self) -> list[Prediction]:
-        """The scores that have an answer."""
+        """The predictions that have an answer."""
         return [each for each in self.scores if not each.reason]
 
     @property
     def digests(self) -> list[Digest]:
-        """Those of the recordings that the answers rest on."""
+        """The digests of the recordings that the answers rest on."""
         return [digest for each in self.graded for digest in each.digests if digest.fingerprint]
 
     @property
     def simulated(self) -> bool:
-        """Whether any of its own recordings carries the simulator's mark."""
+        """Whether any recording of the case carries the simulator's mark."""
         return any(digest.simulated for each in self.scores for digest in each.digests)
 
     def shares(self) -> list[tuple[Any, float]]:
@@ -69,17 +70,17 @@ class Case:
         return np.array([each.output[0] for each in self.graded if each.output is not None])
 
     def reasons(self) -> list[list[str]]:
-        """Why windows or recordings got no answer, as ``_kinds`` gives them."""
+        """Why windows or recordings got no answer, grouped by kind, the commonest first."""
         return _kinds([each.reason] for each in self.scores if each.reason)
 
     def warnings(self) -> list[list[str]]:
-        """The warnings, as ``_kinds`` gives them."""
+        """The warnings, grouped by kind, the commonest first. A lone prediction's stay apart."""
         if len(self.scores) == 1:
             return [[text] for text in dict.fromkeys(self.scores[0].warnings)]
         return _kinds(each.warnings for each in self.scores)
 
     def beats(self) -> Counter[str]:
-        """The whole beats by their reason for rejection, which is empty for the kept ones."""
+        """The count of whole beats for each reason of rejection. Kept beats are under ""."""
         counts: Counter[str] = Counter()
         for digest in self.digests:
             counts.update(digest.beats)
@@ -87,14 +88,17 @@ class Case:
         return counts
 
     def wave(self, slot: int) -> Floats | None:
-        """The mean wave of the rows' recording in this place, at a height of 1."""
+        """The mean of the graded waves, each at a height of 1; None if there are none.
+
+        ``slot`` picks one of a row's recordings, such as 0 for before and 1 for after.
+        """
         waves = [each.digests[slot].wave for each in self.graded]
         known = [stretch(wave, _WAVE_SAMPLES) for wave in waves if wave is not None]
         return unit_height(np.array(known)).mean(axis=0) if known else None
 
 
 def _kinds(messages: Iterable[list[str]]) -> list[list[str]]:
-    """The messages by kind, the commonest first. Each list that is given counts once in a kind."""
+    """Group messages by kind, the commonest first. Each given list counts once in a kind."""
     kinds = defaultdict(list)
     for own in messages:
         for kind, text in {kind_of(text): text for text in own}.items():
@@ -103,7 +107,7 @@ def _kinds(messages: Iterable[list[str]]) -> list[list[str]]:
 
 
 def whole_of(scorer: Scorer, scores: list[Prediction]) -> Prediction:
-    """One score for several: their mean, or the first answer of a model with no probabilities."""
+    """One prediction for several: their mean, or the first answer if there are no probabilities."""
     if len(scores) == 1 or not scorer.has_output:
         return next((each for each in scores if not each.reason), scores[0])
     return mean_score(scorer, scores)
@@ -117,6 +121,7 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
     subjects = [known_text(cell) for cell in subjects]
 
     def recordings(scores: list[Prediction]) -> list[Case]:
+        """Join the predictions of each recording's windows into a case."""
         parts = defaultdict(list)
         for each in scores:
             parts[keys[each.place], subjects[each.place]].append(each)
@@ -139,7 +144,7 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
 
 
 def _keys(scored: ScoredManifest) -> list[Any]:
-    """Rows that are spans of one signal have one key."""
+    """A key for each row of the manifest, which the spans of one signal share."""
     frame = scored.frame
     if len(scored.columns) > 1 or not {"start_s", "end_s"} & set(frame):
         return list(range(len(frame)))
@@ -152,7 +157,10 @@ def _is_plain(cell: Any) -> bool:
 
 
 def _names(scored: ScoredManifest) -> tuple[str, list[str]]:
-    """The folder that all files share; and each row's files without it, or else its number."""
+    """The folder that all files share, and a name for each row.
+
+    The name is the row's files without that folder, or the row's number if it names no file.
+    """
     visits = scored.frame[scored.columns[:2]].to_numpy(dtype=object)
     paths = [[text for cell in row if (text := _text(cell))] for row in visits]
     folders = [re.findall(r"[^/\\]*[/\\]", text) for row in paths for text in row]
@@ -168,7 +176,7 @@ def _names(scored: ScoredManifest) -> tuple[str, list[str]]:
 
 
 def _shortened(score: Prediction, folder: str) -> Prediction:
-    """The score with its messages naming files as the page does."""
+    """The prediction with ``folder`` taken out of its messages, as it is from the page's names."""
     if len(folder) < 2:
         return score
     reason, *warnings = (text.replace(folder, "") for text in (score.reason, *score.warnings))
@@ -176,6 +184,7 @@ def _shortened(score: Prediction, folder: str) -> Prediction:
 
 
 def _text(cell: Any) -> str:
+    """The name of the file in a cell; empty for bare samples or a simulated recording."""
     if isinstance(cell, Recording):
         return "" if cell.name == SIMULATED else cell.name
     return os.fspath(cell) if isinstance(cell, str | os.PathLike) else ""

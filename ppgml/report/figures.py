@@ -44,7 +44,7 @@ def picture(
     title: str | None = None,
     **options: Any,
 ) -> Picture:
-    """One plot as an image of its own, so that a narrow screen can stack those of a figure."""
+    """Draw one plot as an image of its own, so that a narrow screen can stack a figure's plots."""
     buffer = io.BytesIO()
     with canvas(width, height) as figure:
         ax = draw(*values, ax=figure.subplots(), **options)

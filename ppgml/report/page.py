@@ -50,7 +50,7 @@ def sentence(text: str) -> str:
 
 
 def unbroken(text: object) -> str:
-    """Figures that break only before their interval, and have true minus signs."""
+    """Figures with true minus signs, and with spaces that break only before a bracket."""
     return re.sub(r" (?!\()", "\N{NO-BREAK SPACE}", str(text)).replace("-", "\N{MINUS SIGN}")
 
 

@@ -26,7 +26,7 @@ _TITLES = {
 
 
 def response_page(response: Response) -> str:
-    """A self-contained HTML page. ``before`` and ``after`` must be usable."""
+    """The response as a self-contained HTML page. ``before`` and ``after`` must be usable."""
     ensembles, referenced = response.ensembles, bool(len(response.psi))
     recordings = [each.beats.recording for each in ensembles.values() if each.beats]
     visits: dict[str, tuple[str, ...]] = {"before and after": VISITS}
@@ -69,7 +69,7 @@ def _together(
     width: float = 4.2,
     **options: Any,
 ) -> Picture:
-    """These recordings in one plot, each in the colour that it has all over the page."""
+    """One plot of the named recordings, each in the colour that it has all over the page."""
 
     def coloured(ax: Any) -> Any:
         ax.set_prop_cycle(color=[_COLOURS.get(name, GREY) for name in names])
@@ -80,6 +80,7 @@ def _together(
 
 
 def _describe(name: str, ensemble: Ensemble) -> list[str]:
+    """A recording's row in the page's table of what was read."""
     assert ensemble.beats is not None
     recording = ensemble.beats.recording
     return [

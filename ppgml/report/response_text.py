@@ -23,7 +23,7 @@ def headline(response: Response) -> str:
 
 
 def psi_rows(response: Response) -> TextTable:
-    """A header, then a row a connectivity function."""
+    """The table of Psi as text: a header, then a row for each connectivity function."""
     header = ["Function", "Grade", "f before", "f after", "Psi, %", "Between halves", "Larger?"]
     rows = [
         [
@@ -41,7 +41,7 @@ def psi_rows(response: Response) -> TextTable:
 
 
 def change_rows(response: Response) -> TextTable:
-    """A header, then a row a measure."""
+    """The table of changes as text: a header, then a row for each measure."""
     rows = [["Measure", "Before", "After", "Change", "Between halves", "Larger?"]]
     for measure in (_WAVE, *MEASURES):
         row, digits = response.changes.loc[measure.column], measure.digits
@@ -59,7 +59,7 @@ def change_rows(response: Response) -> TextTable:
 
 
 def response_text(response: Response) -> str:
-    """Everything but the plots and warnings, in ASCII where the user's text allows."""
+    """The response as text without its warnings, in ASCII where the user's text allows."""
     blocks = ["\n".join([headline(response), *response.notes])]
     if len(response.psi):
         blocks.append(aligned(psi_rows(response), numbers_from=2))
@@ -70,7 +70,7 @@ def response_text(response: Response) -> str:
 
 
 def response_summary(response: Response) -> dict[str, Any]:
-    """The response for ``json_text``."""
+    """The response as a dict that ``json_text`` can write."""
     return {
         "status": response.status,
         "grade": response.grade,

@@ -47,7 +47,7 @@ _REJECTIONS = {
 
 @dataclass(frozen=True)
 class _Wording:
-    """What the template asks of a score."""
+    """What the page's template needs to know about a prediction or a case."""
 
     scorer: Scorer
     coverage: float
@@ -58,7 +58,7 @@ class _Wording:
         return [name for name, keep in zip(self.scorer.card["classes"], kept, strict=True) if keep]
 
     def interval(self, score: Prediction) -> tuple[float, float] | None:
-        """The values that cannot be ruled out."""
+        """The lowest and highest value that cannot be ruled out; None if they are unknown."""
         reach = half_width(self.scorer, score, self.coverage)
         if score.output is None or np.isnan(reach):
             return None
@@ -72,7 +72,10 @@ class _Wording:
         return strongest(labels, moves(self.scorer.card, score))
 
     def typical(self, case: Case) -> Case:
-        """The windows that have a timeline's commonest grade; a mean of all would fit none."""
+        """The case, with a timeline reduced to the windows that have its commonest grade.
+
+        A mean of all the windows would fit none of them.
+        """
         if not case.over_time:
             return case
         grade = Counter(each.grade for each in case.graded).most_common(1)[0][0]
@@ -94,7 +97,7 @@ class _Wording:
 
 
 def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, coverage: float) -> str:
-    """A self-contained page. The scores must have been made with ``waves``."""
+    """The self-contained page of answers. ``scored`` must have been made with ``waves``."""
     card, reading = scorer.card, _Wording(scorer, coverage)
     cases, measured = cases_of(scorer, scored, group), is_regression(card)
     recordings = [each for case in cases for each in case.members or [case]]
@@ -131,12 +134,13 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
 
 
 def _in_order(case: Case) -> list[Prediction]:
-    """The windows that were read, each once."""
+    """The predictions of the windows that were read, in order of time and each once."""
     read = {(each.start_s, each.end_s): each for each in case.scores if each.end_s >= 0}
     return [read[span] for span in sorted(read)]
 
 
 def _timeline(reading: _Wording, case: Case) -> Picture:
+    """The picture of a case's grades or estimates over time."""
     scores, card = _in_order(case), reading.scorer.card
     table = pd.DataFrame(answer_columns(reading.scorer, scores, reading.coverage, False))
     table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in scores]
@@ -144,7 +148,7 @@ def _timeline(reading: _Wording, case: Case) -> Picture:
 
 
 def _class_means(scorer: Scorer) -> list[dict[str, Any]]:
-    """Each class whose mean wave the model holds."""
+    """The name, colour and outline of each class whose mean wave the model holds."""
     card, waves = scorer.card, scorer.statistics.get("waves") or ()
     shades = colours(len(card["classes"]), ordered=card["ordered"])
     return [
@@ -155,7 +159,7 @@ def _class_means(scorer: Scorer) -> list[dict[str, Any]]:
 
 
 def _definitions(scorer: Scorer) -> dict[str, str]:
-    """What each driver is, where that is known: a column, a whole family or a covariate."""
+    """The definition of each driver, be it a column, a family or a covariate; empty if unknown."""
     families = {name: each.meaning for name, each in FAMILIES.items()}
     known = definitions_in(estimators_in(scorer.structure.steps[:-1])) | families
     labels = scorer.statistics["drivers"]["labels"]
@@ -169,5 +173,6 @@ def _points(wave: Sequence[float]) -> str:
 
 
 def _clock(time_s: float) -> str:
+    """A time as h:mm:ss."""
     minutes, seconds = divmod(round(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -64,7 +64,7 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
 
 
 def _waves(result: Any) -> list[Picture]:
-    """The classes' mean waves, and how they differ. One legend serves both."""
+    """Pictures of the classes' mean waves, and of how they differ. One legend serves both."""
 
     def apart(ax: Any) -> Any:
         plot.class_waves(result, show="difference", ax=ax)
@@ -75,10 +75,13 @@ def _waves(result: Any) -> list[Picture]:
 
 
 def _importance(result: Any) -> dict[str, Any]:
+    """The template's values on importance: the plots, and definitions of what they name."""
     table: Any = getattr(result, "importance", ())
     if not len(table):
         return {"importance": None}
     singles, families = table[table.feature != ""].head(_MOST_DEFINED), table[table.feature == ""]
+    # Each entry is the `families` argument of one plot. A lone family is shown only if there are no
+    # single features to show.
     kinds = [True] * (len(families) > 1 or singles.empty) + [False] * (not singles.empty)
     height = 1.1 + 0.24 * max(len(singles), min(len(families), _MOST_DEFINED), 4)
     meanings = [(name, f"{_MEANINGS[name]}.") for name in families.family if name in _MEANINGS]
@@ -90,6 +93,7 @@ def _importance(result: Any) -> dict[str, Any]:
 
 
 def _of_model(result: Any) -> dict[str, Any]:
+    """The plots for one model's page, each None if it does not apply: confusion and shift."""
     count, n_families = len(result.summary["classes"]), len(getattr(result, "shift", ()))
     found: dict[str, Any] = {"confusion": None, "shift": None}
     if count:
@@ -103,6 +107,7 @@ def _of_model(result: Any) -> dict[str, Any]:
 
 
 def _of_comparison(result: Any) -> dict[str, Any]:
+    """The template's values for a comparison: its rows, what their names mean, and their plot."""
     table = result.table.assign(name=row_names(result.table))
     words = {word.strip() for name in table.features for word in name.split("+")}
     words |= set(result.importance.family)

@@ -15,7 +15,7 @@ _BASELINES = {"mean_guess": "guessing the mean", "covariates": "covariates alone
 
 
 def heading(summary: Summary) -> list[str]:
-    """What was scored, how, and in which unit."""
+    """The opening lines of a summary: what was scored, how, and in which unit."""
     classes = (" < " if summary["ordered"] else ", ").join(map(str, summary["classes"]))
     how = "Tested as it is on these people"
     if "folds" in summary:
@@ -31,7 +31,7 @@ def heading(summary: Summary) -> list[str]:
 
 
 def score_table(summary: Summary) -> pd.DataFrame:
-    """A row for each score, and a column for each unit, each baseline and the model's card."""
+    """The scores as text: a row for each, and a column for each unit, baseline and model card."""
     metrics, single = summary["metrics"], f"single {summary['row_unit']}s"
     columns = {single: (metrics, "recording/")}
     if summary["unit"] == "subject":

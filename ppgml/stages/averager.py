@@ -13,7 +13,9 @@ from ppgml.dsp.shape.partial_beats import mean_with_pieces
 from ppgml.dsp.shape.waves import aligned_waves, irregular
 from ppgml.errors import NotApplicable, check_number, check_option
 
+# Alignment moves a wave by at most this much.
 _REACH_S = 0.06
+# With fewer beats than this, the cut-off pieces at the ends are averaged too.
 _FEW = 8
 
 
@@ -72,7 +74,10 @@ class EnsembleAverager(Stage):
 
 
 def _mean_with_ends(beats: Beats, waves: Floats, period_s: float) -> Floats:
-    """The piece before the first foot and the one after the last count, if they are the ends."""
+    """The mean wave, counting also the pieces before the first foot and after the last.
+
+    A piece counts only if the recording ends within 1.2 periods of that foot.
+    """
     first_s, last_s = np.nanmin(beats.onset_s), np.nanmax(beats.end_s)
     starts_s = [first_s - period_s] if first_s < 1.2 * period_s else []
     if beats.recording.duration_s - last_s < 1.2 * period_s:

@@ -20,9 +20,11 @@ from ppgml.errors import InputError, NotApplicable, check_number, check_option
 
 _SLOWEST_FS = 8.0  # Twice the fastest pulse. Watches that are set to 10 Hz run a little under it.
 _SHORTEST_S = 1.0
+# The automatic cut-off is found from at most this much of the longest piece.
 _AUTO_SAMPLE_S = 120
+# The log odds for upright that each kind of recording adds. Raw light falls with each beat.
 _FORMAT_EVIDENCE = {"pulse": 4.0, "light": -4.0, "unknown": 0.0}
-# Each window is the one whose response falls by half near the cut-off.
+# Each smoother's window is chosen so that its response falls by half near the cut-off.
 _SMOOTHERS: dict[str, Callable[[Floats, float, float], Floats]] = {
     "auto": fir_lowpass,
     "median": lambda x, fs, hz: smoothing.median_smooth(x, fs, 0.6 / hz),
@@ -133,11 +135,12 @@ class SignalConditioner(Stage):
             band_hz=band_hz,
         )
         if self.baseline != "clamp":
-            vars(conditioned)["standard"] = seal(standard)  # Spares working it out again.
+            # Fill the cached property, so that the signal is not resampled a second time.
+            vars(conditioned)["standard"] = seal(standard)
         return conditioned
 
     def _repair(self, recording: Recording) -> tuple[Floats, Floats, list[str]]:
-        """The mended signal, the same without spikes and steps, and what was done."""
+        """The mended signal, a copy of it without spikes and steps, and a note of each repair."""
         signal, fs = recording.signal, recording.fs
         if fs < _SLOWEST_FS:
             raise NotApplicable(
@@ -154,6 +157,10 @@ class SignalConditioner(Stage):
         return signal, level, repairs + ["Spikes or steps were closed."] * (level is not signal)
 
     def _mend(self, signal: Floats, fs: float) -> tuple[Floats, list[str]]:
+        """The signal with drop-outs, wrap-around and short gaps mended, and a note of each.
+
+        Raises ``NotApplicable`` if it is flat, or if nothing is left of it.
+        """
         low, high = np.fmin.reduce(signal), np.fmax.reduce(signal)
         if np.isnan(low):
             raise NotApplicable("every sample is missing")
@@ -179,6 +186,7 @@ class SignalConditioner(Stage):
         return signal, repairs
 
     def _filter(self, signal: Floats, fs: float) -> tuple[Floats, tuple[float, float]]:
+        """The signal without drift and noise, and the band in Hz that it still holds."""
         low_hz = float(self.highpass_hz) if self.baseline == "highpass" else 0.0
         high_hz = fs / 2 if self.method == "none" else min(float(self.lowpass_hz), 0.45 * fs)
         if self.method not in _SMOOTHERS:
@@ -194,6 +202,7 @@ class SignalConditioner(Stage):
     def _decide_polarity(
         self, recording: Recording, repaired: Floats, standard: Floats
     ) -> tuple[bool, str]:
+        """Whether the signal is upside down, and a note that says how that was decided."""
         stated = recording.polarity if self.polarity == "auto" else self.polarity
         if stated != "auto":
             return stated == "inverted", f"Stated to be {stated}."

@@ -135,7 +135,7 @@ def read_sources(items: Iterable[Any]) -> Iterator[tuple[Recording | Unusable, R
 
 
 def _reading(item: Any) -> tuple[Any, ...]:
-    """What the items that can share one reading have in common."""
+    """A key that is equal for items that one reading of a file or an array can serve."""
     if not isinstance(item, Source):
         return ()
     if not isinstance(item.content, str | os.PathLike):
@@ -144,10 +144,12 @@ def _reading(item: Any) -> tuple[Any, ...]:
 
 
 def _row(item: Any) -> int:
+    """The row of a matrix that an item names, for sorting; 0 if it names none."""
     return item.row or 0 if isinstance(item, Source) else 0
 
 
 def _wholes(run: list[Any]) -> Iterator[Any]:
+    """Each item's uncut recording, or the error from reading it. The items share one reading."""
     first = run[0]
     if not isinstance(first, Source):
         yield from run
@@ -165,6 +167,7 @@ def _wholes(run: list[Any]) -> Iterator[Any]:
 
 
 def _read(item: Source) -> Recording:
+    """The whole recording of a source, from its file or its samples."""
     content = item.content
     if isinstance(content, str | os.PathLike):
         return read_recording(content, channel=item.channel, fs=item.fs)
@@ -179,6 +182,11 @@ def _read(item: Source) -> Recording:
 
 
 def _source(usual_fs: float | None, usual_channel: Any, content: Any, *cells: Any) -> Any:
+    """One row of input as a ``Source``, unless it needs no reading or is ``Unusable``.
+
+    ``cells`` are the row's ``SETTINGS``. Input of the wrong kind raises, while a blank path or a
+    bad row number spoils only its own row.
+    """
     if isinstance(content, Unusable | Digest | Source):
         return content
     if is_blank(content):
@@ -213,13 +221,16 @@ def is_blank(cell: Any) -> bool:
 
 
 def _whole(cell: Any, usual: Any) -> Any:
-    """A column of whole numbers with blanks is read as floats."""
+    """The cell, or ``usual`` if it is None, with a whole float made an int.
+
+    pandas reads a column of whole numbers as floats if it has blanks.
+    """
     cell = usual if cell is None else cell
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
 
 
 def _as_number(cell: Any) -> Any:
-    """The cell as a float, or as it is, for the reader to refuse by name."""
+    """The cell as a float. One that is no number stays as it is, for the reader to refuse."""
     try:
         return float(cell)
     except (TypeError, ValueError):

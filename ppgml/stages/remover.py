@@ -18,9 +18,13 @@ from ppgml.dsp.shape.waves import irregular, likeness, stretches, unit_shapes
 from ppgml.errors import NotApplicable, check_number, check_option
 
 _SHAPE_SAMPLES = 32
+# A beat that correlates better than this with the typical one has an ordinary shape.
 _ORDINARY = 0.9
-_LASTING = 12  # So many well-shaped outliers in a row are a new state of the pulse, no artifact.
-_LEAST_AXIS = 0.4  # Of the pulse's height: breathing alone moves a clean pulse nearly this much.
+# This many well-shaped outliers in a row are a new state of the pulse, and no artifact.
+_LASTING = 12
+# The ellipse's least long semi-axis, as a share of the pulse's height. Breathing alone moves a
+# clean pulse nearly this much.
+_LEAST_AXIS = 0.4
 
 
 class ArtifactRemover(Stage):
@@ -105,6 +109,7 @@ class ArtifactRemover(Stage):
                 marks["unsteady"] = ~_steady(heights[:, span], onset[1:] != end[:-1])
             elif many:
                 marks |= self._outliers(heights[:, span], alike, sound & ~marks["shape"], odd[span])
+            # In reverse, so that a beat with several faults keeps the first of them as its reason.
             for name, marked in reversed(marks.items()):
                 reason[rows[span][marked]] = name
         problem = ""
@@ -143,7 +148,11 @@ class ArtifactRemover(Stage):
 
 
 def _steady(heights: Floats, broken: Bools) -> Bools:
-    """The five-cycle rule, with a row of NaN at each break so that no run spans one."""
+    """Which beats pass the five-cycle rule.
+
+    ``broken`` marks the beats that the next does not follow directly. A row of NaN is put after
+    each, so that no run spans a break.
+    """
     foot, top, next_foot = heights
     amplitudes = np.column_stack([top - foot, top - next_foot])
     rows = np.insert(amplitudes, np.flatnonzero(broken) + 1, np.nan, axis=0)

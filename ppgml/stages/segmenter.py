@@ -14,11 +14,17 @@ from ppgml.dsp.detection.segmentation import SEGMENTERS
 from ppgml.dsp.detection.track import HOP_S, PulseTrack
 from ppgml.errors import NotApplicable, check_option
 
+# A pulse outside this range, or a slower rise, gets a warning to check the sampling rate.
 _USUAL_BPM = 42, 175
 _LONGEST_RISE_S = 0.5
-_LEAST_TRUSTED, _ENOUGH_S, _BY_ACCIDENT = 0.2, 8.0, 0.02  # A share, or a time plus a share.
+# A recording is refused if it is trusted for less than the first share of its time, and also for
+# less than _ENOUGH_S plus the share _BY_ACCIDENT of its length.
+_LEAST_TRUSTED, _ENOUGH_S, _BY_ACCIDENT = 0.2, 8.0, 0.02
+# Below this trusted share of the time, a warning says so.
 _LITTLE_TRUSTED = 0.5
+# Smooth values within this range may be a series of heart rates, and no waveform.
 _HEART_RATES = 25, 250
+# A beat that cannot be seen is kept if its length is within this share of its frame's period.
 _FITS_THE_RATE = 0.2
 _NO_PULSE = {
     "noise": "no pulse, only noise. "
@@ -74,7 +80,7 @@ class BeatSegmenter(Stage):
 
 
 def segment(recording: Recording, method: str = "track") -> Beats:
-    """The beats, all of them rejected if they are no pulse."""
+    """Find a recording's beats. If they are no pulse, all are rejected and ``problem`` says why."""
     conditioned = recording if isinstance(recording, Conditioned) else as_conditioned(recording)
     signal = conditioned.standard
     found = detect_pulse(signal, conditioned.motion, conditioned.fs)
@@ -142,16 +148,20 @@ def as_conditioned(recording: Recording) -> Conditioned:
 
 
 def _by_rule(piece: Floats, method: str) -> Ints:
+    """The upstrokes that a published rule finds in a piece without gaps."""
     return upstrokes_after(piece, SEGMENTERS[method](piece, STANDARD_FS))
 
 
 def _trusted_share(track: PulseTrack) -> float:
-    """Of the frames that are not taken up by a gap."""
+    """The share of the frames that are trusted, not counting those that lie wholly in a gap."""
     return int(track.trusted.sum()) / max(int((track.pulse_bpm > 0).sum()), 1)
 
 
 def _why_no_pulse(recording: Conditioned, found: Detection, n_whole: int) -> str:
-    """The likeliest cause, once too little of the recording is trusted. It decides nothing."""
+    """The likeliest reason why a recording was refused.
+
+    This only words the message, and decides nothing.
+    """
     raw = recording.repaired[np.isfinite(recording.repaired)][:100_000]
     if n_whole < 2 and len(raw) and np.mean(raw == raw.max()) > 0.35:
         return "saturated: the signal stays at its limit. Lower the gain, or reseat the sensor"
@@ -170,12 +180,13 @@ def _why_no_pulse(recording: Conditioned, found: Detection, n_whole: int) -> str
 
 
 def _before_pauses(signal: Floats, peak: Floats, end: Floats) -> list[int]:
-    """Beats with no end although the signal goes on unbroken to the next."""
+    """The beats that a pause follows: they have no end, though no gap comes before the next."""
     endless = (np.isnan(end[:-1]) & (peak[1:] - peak[:-1] > LONGEST_BEAT)).nonzero()[0].tolist()
     return [at for at in endless if np.isfinite(signal[int(peak[at]) : int(peak[at + 1])]).all()]
 
 
 def _pause_warning(pause_s: Floats) -> tuple[str, ...]:
+    """A warning that says where the pauses are, if there are any."""
     if not len(pause_s):
         return ()
     where = f"after {pause_s[0]:.1f} s"
@@ -185,6 +196,7 @@ def _pause_warning(pause_s: Floats) -> tuple[str, ...]:
 
 
 def _doubts(fs: float, length_s: Floats, rise_s: Floats) -> tuple[str, ...]:
+    """A warning to check the sampling rate, if the pulse or its upstroke is of unusual speed."""
     bpm, rise = 60 / median(length_s), median(rise_s)
     if not _USUAL_BPM[0] <= bpm <= _USUAL_BPM[1]:
         odd = f"A pulse of {bpm:.0f} bpm is unusual"

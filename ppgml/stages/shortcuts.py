@@ -1,4 +1,4 @@
-"""The usual job in one call."""
+"""From a recording to its beats in one call, with the default stages."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""Whole jobs, one a command, that join evaluation, deployment and reports."""
+"""Whole jobs, one for each command, that join evaluation, deployment and reports."""

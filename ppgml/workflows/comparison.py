@@ -195,6 +195,8 @@ def compare(
     cohort, splits, work = prepared.cohort, prepared.folds(), settings.work
     helds = cross_validate(design, cohort, splits, work).held_out
     table = _ranking(prepared, design, helds, splits, metric, permutations)
+    # The plots show the best row that uses the pulse. Importance comes from the best row that is
+    # not only random kernels, whose columns cannot be read one by one.
     featured = _best(table, design, beyond={COVARIATES})
     explained = _best(table, design, beyond={COVARIATES, "convolution", "signal"}, default=featured)
     why = cross_validate(
@@ -229,6 +231,7 @@ def compare(
 
 
 def _metric(metric: str | None, target: Target) -> str:
+    """The name of the score to rank by: the one asked for, or the default for this target."""
     choices = ("auroc", "balanced_accuracy", "kappa") if target.classes else ("mae", "rmse", "r2")
     check_option("metric", metric or choices[0], choices)
     return kappa_name(target) if metric == "kappa" else metric or choices[0]
@@ -259,6 +262,7 @@ def _ranking(
 def _predictions(
     prepared: Prepared, design: Design, helds: list[HeldOut], folds: Ints
 ) -> pd.DataFrame:
+    """Every candidate's held-out predictions in one table, named by features and classifier."""
     rows = prepared.rows()
     tables = [predictions_table(rows, prepared.cohort, held, folds) for held in helds]
     names = [each.name for each in design.candidates]
@@ -267,11 +271,12 @@ def _predictions(
 
 
 def _best(table: pd.DataFrame, design: Design, *, beyond: set[str], default: int = 0) -> int:
-    """The highest row that draws on something beyond these parts."""
+    """The best-ranked candidate that has a part outside ``beyond``; ``default`` if none has."""
     rows = (row for row in table.index[:-1] if set(design.candidates[row].parts) - beyond)
     return int(next(rows, default))
 
 
 def _child(row: dict[Any, Any]) -> ChildRun:
+    """A row of the ranking as a child run for MLflow."""
     params = {name: row.pop(name) for name in ("features", "classifier")}
     return ChildRun(" / ".join(filter(None, params.values())), params, row)

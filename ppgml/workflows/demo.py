@@ -71,6 +71,7 @@ def demo(
 
 
 def _as_files(cohort: pd.DataFrame, new: pd.DataFrame) -> dict[str, bytes]:
+    """The content of both cohorts' files, by their paths within the demo's folder."""
     with tempfile.TemporaryDirectory() as scratch:
         write_cohort(cohort.assign(source=SIMULATED), scratch)
         write_cohort(new.assign(source=SIMULATED), Path(scratch, NEW_MANIFEST).parent)
@@ -79,7 +80,10 @@ def _as_files(cohort: pd.DataFrame, new: pd.DataFrame) -> dict[str, bytes]:
 
 
 def _make_room(folder: Path, files: dict[str, bytes]) -> None:
-    """Remove what an earlier demo wrote; raise, with nothing touched, if more is in the way."""
+    """Remove the files that an earlier demo wrote and nobody has changed since.
+
+    Raises, with nothing touched, if any other file would be overwritten.
+    """
     try:
         ledger = dict(json.loads((folder / _LEDGER).read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -99,6 +103,7 @@ def _make_room(folder: Path, files: dict[str, bytes]) -> None:
 
 
 def _hashes(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    """The hash of each of these files that exists."""
     return {
         name: _hash((folder / name).read_bytes()) for name in names if (folder / name).is_file()
     }

@@ -29,7 +29,7 @@ def feature_table(
     trusted: Trusted,
     **options: Any,
 ) -> pd.DataFrame:
-    """The inputs' own columns, then status, reason and the features; written to ``out`` if given.
+    """A table of the inputs' own columns, status, reason and features; written to any ``out``.
 
     ``options`` are passed on to ``extract_features``.
     """
@@ -49,6 +49,7 @@ def feature_table(
 
 
 def _check_destination(out: Path, inputs: Sequence[Any]) -> None:
+    """Raise if ``out`` is a folder, or one of the inputs."""
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file's name, such as features.csv.")
     named = (Path(path) for path in inputs if isinstance(path, str | os.PathLike))

@@ -36,7 +36,7 @@ def inspect_file(
     polarity: str = "auto",
     age: float | None = None,
 ) -> Inspection:
-    """Read and analyse a file with the defaults. An unusable recording is a finding, no error."""
+    """Read and analyse a file with the defaults. An unusable recording is reported, not raised."""
     if age is not None:
         check_number("age", age, least=0, most=130)
     recording = DeviceReader(fs=fs, channel=channel).transform(

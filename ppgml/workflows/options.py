@@ -40,12 +40,13 @@ class StudyOptions:
         check_number("folds", self.folds, least=2, integer=True)
         check_number("repeats", self.repeats, least=1, most=1000, integer=True)
         check_number("seed", self.seed, least=0, most=2**31, integer=True)
+        # These two are called only for their checks, so that a bad value is refused at once.
         trusted_names(self.trusted)
         Work(self.n_jobs)
 
     @property
     def work(self) -> Work:
-        """Where the work is done."""
+        """The number of processes, the cache and the progress callback, as one value."""
         return Work(self.n_jobs, self.cache, self.progress)
 
     def pick(self, *names: str) -> dict[str, Any]:

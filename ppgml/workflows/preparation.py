@@ -49,7 +49,7 @@ class Prepared:
         return assign_folds(strata, cohort.groups, options.folds, options.repeats, options.seed)
 
     def rows(self) -> pd.DataFrame:
-        """What identifies each row of the study, and why it is left out if it is."""
+        """A table that identifies each row of the study, and gives the reason if it is left out."""
         study, places = self.study, range(len(self.study.frame))
         named = {"subject": study.subjects} if study.group else {}
         cut = self.options.window_s is not None or "start_s" in study.frame
@@ -149,7 +149,7 @@ def measure(
 
 
 def announced(findings: Iterable[Finding]) -> list[Finding]:
-    """The findings, each of which has become a warning."""
+    """Warn of each finding, and give them as a list."""
     for finding in (found := list(findings)):
         warnings.warn(str(finding), stacklevel=4)
     return found

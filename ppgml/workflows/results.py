@@ -106,7 +106,8 @@ def publish(
 ) -> Tracked:
     """Write a result's files, and log copies that name no subject and no file.
 
-    A file that is open elsewhere stops nothing: it is raised at the end, with those ``unwritten``.
+    A file that another program holds open does not stop the rest. One error at the end names it,
+    together with the files that the caller could not write, which are in ``unwritten``.
     """
     summary, unwritten = result.summary, list(unwritten)
     page, anonymous_page = study_pages(command, result)

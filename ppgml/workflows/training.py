@@ -214,7 +214,10 @@ def train(
 
 
 def _claim(out: str | os.PathLike[str], pipeline: Pipeline) -> Path:
-    """The folder, once the pipeline is known to be storable. A search is not itself stored."""
+    """Claim the output folder, after checking that the pipeline can be stored.
+
+    A last step that is a search is not checked, since only its best estimator is stored.
+    """
     check_storable(pipeline[:-1] if hasattr(pipeline[-1], "refit") else pipeline)
     return claim_folder(out, "train")
 
@@ -231,6 +234,7 @@ def _summary(
     last: Any,
     tables: dict[str, pd.DataFrame],
 ) -> dict[str, Any]:
+    """The content of metrics.json: the scores, the study, a blend's members, and the tables."""
     cohort, (held, *alone) = prepared.cohort, validation.held_out
     baselines = {} if cohort.target.classes else {"mean_guess": knowing_nothing(cohort, folds)}
     baselines |= {"covariates": alone[0]} if alone else {}
@@ -247,6 +251,7 @@ def _summary(
 
 
 def _waves_by_class(cohort: Cohort) -> dict[str, list[Floats]]:
+    """The subjects' mean waves for each visit, split by class or by quarter of a measurement."""
     strata = cohort.target.strata(cohort.truth[cohort.first_rows])
     return {
         name: [waves[strata == code] for code in range(len(cohort.target.classes) or 4)]
@@ -257,6 +262,10 @@ def _waves_by_class(cohort: Cohort) -> dict[str, list[Floats]]:
 def _publish(
     result: Training, folder: Path, own_code: list[str], options: StudyOptions, register: str | None
 ) -> Tracked:
+    """Save the model, write the run's other files, and log the run.
+
+    The model is not logged if one of its templates is a single person's wave.
+    """
     path, unwritten = folder / MODEL, []
     try:
         result.model.save(path, trusted=own_code)

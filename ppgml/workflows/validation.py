@@ -197,7 +197,7 @@ def _open(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions
 def _score(
     scorer: Scorer, study: Study, options: StudyOptions
 ) -> tuple[Prepared, list[Prediction]]:
-    """The audited cohort of new people, and the score of each of its rows."""
+    """Measure, grade and audit a study: its cohort of new people, and a prediction for each row."""
     findings = announced(audit_manifest(study))
     study, extracted = measure(study, scorer.structure, options, scorer.card.get("usual_channel"))
     rows = [ManifestRow(*each) for each in enumerate(extracted.digests.to_numpy().tolist())]
@@ -215,6 +215,10 @@ def _score(
 def _without_training_subjects(
     scorer: Scorer, study: Study, extracted: Extracted
 ) -> tuple[Study, list[Finding]]:
+    """The study with the model's training subjects marked as left out, and a finding if so.
+
+    A model that keeps no hashes of its recordings gives a finding that says so.
+    """
     if "seen" not in scorer.statistics:
         message = (
             "It cannot be checked whether the model was trained on any of these recordings: its "
@@ -239,13 +243,13 @@ def _without_training_subjects(
 
 
 def _baselines(scorer: Scorer, prepared: Prepared) -> dict[str, HeldOut]:
-    """For a measurement: training's mean, and the covariates alone, cross-validated here."""
+    """A measurement's baselines: training's mean, and the covariates cross-validated here."""
     study, cohort, options = prepared.study, prepared.cohort, prepared.options
     found = {}
     if (mean := (scorer.card["training"] or {}).get("mean")) is not None:
         found["mean_guess"] = HeldOut.of(cohort, np.full((1, len(cohort.rows), 1), mean))
     if study.covariates and not cohort.target.classes and len(set(cohort.groups)) >= 10:
-        with suppress(InputError):  # A column that is empty throughout.
+        with suppress(InputError):  # A covariate that is empty throughout gives no baseline.
             inputs = cohort.extracted.inputs
             inputs = inputs.assign(**{c: covariate_values(inputs[c]) for c in study.covariates})
             design = covariates_design(replace(study, frame=inputs), options.seed)
@@ -272,6 +276,7 @@ def _coverage(
 
 
 def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
+    """The table of how far each family of features in the cohort lies from training's."""
     structure, training = scorer.structure, scorer.card["training"] or {}
     with on_one_core():
         tables = family_tables(structure, sample_rows(cohort))
@@ -282,6 +287,7 @@ def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
 def _with_bounds(
     scorer: Scorer, prepared: Prepared, held: HeldOut, scores: list[Prediction], coverage: float
 ) -> pd.DataFrame:
+    """The table of predictions, with each row's set or interval, quality and warning."""
     table = predictions_table(prepared.rows(), prepared.cohort, held)
     answers = pd.DataFrame(answer_columns(scorer, scores, coverage, False), prepared.cohort.rows)
     more = [

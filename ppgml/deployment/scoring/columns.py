@@ -1,4 +1,4 @@
-"""From scores to the columns of the answer, for each recording or pooled by subject."""
+"""From predictions to the columns of the answer, for each recording or pooled by subject."""
 
 import warnings
 from collections import defaultdict
@@ -25,7 +25,7 @@ def probability_columns(card: Card) -> list[str]:
 def answer_columns(
     scorer: Scorer, scores: Sequence[Prediction], coverage: float, explain: bool
 ) -> dict[str, Any]:
-    """The columns from ``grade`` or ``estimate`` on."""
+    """The columns of ``Model.score``'s table from ``grade`` or ``estimate`` on, by name."""
     card = scorer.card
     output = np.full((len(scores), len(card["classes"]) or 1), np.nan)
     for row, each in enumerate(scores):
@@ -84,7 +84,10 @@ def moves(card: Card, score: Prediction) -> Floats:
 
 
 def unbounded(scorer: Scorer, coverage: float, *, pooled: bool) -> list[Any]:
-    """The classes with too few training subjects for a bound; ``[None]`` for such a measurement."""
+    """The classes with too few training subjects ever to be ruled out at this coverage.
+
+    For a measurement with too few for an interval, it gives ``[None]``.
+    """
     table = scorer.statistics.get("thresholds", {}).get("subject" if pooled else "recording")
     bounds, classes = at_coverage(table, coverage) if table else [], scorer.card["classes"]
     small = [name for name, bound in zip(classes, bounds, strict=False) if not bound]
@@ -92,7 +95,7 @@ def unbounded(scorer: Scorer, coverage: float, *, pooled: bool) -> list[Any]:
 
 
 def warn_of_small_cohort(scorer: Scorer, coverage: float, *, pooled: bool) -> None:
-    """Say so if training had too few subjects for a bound at this coverage."""
+    """Warn if training had too few subjects for a bound at this coverage."""
     if small := unbounded(scorer, coverage, pooled=pooled):
         lack = "low and high are empty"
         if small != [None]:
@@ -111,7 +114,7 @@ def _joined(warnings: list[str]) -> str:
 def by_subject(
     scores: Sequence[Prediction], names: Sequence[Any]
 ) -> dict[str | int, list[Prediction]]:
-    """The scores under their row's name, or under its place if it has none."""
+    """Group predictions by their row's name, or by the row's place if it has no name."""
     members = defaultdict(list)
     for each in scores:
         members[known_text(names[each.place]) or each.place].append(each)
@@ -121,7 +124,7 @@ def by_subject(
 def pool(
     scorer: Scorer, scores: Sequence[Prediction], names: Sequence[Any]
 ) -> tuple[list[Prediction], dict[str, Any]]:
-    """A score for each subject, and the counts behind it. A row that names none stands alone."""
+    """A prediction for each subject, and the counts behind it. A row with no name stands alone."""
     members = by_subject(scores, names)
     counts = {
         "n_recordings": [len(own) for own in members.values()],
@@ -135,7 +138,7 @@ def pool(
 
 
 def mean_score(scorer: Scorer, members: list[Prediction]) -> Prediction:
-    """One score from the mean of the graded members' probabilities or estimates."""
+    """One prediction from the mean of the graded members' probabilities or estimates."""
     graded = [each for each in members if not each.reason]
     reasons = listing(dict.fromkeys(each.reason for each in members if each.reason), 3)
     if not graded:

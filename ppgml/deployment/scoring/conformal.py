@@ -1,7 +1,8 @@
 """What cannot be ruled out, by conformal prediction in which each subject counts once.
 
 Each class has its own threshold. With one for all, a rare class would be ruled out nearly always,
-and those who have it would bear all the misses. A measurement has one, on minus its error.
+and those who have it would bear all the misses. A measurement has a single threshold, which is on
+the negative of the absolute error.
 """
 
 import math
@@ -29,7 +30,10 @@ def calibrate(held: HeldOut) -> Floats:
 
 
 def _thresholds(values: Floats, subjects: Ints, worst: float) -> Floats:
-    """Weighted quantiles, with the subject to come counted as one more, at the worst value."""
+    """For each percent of coverage, the value that this share of new subjects should reach.
+
+    These are weighted quantiles, in which the subject to come counts as one more, at ``worst``.
+    """
     order = np.argsort(values)
     weights = 1 / np.bincount(subjects)[subjects]
     values, below = np.append(worst, values[order]), np.cumsum(np.append(1, weights[order]))
@@ -38,7 +42,11 @@ def _thresholds(values: Floats, subjects: Ints, worst: float) -> Floats:
 
 
 def thresholds_for(statistics: dict[str, Any], n_pooled: int) -> Any:
-    """Those of subjects only for a mean of as many recordings as training's subjects gave."""
+    """The thresholds for a mean of ``n_pooled`` recordings; None if the model has none.
+
+    Those for subjects hold only for a mean of as many recordings as training's subjects gave. Any
+    other prediction gets those for single recordings.
+    """
     enough = n_pooled > 1 and n_pooled >= statistics.get("pooled_size", 2)
     return statistics.get("thresholds", {}).get("subject" if enough else "recording")
 
@@ -56,7 +64,7 @@ def at_coverage(thresholds: Any, coverage: float) -> Any:
 def not_ruled_out(
     proba: Floats, grade: int, thresholds: Any, coverage: float, ordered: bool
 ) -> Bools:
-    """Which classes stay. The grade always does, and so does a level between two that stay."""
+    """Which classes cannot be ruled out. The grade never is, nor a level between two that stay."""
     kept = proba >= at_coverage(thresholds, coverage)
     kept[grade] = True
     if ordered:

@@ -44,7 +44,11 @@ def driver_labels(structure: Structure, n_columns: int) -> dict[str, Any]:
 
 
 def _readable(structure: Structure, names: list[str]) -> list[str]:
-    """Short names; one for a whole wide family, and one for all of a covariate's categories."""
+    """The label under which each column is reported as a driver.
+
+    It is the column's name without its prefix, if that is unique. All the columns of a wide family
+    share one label, as do all the categories of a covariate.
+    """
     wholes = {
         f"{name}_{value}": name
         for name in structure.covariates
@@ -64,7 +68,7 @@ def _readable(structure: Structure, names: list[str]) -> list[str]:
 def effects(output: Callable[[Any], Floats], table: Any, learned: dict[str, Any]) -> Floats:
     """How far each label moves the output: of shape (n_rows, n_labels, n_classes or 1)."""
     mean = np.array(learned["mean"], dtype=np.float64)
-    # The first row resets nothing.
+    # Each row marks the columns of one label. The first marks none, and so gives the plain output.
     resets = np.arange(-1, len(learned["labels"]))[:, np.newaxis] == np.array(learned["columns"])
     found = []
     for row in dense(table):

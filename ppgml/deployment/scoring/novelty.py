@@ -16,18 +16,29 @@ from ppgml.pipeline.structure import Structure, feature_names, recording_columns
 WIDE = 100
 """A family of more columns than this is spoken of as a whole."""
 
+# A rate or a length is unlike training's if it is beyond their range by these factors.
 _RATE_FACTOR = 1.25
 _LENGTH_FACTOR = 2.0
+# A column's range runs between the quantiles that leave this share of training out on each side.
 _TAIL = 0.01
-_MARGIN = 0.5  # Of the span between the tails: a small cohort has not met its own extremes.
+# The range is widened on each side by this share of itself, because a small cohort has not met the
+# extremes of its population.
+_MARGIN = 0.5
+# At least this share of a family's columns may be out of range without a warning.
 _STRAY_SHARE = 0.02
-_NOTABLE_SHIFT = 0.5  # In training's standard deviations.
+# A family has shifted if its means have moved by this many of training's standard deviations, or if
+# over this share of the recordings is out of range. Both allow for the luck of sampling.
+_NOTABLE_SHIFT = 0.5
 _NOTABLE_OUTSIDE = 0.1
 
 
 @dataclass
 class TrainingRange:
-    """What training saw of a family: its columns' ranges, and how many a usual recording leaves."""
+    """What training saw of a family of features.
+
+    ``low`` and ``high`` bound each column. ``strays`` is how many columns a usual recording may
+    have out of range, and ``most_missing`` the largest share of them that any recording lacked.
+    """
 
     family: str
     names: list[str] | None
@@ -110,6 +121,7 @@ def unlike_features(
 
 
 def _out_of_range(family: TrainingRange, values: Floats) -> str:
+    """The warning for a row out of range, with up to three of its farthest columns if named."""
     low, high = family.low, family.high
     beyond = np.nan_to_num(np.maximum(low - values, values - high) / np.maximum(high - low, 1e-300))
     count = np.count_nonzero(beyond > 0)
@@ -123,10 +135,11 @@ def _out_of_range(family: TrainingRange, values: Floats) -> str:
 def shift_table(
     families: list[TrainingRange], tables: list[Floats], sizes: Sequence[int]
 ) -> pd.DataFrame:
-    """How far each family of a new cohort lies from training's. ``sizes`` counts both's subjects.
+    """A table of how far each family of features in a new cohort lies from training's.
 
-    ``shift_sd`` is the root mean square of the columns' differences in mean, in training's standard
-    deviations, less what the luck of sampling would give. Older model files do not allow it.
+    ``sizes`` has the number of subjects in each of the two cohorts. ``shift_sd`` is the root mean
+    square of the columns' differences in mean, in training's standard deviations, less what the
+    luck of sampling would give. It is NaN for older model files, which keep no means.
     """
     rows = []
     for family, table in zip(families, tables, strict=False):

@@ -19,7 +19,7 @@ _EXAMPLE = '{"dataframe_records": [{"signal": [...], "fs": 100}]}'
 
 
 class Invocation(NamedTuple):
-    """A request's rows and parameters. ``bare`` ones are answered without "predictions"."""
+    """A request's rows and parameters. If ``bare``, the answer has no "predictions" wrapper."""
 
     rows: RequestRows
     params: Any = None
@@ -43,6 +43,7 @@ def refusal(message: str) -> bytes:
 
 
 def _json(body: bytes, signal: str, most_bytes: float) -> Invocation:
+    """Parse a JSON body: one of MLflow's layouts, or else the fields at the top level."""
     try:
         request = json.loads(body)
     except (ValueError, RecursionError) as error:
@@ -63,6 +64,7 @@ def _json(body: bytes, signal: str, most_bytes: float) -> Invocation:
 
 
 def _records(content: Any, signal: str) -> RequestRows:
+    """The rows of a list of objects. Anything else is refused."""
     if not isinstance(content, list) or not all(isinstance(row, dict) for row in content):
         raise InputError(
             f'Give a list of objects that name their fields: [{{"{signal}": [...], "fs": 100}}]. '
@@ -72,6 +74,7 @@ def _records(content: Any, signal: str) -> RequestRows:
 
 
 def _split(content: Any, signal: str) -> RequestRows:
+    """The rows of a ``dataframe_split``, which lists its column names and its data apart."""
     try:
         return [dict(zip(content["columns"], row, strict=True)) for row in content["data"]]
     except (KeyError, TypeError, ValueError):
@@ -82,7 +85,11 @@ def _split(content: Any, signal: str) -> RequestRows:
 
 
 def _fields(content: Any, signal: str) -> RequestRows:
-    """Records; or one recording's fields; or a list a field, where a lone value serves all rows."""
+    """The rows of ``instances`` or ``inputs``, in any of three forms.
+
+    These are a list of records, the fields of one recording, or a list of values for each field. In
+    the last form a lone value serves all rows.
+    """
     if not isinstance(content, dict):
         return _records(content, signal)
     signals = content.get(signal)
@@ -101,10 +108,13 @@ def _fields(content: Any, signal: str) -> RequestRows:
 
 
 def _unwrapped(cell: Any) -> Any:
+    """The only item of a list of one; any other cell as it is."""
     return cell[0] if isinstance(cell, list) and len(cell) == 1 else cell
 
 
 def _csv(body: bytes, signal: str, most_bytes: float) -> Invocation:
+    """Parse a CSV body. A cell that starts with "[" is read as a JSON list."""
+
     def parsed(cell: Any) -> Any:
         return json.loads(cell) if isinstance(cell, str) and cell.startswith("[") else cell
 
@@ -119,6 +129,7 @@ def _csv(body: bytes, signal: str, most_bytes: float) -> Invocation:
 
 
 def _parquet(body: bytes, signal: str, most_bytes: float) -> Invocation:
+    """Parse a Parquet body, unless its metadata says that it unpacks to over ``most_bytes``."""
     from pyarrow import ArrowException, parquet
 
     try:

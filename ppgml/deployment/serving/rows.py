@@ -1,4 +1,4 @@
-"""Score rows that hold samples, and never a path."""
+"""Score the rows of a request. They hold samples, and no path in them is ever read."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -76,10 +76,12 @@ def answer_rows(model: Model, rows: RequestRows, params: Any) -> dict[str, list[
 
 
 def _cell(value: Any) -> Any:
+    """A value as JSON can hold it: a plain Python one, or None if it is missing."""
     return None if pd.isna(value) else value.item() if isinstance(value, np.generic) else value
 
 
 def _options(params: Any) -> ScoreOptions:
+    """The options for scoring, from a request's ``params`` and the defaults."""
     if not isinstance(params, Mapping | None):
         raise InputError('params must be an object, such as {"coverage": 0.8}.')
     stated: dict[str, Any] = {**PARAMS, **(params or {})}
@@ -90,7 +92,7 @@ def _options(params: Any) -> ScoreOptions:
 
 
 def _joined(rows: RequestRows, signals: list[str]) -> RequestRows:
-    """A table with a sample in each row is one recording."""
+    """The rows as they are, or joined into one recording if each holds a single sample."""
     if len(rows) < 2 or not all(isinstance(row.get(signals[0]), Real | None) for row in rows):
         return rows
     if len({str(row.get("fs")) for row in rows}) > 1:
@@ -103,6 +105,10 @@ def _joined(rows: RequestRows, signals: list[str]) -> RequestRows:
 
 
 def _recording(row: Mapping[str, Any], name: str) -> Recording | Unusable | Digest:
+    """The recording in a row's field ``name``, or ``Unusable`` with what is wrong with it.
+
+    A blank reference is no fault, and gives ``NO_REFERENCE``.
+    """
     cells: list[Any] = [row.get(field) for field in (name, motion_field(name), "fs")]
     samples, motion, fs = cells
     if name in REFERENCES and pd.isna(samples) is True:

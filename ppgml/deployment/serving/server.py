@@ -57,7 +57,8 @@ def serve_model(
         address, port = listener.getsockname()[:2]
         shown = f"[{address}]" if ":" in address else address
         announce(f"http://{shown}:{port}", ipaddress.ip_address(address).is_loopback)
-        # uvicorn raises the signal again once it has stopped, and the workers are still to end.
+        # uvicorn raises the signal again once it has stopped. Treating SIGTERM as Ctrl+C lets this
+        # process live on to end its workers.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         uvicorn.Server(uvicorn.Config(service.app(), log_level="warning")).run(sockets=[listener])
 
@@ -70,13 +71,14 @@ class _Service:
         self.pool = self.start()
 
     def start(self) -> Executor:
-        """Workers that have each answered once, so that the first request is as quick as any."""
+        """Start the workers. Each answers once first, so the first request is as quick as any."""
         if self.workers == 1:
             pool: Executor = ThreadPoolExecutor(1, initializer=_prepare, initargs=(self.model,))
         else:
             context = multiprocessing.get_context("spawn")
             ready = context.Barrier(self.workers)
             pool = ProcessPoolExecutor(self.workers, context, _prepare, (self.model, ready))
+        # A pool starts its workers only when it is given tasks.
         list(pool.map(int, range(self.workers)))
         return pool
 
@@ -86,6 +88,7 @@ class _Service:
         return Starlette(routes=[*routes, Route("/invocations", self.invoke, methods=["POST"])])
 
     async def invoke(self, request: Request) -> Response:
+        """Answer a POST to /invocations. If a worker has died, the pool is started anew."""
         most, body, pool = self.most_mb * 2**20, bytearray(), self.pool
         too_large = f"A request may have at most {self.most_mb:g} MB. Send fewer recordings."
         if int(request.headers.get("content-length", 0)) > most:
@@ -113,6 +116,10 @@ def _refuse(status: int, message: str) -> Response:
 
 
 def _prepare(model: Model, ready: Any = None) -> None:
+    """Give a worker its model, and warm it up on a simulated recording.
+
+    ``ready`` is the barrier at which worker processes wait for each other. A thread has none.
+    """
     _worker.model = model
     if ready:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the server's to handle.
@@ -124,6 +131,7 @@ def _prepare(model: Model, ready: Any = None) -> None:
 
 
 def _end_with_parent() -> None:
+    """Wait for the server's process to end, and then end this worker."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(0)

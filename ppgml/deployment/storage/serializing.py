@@ -38,7 +38,9 @@ def dumps(pipeline: Any) -> bytes:
         ours = node["__module__"].startswith("ppgml.") and public_estimator(node["__class__"])
         if ours and ours.__module__ == node["__module__"]:
             node["__module__"] = "ppgml"
-        if "__id__" in node:  # These and the files' names are addresses in memory.
+        # The ids and the files' names are addresses in memory, so they are numbered anew to make
+        # the bytes repeatable.
+        if "__id__" in node:
             node["__id__"] = ids.setdefault(node["__id__"], len(ids) + 1)
         if "file" in node:
             suffix = node["file"].rpartition(".")[2]
@@ -49,7 +51,7 @@ def dumps(pipeline: Any) -> bytes:
 
 
 def loads(data: bytes, trusted: Trusted = ()) -> Any:
-    """The pipeline, if every type and function that it names is allowed."""
+    """Load a pipeline from a skops archive, if every type and function that it names is allowed."""
     import skops.io
 
     members = container.unpack(data)
@@ -60,7 +62,8 @@ def loads(data: bytes, trusted: Trusted = ()) -> Any:
     allowed = _allowed(members) | trusted_names(trusted)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InconsistentVersionWarning)  # The probes will tell.
+            # The model's probes tell whether another scikit-learn changes its answers.
+            warnings.simplefilter("ignore", InconsistentVersionWarning)
             pipeline = skops.io.loads(data, trusted=sorted(allowed))
     except skops.io.exceptions.UntrustedTypesFoundException as error:
         raise _refusal(set(own_code(data)) - allowed) from error
@@ -85,6 +88,7 @@ def own_code(data: bytes) -> list[str]:
 
 
 def _allowed(members: dict[str, bytes]) -> set[str]:
+    """The dotted names in an archive's schema that are on the allow-list."""
     nodes = _nodes(json.loads(members[_SCHEMA]))
     named = {(node["__module__"], node["__class__"]) for node in nodes}
     return {f"{module}.{name}" for module, name in named if is_allowed(module, name)}
@@ -103,6 +107,7 @@ def check_storable(pipeline: Any) -> list[str]:
 
 
 def _refusal(names: set[str]) -> InputError:
+    """The error for names that are not allowed, with the remedy that suits them."""
     listed = sorted(names)
     if any("<" in name for name in listed):
         fix = (
@@ -117,13 +122,14 @@ def _refusal(names: set[str]) -> InputError:
 
 
 def _forget_caches(pipeline: Any) -> None:
-    """A pipeline's ``memory`` is a path, and pickles are read from it."""
+    """Clear every step's ``memory``, which is a path from which pickles would be read."""
     for part in estimators_in(pipeline):
         if "memory" in vars(part):
             part.memory = None
 
 
 def _nodes(value: Any) -> Iterator[dict[str, Any]]:
+    """Every entry of a skops schema that describes an object, at any depth."""
     if isinstance(value, dict):
         if isinstance(value.get("__loader__"), str):
             yield value

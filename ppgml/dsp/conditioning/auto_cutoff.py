@@ -5,8 +5,10 @@ import numpy as np
 from ppgml.array_types import Floats
 
 _STEP = 0.9
-_PULSE_HZ = (0.5, 4.0)  # The cut-off never enters this band, and drift below it is not power.
+# The cut-off never enters this band, and drift below it does not count towards the power.
+_PULSE_HZ = (0.5, 4.0)
 _EXCERPT_S = 30  # On hours of signal the test would reject for departures too small to matter.
+# The residue passes for noise unless its sign changes are this many standard deviations too few.
 _CRITICAL_Z = 3.0
 _CHUNK = 1 << 20
 
@@ -44,6 +46,7 @@ def auto_cutoff_hz(signal: Floats, fs: float, *, drop_db: float = 0.01) -> float
     power[np.fft.rfftfreq(length, 1 / fs) < _PULSE_HZ[0]] = 0
 
     def left(at_hz: float) -> float:
+        """The power that a low-pass at this cut-off leaves."""
         return float(power @ np.abs(np.fft.rfft(_taps(fs, at_hz), length)) ** 2)
 
     least = left(cutoff_hz) * 10 ** (-drop_db / 10)

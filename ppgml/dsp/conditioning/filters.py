@@ -129,7 +129,7 @@ def to_standard_rate(signal: Floats, fs: float, top_hz: float) -> Floats:
 
 
 def slope_of(signal: Floats) -> Floats:
-    """Central differences, a sample; the two end samples repeat their neighbours."""
+    """The slope per sample, by central differences. The two ends repeat their neighbours."""
     slope = np.zeros(len(signal))
     if len(signal) > 2:
         np.subtract(signal[2:], signal[:-2], out=slope[1:-1])

@@ -10,10 +10,14 @@ from ppgml.dsp.arrays import constant_runs, median, runs
 from ppgml.dsp.compiled import compiled
 
 _STUCK_S = 2.0  # No heart leaves the signal unchanged for a whole period at 30 bpm.
+# A shorter piece between two gaps cannot hold a beat.
 _SHORTEST_PIECE_S = 0.5
+# The usual step of a longer signal is estimated from about this many samples.
 _MOST_SAMPLES = 200_000
-_WRAP = 0.85  # Of the range, in one step.
-_SPIKE = 10  # Times the mean step of its 2 s.
+# A step of over this share of the signal's range may be a wrap-around.
+_WRAP = 0.85
+# A block of 2 s is searched for jumps only if it has a step of this many times its mean step.
+_SPIKE = 10
 
 
 @compiled
@@ -33,7 +37,10 @@ def may_need_mending(signal: Floats, fs: float) -> bool:
 
 @compiled
 def _leaps_to_zero(signal: Floats) -> bool:
-    """Whether the steps into and out of any zeros could be four times the 95th percentile."""
+    """Whether the signal may leap into and out of any zeros.
+
+    A leap is a step of four times the 95th percentile of the steps.
+    """
     leap, before, larger, count = 0.0, np.inf, 0, 0
     for at in range(1, len(signal)):
         if signal[at] == 0 and signal[at - 1] != 0:
@@ -83,7 +90,7 @@ def unwrap(signal: Floats) -> Floats:
     if not max(np.fmax.reduce(steps), -np.fmin.reduce(steps)) > _WRAP * span:
         return signal
     if median(np.abs(steps[:: len(steps) // _MOST_SAMPLES + 1])) > 0.12 * span:
-        return signal  # Noise leaps about by itself.
+        return signal  # Steps this large are usual here, so the leaps are noise.
     starts, stops = runs(np.isnan(signal))
     inner = (starts > 0) & (stops < len(signal))
     steps[stops[inner] - 1] = signal[stops[inner]] - signal[starts[inner] - 1]
@@ -103,7 +110,8 @@ def unwrap(signal: Floats) -> Floats:
     ):
         return signal
     turns = np.append(0, np.cumsum(-sign))
-    if np.ptp(turns) > 4 + len(at) / 20:  # A sawtooth, such as a counter.
+    # Wraps that keep going one way are a sawtooth, such as a counter, and no overflow.
+    if np.ptp(turns) > 4 + len(at) / 20:
         return signal
     unwrapped = np.repeat(turns * max(period, span), np.diff(at + 1, prepend=0, append=len(signal)))
     unwrapped += signal
@@ -144,7 +152,11 @@ def remove_steps(signal: Floats, fs: float) -> Floats:
 
 
 def _jumps(signal: Floats, size: int) -> Bools:
-    """Steps over six times the sixth largest of their block of ``size`` and the two beside it."""
+    """Which samples end a jump.
+
+    A jump is a step over six times the sixth largest in its block of ``size`` samples and the two
+    blocks beside it.
+    """
     steps, jumps = np.zeros(len(signal)), np.zeros(len(signal), dtype=bool)
     np.subtract(signal[1:], signal[:-1], out=steps[1:])
     np.abs(steps, out=steps)

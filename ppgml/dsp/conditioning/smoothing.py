@@ -41,7 +41,7 @@ def wavelet_smooth(signal: Floats, fs: float, cutoff_hz: float) -> Floats:
 
 
 def piecewise_smooth(signal: Floats, fs: float, window_s: float) -> Floats:
-    """Approximate by least-squares parabolas, a window each.
+    """Approximate the signal by a least-squares parabola in each window.
 
     Windows overlap by half and fade into each other, because a step at each joint would put a
     spike in the slope.

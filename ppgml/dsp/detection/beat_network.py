@@ -19,8 +19,10 @@ KINDS = ("pulse", "noise", "tone", "steps", "slow", "fast")
 """What a signal can be. The last two are pulse waves outside 25 to 240 a minute."""
 
 _SIZE_STEPS, _USUAL_SIZE_STEPS = 37, 151  # 3 s and 12 s
+# An upstroke's chance must reach this share of the highest within _NEARBY, and _LEAST_CHANCE.
 _SHARE_OF_BEST, _LEAST_CHANCE = 0.4, 0.1
-_APART, _NEARBY = 4, 100  # Half steps: 160 ms and 4 s.
+# These are in half steps, and make 160 ms and 4 s. An upstroke is the highest peak within _APART.
+_APART, _NEARBY = 4, 100
 
 
 class Wave(NamedTuple):

@@ -9,7 +9,7 @@ from ppgml.errors import InputError, check_number
 
 
 class SegmentationScores(NamedTuple):
-    """Shares, not percentages."""
+    """The result of ``segmentation_scores``. Each score is a share, not a percentage."""
 
     alpha: float
     beta: float
@@ -55,6 +55,7 @@ def segmentation_scores(
 
 
 def _times(name: str, values: ArrayLike) -> list[float]:
+    """The finite times in order; raises unless the values are one row of numbers."""
     try:
         times = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -65,7 +66,10 @@ def _times(name: str, values: ArrayLike) -> list[float]:
 
 
 def _count_pairs(found: list[float], true: list[float], tolerance: float) -> int:
-    """On a line, giving each true beat the earliest free candidate pairs the most."""
+    """The greatest number of pairs within ``tolerance``, for two sorted lists of times.
+
+    On a line, giving each true beat the earliest free candidate pairs the most.
+    """
     pairs, at = 0, 0
     for time in true:
         while at < len(found) and time - found[at] > tolerance:

@@ -9,7 +9,7 @@ from ppgml.dsp.compiled import compiled
 from ppgml.dsp.conditioning.filters import STANDARD_FS, pieces, slope_of
 
 _FOOT_SLOPE = 0.05  # The foot is where the slope has come down to this share of the steepest.
-LONGEST_BEAT = 3 * STANDARD_FS
+LONGEST_BEAT = 3 * STANDARD_FS  # In samples. A longer wait for the next beat is a pause.
 _SHORTEST_PIECE = 0.25 * STANDARD_FS
 _LONGEST_RISE = int(0.4 * STANDARD_FS)
 
@@ -55,6 +55,10 @@ def delineate(signal: Floats, upstrokes: Ints) -> tuple[Floats, Floats, Floats]:
 def _feet_and_peaks(
     signal: Floats, slope: Floats, upstrokes: Ints, foot_slope: float, longest: int
 ) -> tuple[Floats, Floats, Floats]:
+    """The loops of ``delineate``: first each beat's foot, then its peak, then its end.
+
+    ``longest`` is the longest rise, in samples. A test such as ``x == x`` is false for NaN.
+    """
     count, size = len(upstrokes), len(signal)
     onset, peak, steepest = np.empty(count), np.empty(count), np.empty(count, np.int64)
     for beat in range(count):
@@ -93,7 +97,8 @@ def _feet_and_peaks(
         for at in range(max(up, 1), stop):
             height = signal[at] - signal[up] - tilt * (at - up)
             if signal[at] - signal[at - 1] > tilt >= signal[at + 1] - signal[at]:
-                if top < 0 or (height > best and at - up < 0.6 * longest):  # Later is diastole.
+                # A higher top that comes later than this belongs to diastole.
+                if top < 0 or (height > best and at - up < 0.6 * longest):
                     top, best = at, height
             elif top >= 0 and height < best / 2:
                 break  # Whatever rises after this is not systole.

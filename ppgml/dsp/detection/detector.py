@@ -14,11 +14,12 @@ from ppgml.dsp.detection.track import FRAME, HOP, TOLERANCE_BPM, TRUSTED, PulseT
 
 # A long signal is worked through in pieces, with margins as wide as the networks can see.
 _PIECE, _MARGIN = 450 * HOP, 45 * HOP
+# A beat is seen if it is clear, and its frame's upstrokes are real, each with at least this chance.
 _LIKELY = 0.5
 
 
 class Detection(NamedTuple):
-    """The upstrokes in samples, the track, and which of ``KINDS`` it is if it is no pulse."""
+    """The upstrokes in samples, the track, and the likeliest of ``KINDS`` other than a pulse."""
 
     upstrokes: Ints
     track: PulseTrack

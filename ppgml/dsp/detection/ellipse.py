@@ -5,9 +5,10 @@ import numpy as np
 from ppgml.array_types import Bools, Floats
 from ppgml.dsp.arrays import median
 
-FEWEST_PAIRS = 20
+FEWEST_PAIRS = 20  # Fewer are too few for a density.
 _AXIS_RATIO = 1.7  # The long axis over the short one.
-_BINS, _REACH = 96, 8  # To so many standard deviations on either side.
+# The density has this many bins, which reach this many standard deviations to either side.
+_BINS, _REACH = 96, 8
 _BIN = 2 * _REACH / (_BINS - 1)
 
 
@@ -29,6 +30,7 @@ def outside_ellipse(values: Floats, *, density_ratio: float = 0.17, least_axis: 
 def density_edges(values: Floats, ratio: float) -> tuple[float, float]:
     """Where the smoothed density falls to ``ratio`` of its peak, on either side of the peak."""
     centre = median(values)
+    # The factor makes the median absolute deviation a Gaussian's standard deviation.
     spread = 1.4826 * median(np.abs(values - centre))
     if not spread > 0:
         return centre, centre

@@ -54,7 +54,10 @@ def shipped(name: str) -> Network:
 
 
 def _convolve(rows: Singles, taps: Singles, bias: Singles, dilation: int) -> Singles:
-    """With zeros beyond both ends. BLAS adds each tap's product in place, so nothing is copied."""
+    """One layer's convolution along the rows, with zeros beyond both ends.
+
+    BLAS adds each tap's product in place, so nothing is copied.
+    """
     out = bias[np.newaxis].repeat(len(rows), axis=0)
     sgemm(1, taps[1].T, rows.T, 1, out.T, overwrite_c=True)
     if dilation < len(rows):

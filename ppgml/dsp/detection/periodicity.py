@@ -14,7 +14,9 @@ _LOW_HZ, _HIGH_HZ, _SHARP_HZ = 0.6, 4.5, 12.0
 
 
 def pulse_strength(values: Floats, fs: float) -> float:
-    """From 0 to 1: about 0.9 for a clean pulse, 0.4 for an ECG, and less for noise or drift.
+    """How plainly a series holds a pulse, from 0 to 1.
+
+    A clean pulse has about 0.9, an ECG 0.4, and noise or drift less.
 
     In each of up to twelve windows from all over the series, it is the highest autocorrelation of
     the pulse band at a heart's period, times that band's share of the power up to 12 Hz, which is
@@ -58,7 +60,8 @@ def _spectra(values: Floats, fs: float) -> tuple[np.ndarray, float, int]:
     count = min(2 * len(values) // length - 1, _WINDOWS)
     starts = np.linspace(0, len(values) - length, count).astype(int)
     windows = np.array([values[at : at + length].reshape(size, -1).mean(axis=1) for at in starts])
-    # Steps have no ends that leak as a drifting level's do. Summing them again restores the wave.
+    # The spectrum is taken of the differences, whose ends do not leak as those of a drifting level
+    # do. The gain below integrates them again, which restores the wave.
     steps = np.diff(windows, axis=1)
     steps -= steps.mean(axis=1, keepdims=True)
     top = np.abs(steps).max(axis=1, keepdims=True)

@@ -8,7 +8,9 @@ from ppgml.dsp.detection.network import shipped
 from ppgml.dsp.detection.track import FRAME
 
 _MOST_EXCERPTS = 8
+# A level of over this many times the pulse's size is taken for raw light.
 _LIGHT = 50
+# The log odds that the level adds, for or against upright.
 _BY_CUSTOM = 1.5
 
 
@@ -39,7 +41,7 @@ def level_evidence(level: float, pulse_size: float) -> float:
 
 
 def _excerpts(signal: Floats) -> Floats:
-    """A short signal whole; of a long one, frames from all over it with a gap after each."""
+    """The signal if it is short, or else frames from all over it with a gap after each."""
     if len(signal) <= _MOST_EXCERPTS * FRAME:
         return signal
     frames = signal[: len(signal) // FRAME * FRAME].reshape(-1, FRAME)

@@ -24,7 +24,10 @@ _ANGLES = 2 * np.pi * np.outer(np.arange(_LENGTH) / _FS, _SPECTRUM_BPM / 60)
 _FOURIER = (_TAPER[:, None] * np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)])).astype(np.float32)
 _CLOSE = np.abs(BPM - BPM[:, np.newaxis]) <= TOLERANCE_BPM
 _PLACE_ON_SCALE = np.linspace(-1, 1, _N_RATES)
-_STILL = 0.02  # Of gravity. The heartbeat itself shakes a resting wrist by less than this.
+# An accelerometer is at rest below this share of gravity. The heartbeat itself shakes a resting
+# wrist by less.
+_STILL = 0.02
+# A frame's size is compared with the quietest of this many around it, which make a minute.
 _QUIET_FRAMES = 31
 
 
@@ -112,5 +115,8 @@ def _power(series: Floats, count: int) -> Singles:
 
 
 def _scaled(power: Singles, floor: float) -> Singles:
-    """The root of each amplitude over its frame's largest, which lifts a faint line into view."""
+    """Spectra as the root of each amplitude over its frame's largest.
+
+    The root lifts a faint line into view.
+    """
     return np.sqrt(np.sqrt(power / (power.max(axis=-1, keepdims=True) + floor**2)))

@@ -32,10 +32,12 @@ def clipped_and_flat(
         return none, none
 
     def change(reach: int) -> Floats:
+        """How far the signal is from each run's level, ``reach`` samples before and after it."""
         beside = signal.take(np.stack([starts - reach, stops + reach]), mode="clip")
         return np.abs(beside - level)
 
     steps = np.abs(np.diff(signal[max(starts[0] - 5000, 0) : starts[0] + 5000]))
+    # The smallest step is the converter's resolution.
     quantum = steps[steps > 0].min(initial=np.inf)
     abrupt = change(math.ceil(0.03 * fs)) > max(margin, 2.5 * quantum)
     beat = np.maximum(np.searchsorted(onset_s, (starts + stops) / 2 / fs) - 1, 0)
@@ -52,4 +54,5 @@ def clipped_and_flat(
 
 
 def _touched(starts: Ints, stops: Ints, onsets: Floats, ends: Floats) -> Bools:
+    """Which beats overlap any of the runs from ``starts`` to ``stops``."""
     return np.searchsorted(starts, ends) > np.searchsorted(stops, onsets, side="right")

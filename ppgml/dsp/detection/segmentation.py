@@ -67,6 +67,7 @@ def _upward_crossings(excess: Floats) -> Ints:
 
 @compiled
 def _above_running_mean(signal: Floats, previous: float) -> Floats:
+    """How far each sample is above the running mean of its segment, for ``asymptotic``."""
     excess = np.empty(len(signal))
     total, count = 0.0, 0
     for at in range(len(signal)):

@@ -10,6 +10,7 @@ from ppgml.dsp.detection.beat_network import STEP
 
 FRAME_S, HOP_S = 8.0, 2.0
 FRAME, HOP = int(FRAME_S * STANDARD_FS), int(HOP_S * STANDARD_FS)
+# A frame's rate counts as right if it is within this much of the true one.
 TOLERANCE_BPM = 10
 TRUSTED = 0.8
 """A frame is trusted if its rate is right, or its beats are real, with at least this chance."""
@@ -36,7 +37,10 @@ class PulseTrack(NamedTuple):
         return self.clear.take((time_s * STANDARD_FS / STEP).astype(np.int64), mode="clip")
 
     def over(self, centres_s: Floats, window_s: float) -> "PulseTrack":
-        """The track in other windows. One is trusted if at least half of its frames are."""
+        """The track averaged over windows of ``window_s`` around these centres.
+
+        A window is trusted if at least half of its frames are.
+        """
         reach_s = max(window_s - FRAME_S, 0) / 2
         first, last = self.nearest(centres_s - reach_s), self.nearest(centres_s + reach_s)
 

@@ -29,7 +29,7 @@ def beat_series(signal: Floats, onset: Floats, peak: Floats, end: Floats, gap_s:
 
 @compiled
 def beat_marks(signal: Floats, onset: Floats, peak: Floats, end: Floats, gap_s: Floats) -> Floats:
-    """A column for each beat, in the signal's units and in seconds.
+    """Measurements of each beat, a column for each, in the signal's units and in seconds.
 
     The rows are the interval, height, foot, top, rise time, steepest rise, width at half height,
     largest rebound after the peak, fall to the next foot, sharpest bend in diastole, and then the

@@ -9,15 +9,19 @@ from ppgml.dsp.rhythm.modulation import spectra
 
 WINDOW_S = 25.0
 _BLOCK_S = 60.0
+# About 4 to 45 breaths a minute.
 _BAND_HZ = 0.07, 0.75
-# In bins of 0.01 Hz to either side: a steady rate's peak in such a window, and its foot.
+# How far a steady rate's peak reaches to either side in such a window, and how far its foot does,
+# in bins of 0.01 Hz.
 _PEAK_BINS, _SKIRT_BINS = 4, 7
+# A minute has no rate if another peak is above this share of the highest.
 _STRONGEST_RIVAL = 2 / 3
+# At least this share of the minutes must have a rate.
 _LEAST_ANSWERED = 1 / 3
 
 
 def breathing_hz(time_s: Floats, series: Floats) -> float:
-    """The median over the minutes in which the series, a row each, agree on a rate.
+    """The breathing rate: the median over the minutes in which the rows of ``series`` agree.
 
     NaN unless a third of the minutes that can be measured give one.
     """

@@ -11,7 +11,7 @@ from ppgml.array_types import Floats
 from ppgml.dsp.arrays import moments
 
 NEIGHBOURS = 7
-"""A beat is compared with so many on either side."""
+"""A beat is compared with this many beats on either side."""
 _NEARBY = np.r_[1 : NEIGHBOURS + 1, -NEIGHBOURS:0][:, np.newaxis]
 
 # Each pair is the start and the end of a ramp, in differences of logarithms.

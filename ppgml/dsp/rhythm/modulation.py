@@ -1,4 +1,4 @@
-"""Spectra of series with a value a beat, such as the intervals."""
+"""Spectra of series that have a value for each beat, such as the intervals."""
 
 import functools
 
@@ -7,7 +7,10 @@ import numpy as np
 from ppgml.array_types import Floats
 from ppgml.dsp.compiled import compiled
 
+# A series is resampled evenly at this rate, in Hz.
 _FS = 4.0
+# A longer time between two values is a break. A window counts only if the share _LEAST_COVER of it
+# lies outside breaks.
 _LONGEST_BRIDGE_S = 3.0
 _LEAST_COVER = 0.8
 
@@ -51,7 +54,7 @@ def _design(size: int, pad: int) -> tuple[Floats, Floats, Floats]:
 
 @compiled
 def _even_windows(time_s: Floats, values: Floats, size: int) -> tuple[Floats, Floats, Floats]:
-    """Evenly sampled windows of a series, their centres, and the share of each in no long break.
+    """Evenly sampled windows of a series, their centres, and each one's share outside breaks.
 
     Interpolation is cubic (Hermite), as lines would take a third off the breathing band.
     """

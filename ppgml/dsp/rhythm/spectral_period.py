@@ -8,7 +8,7 @@ from ppgml.array_types import Floats
 from ppgml.dsp.arrays import median
 from ppgml.dsp.interpolation import sample_at
 
-_POINTS = 24  # A trial period.
+_POINTS = 24  # The signal is read at this many points in each trial period.
 _MOST_WINDOWS = 64
 
 

@@ -25,8 +25,10 @@ def tolerance_limits(
 
 @compiled
 def _limits(periods: Floats, factors: Floats, window: int, fewest: int) -> tuple[Floats, Floats]:
+    """The loop of ``tolerance_limits``, which keeps running sums over the window."""
     low, high = np.empty(len(periods)), np.empty(len(periods))
-    total = squares = 0.0  # Over the window, of each period less the first.
+    # These sum each period's difference from the first period, and its square, over the window.
+    total = squares = 0.0
     for at in range(len(periods)):
         count = min(at, window)
         low[at] = high[at] = np.nan

@@ -67,7 +67,9 @@ def unforetold_share(intervals: Floats) -> float:
 
 
 def _unpredicted(relative: Floats) -> Floats:
-    """Take out what the two intervals before foretell, if that is most of the variance.
+    """The intervals less what the two before each foretell, if that is most of their variance.
+
+    Otherwise the input itself is returned.
 
     Two terms are enough for the swing of breathing, which in the young is as large as the scatter
     of fibrillation.
@@ -81,7 +83,8 @@ def _unpredicted(relative: Floats) -> Floats:
     known = rows[:, whole]
     # Least squares of y on a and b by elimination, at a fifth of ``lstsq``'s overhead.
     (yy, ya, yb), (_, aa, ab), (_, _, bb) = (known @ known.T).tolist()
-    ridge = 1e-12 * (aa + bb) + 1e-30  # In bigeminy, a and b mirror each other.
+    # In bigeminy a and b mirror each other, and without a ridge the system would be singular.
+    ridge = 1e-12 * (aa + bb) + 1e-30
     on_b = (yb - ya * ab / (aa + ridge)) / (bb + ridge - ab * ab / (aa + ridge))
     on_a = (ya - on_b * ab) / (aa + ridge)
     if (yy - on_a * ya - on_b * yb) / (count - 3) >= 0.35 * yy / (count - 1):

@@ -69,6 +69,7 @@ def slice_connectivity(
 
 
 def _slice_counts(pixels: Ints, n_levels: int, slicing: str) -> tuple[Ints, Ints]:
+    """The counts of ``slice_connectivity``, for an image that is known to be valid."""
     pairs = _neighbour_histogram(pixels, n_levels)
     pairs = pairs + pairs.T
     centres = np.zeros(n_levels - 1, np.int64)
@@ -90,6 +91,7 @@ def connectivity_functions(
 
 
 def _levels(image: ArrayLike, n_levels: int) -> Ints:
+    """The image as integers; raises unless it is a table of levels below ``n_levels``."""
     try:
         pixels = np.asarray(image)
     except ValueError as error:

@@ -87,7 +87,10 @@ def _outline(shape: Floats) -> tuple[Floats, Floats, float]:
 
 
 def _named_shapes(indices: dict[str, float]) -> dict[str, float]:
-    """The sources describe these shapes in words; the limits are ours."""
+    """The flags for pulsus tardus and pulsus celer.
+
+    The sources describe these shapes in words; the limits are ours.
+    """
     rise_s = indices["filling_time_s"]
     faint_notch = not indices["notch_depth"] > 0.02
     fast_fall = indices["width_50_s"] < 0.3 * indices["period_s"]

@@ -18,17 +18,17 @@ from ppgml.dsp.compiled import compiled, summing
 
 
 def orders_of(rates: Floats) -> Ints:
-    """1 for each exponential, 2 for each oscillation."""
+    """The order of each term: 1 for an exponential, 2 for an oscillation."""
     return 1 + (rates[:, 1] > 0)
 
 
 def term_waves(rates: Floats, gains: Complexes, time: Floats) -> Floats:
-    """Each term along ``time``, a row a term."""
+    """The values of each term along ``time``, in a row for each term."""
     return (gains[:, np.newaxis] * np.exp((1j * rates[:, 1:] - rates[:, :1]) * time)).real
 
 
 def pencil_rates(wave: Floats, order: int, *, then_silent: bool) -> Floats:
-    """First estimates by the matrix pencil, with unstable poles reflected into the unit circle.
+    """First rates, by the matrix pencil, with unstable poles reflected into the unit circle.
 
     They are exact for a true impulse response. A real wave, which ends on the next one's rise,
     gets better ones if it is taken to be followed by silence.
@@ -161,7 +161,9 @@ def _fill_terms(rows: Floats, start: Floats, logs: Floats) -> None:
         along, across = shrink * math.cos(turn), shrink * math.sin(turn)
         cosine, sine = rows[at], rows[at + 1]  # An exponential's sine is overwritten later.
         cosine[0], sine[0], done = 1.0, 0.0, 1
-        while done < size:  # The samples so far, turned and shrunk, are the next as many.
+        # Turning and shrinking the samples so far gives the next as many, so each pass doubles
+        # them.
+        while done < size:
             for t in range(done if 2 * done < size else size - done):
                 x, y = cosine[t], sine[t]
                 cosine[done + t], sine[done + t] = x * along - y * across, x * across + y * along
@@ -173,7 +175,10 @@ def _fill_terms(rows: Floats, start: Floats, logs: Floats) -> None:
 
 @summing
 def _fit_gains(rows: Floats, work: Floats, wave: Floats, ridge: float) -> float:
-    """The cost of the best gains, which end ``work``'s rows. The residual is the last row."""
+    """Solve for the best gains, and give their cost.
+
+    The gains are left in the last column of ``work``, and the residual in the last of ``rows``.
+    """
     last, size = len(rows) - 1, len(wave)
     count, cost = last // 2, 0.0
     for t in range(size):
@@ -194,7 +199,10 @@ def _fit_gains(rows: Floats, work: Floats, wave: Floats, ridge: float) -> float:
 
 @summing
 def _linearise(normal: Floats, rows: Floats, rates: Floats, parts: Floats) -> None:
-    """Write the derivative by each unknown into the second half of the rows; then the products."""
+    """Write the derivative by each unknown into the second half of ``rows``.
+
+    The products of all the rows then go into ``normal``.
+    """
     count, size, at = len(rows) // 2, rows.shape[1], 0
     for term in range(len(rates)):
         last = at + 1 if rates[term, 1] > 0 else at

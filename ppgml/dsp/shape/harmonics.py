@@ -48,7 +48,9 @@ def harmonics(wave: Floats) -> NDArray[np.complex128]:
 
 
 def band_powers(power: Floats, period_s: float, bands_hz: Floats) -> Floats:
-    """Mean power a hertz in each band (a row of low and high), from that of harmonics 1, 2, ...
+    """The mean power per hertz in each band, from the power of harmonics 1, 2, ...
+
+    A band is a row of ``bands_hz``, with its low and its high edge.
 
     A harmonic's power is spread evenly to halfway to its neighbours, so that the result does not
     jump as the pulse rate carries it over a band's edge. NaN for a band beyond the last harmonic.

@@ -12,12 +12,15 @@ from ppgml.dsp.detection.delineation import delineate
 from ppgml.dsp.interpolation import sample_at
 
 POINTS = ("onset", "upslope", "peak", "notch", "diastolic", "a", "b", "c", "d", "e")
+# A noisy signal is smoothed down to this frequency at most.
 _NOISY_TOP_HZ = 8.5
+# An averaged wave is always smoothed to this frequency, so that its ratios do not depend on the
+# device.
 _WAVE_TOP_HZ = 11.0
 
 
 def contour_points(signal: Floats, onset: Floats, peak: Floats, end: Floats) -> Floats:
-    """Positions of shape (n_beats, len(POINTS)), in samples at ``STANDARD_FS``; NaN where absent.
+    """Each beat's ``POINTS`` in a row, in samples at ``STANDARD_FS``; NaN where one is absent.
 
     ``a`` is the second derivative's maximum before the steepest rise and ``b`` its first deep
     minimum after. ``e`` is its highest maximum near the expected end of ejection, and ``c`` and
@@ -54,6 +57,7 @@ def smooth_as_needed(signal: Floats, onset: Floats, peak: Floats, end: Floats) -
 
 
 def _bend_at(signal: Floats, at: Ints) -> Floats:
+    """The second difference of the signal at these samples, over two samples to either side."""
     return signal.take(at - 2, mode="clip") - 2 * signal[at] + signal.take(at + 2, mode="clip")
 
 
@@ -78,7 +82,7 @@ def wave_points(wave: Floats, period_s: float) -> tuple[Floats, Floats, Floats]:
 
 @compiled
 def half_rise(signal: Floats, onset: Floats, peak: Floats) -> Floats:
-    """Where each upstroke is half-way up: the sharpest clock in a beat. NaN without an onset."""
+    """Where each upstroke is half-way up, which times a beat best; NaN without an onset."""
     found = np.empty(len(onset))
     for beat in range(len(onset)):
         found[beat] = np.nan
@@ -106,7 +110,10 @@ def _points(
     usual_rise: float,
     pace: float,
 ) -> Floats:
-    """``contour_points``. Until a point is refined it is a sample's index, or -1 for none."""
+    """The loop of ``contour_points``.
+
+    Until it is refined, a point is a sample's index, or -1 for none.
+    """
     points = np.empty((len(peak), len(POINTS)))
     for beat in range(len(peak)):
         has_onset = onset[beat] == onset[beat]
@@ -142,6 +149,7 @@ def _vertex(curve: Floats, at: int) -> float:
 
 @compiled
 def _highest_crest(curve: Floats, first: int, stop: int) -> int:
+    """The index of the highest local maximum from ``first`` up to ``stop``; -1 if there is none."""
     found = -1
     for at in range(first, stop):
         if curve[at - 1] < curve[at] >= curve[at + 1] and (found < 0 or curve[at] > curve[found]):
@@ -151,7 +159,7 @@ def _highest_crest(curve: Floats, first: int, stop: int) -> int:
 
 @compiled
 def _first_deep_trough(bend: Floats, up: int, top: int, last: int) -> int:
-    """The first minimum after the steepest rise that is half as deep as any before the top."""
+    """The wave b: the first minimum after ``up`` that is half as deep as any before ``top``."""
     if up < 0:
         return -1
     deepest = 0.0
@@ -166,7 +174,7 @@ def _first_deep_trough(bend: Floats, up: int, top: int, last: int) -> int:
 
 @compiled
 def _end_of_ejection(bend: Floats, first: int, stop: int, onset: float, pace: float) -> int:
-    """The highest maximum, once each is weighted by its nearness to the expected time."""
+    """The wave e: the highest maximum, once each is weighted by its nearness to the usual time."""
     found, best = -1, 0.0
     for at in range(first, stop):
         if bend[at - 1] < bend[at] >= bend[at + 1]:

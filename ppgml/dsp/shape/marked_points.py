@@ -30,6 +30,7 @@ def levelling_after(slope: Floats, bend: Floats, diastolic: Floats) -> Floats:
 
 
 def _along(curve: Floats, start: Floats, stop: Floats) -> Floats:
+    """The curve at even steps from each start to its stop, in a row for each."""
     return sample_at(curve, np.nan_to_num(start[:, np.newaxis] + np.outer(stop - start, _STEPS)))
 
 

@@ -89,7 +89,7 @@ def karhunen_loeve(waves: Floats) -> Floats:
 
 
 def _butterflies(values: NDArray[Any]) -> NDArray[Any]:
-    """The product with the Sylvester matrix."""
+    """The product with the Sylvester matrix, by the fast Walsh-Hadamard transform."""
     for _ in range(values.shape[-1].bit_length() - 1):
         even, odd = values[..., ::2], values[..., 1::2]
         values = np.concatenate([even + odd, even - odd], axis=-1)

@@ -47,9 +47,11 @@ def colour_ratio(red: Floats, infrared: Floats, starts: Floats, stops: Floats) -
 
 
 def _block_means(values: Floats) -> Floats:
+    """The mean of each whole block of ``CYCLES`` values."""
     return values[: len(values) // CYCLES * CYCLES].reshape(-1, CYCLES).mean(axis=1)
 
 
 def _modulation(height: Floats, level: Floats) -> Floats:
+    """The pulse's height over the light level; NaN where that is too small or large to be real."""
     lit = (height > 1e-12 * level) & (height < _MOST_MODULATION * level)
     return np.where(lit, height, np.nan) / np.where(lit, level, 1)

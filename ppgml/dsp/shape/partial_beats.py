@@ -9,10 +9,15 @@ import numpy as np
 from ppgml.array_types import Floats
 from ppgml.dsp.interpolation import sample_at
 
-_EDGE, _FADE = 3, 10  # Samples: filters spoil the very end, and a piece fades in after it.
+# Filters spoil the last _EDGE samples at each end, so a piece fades in over _FADE samples from
+# there.
+_EDGE, _FADE = 3, 10
+# A piece must cover this share of a period.
 _LEAST_SHARE = 0.25
+# A piece's RMS difference from the mean wave must be under this share of that wave's own spread.
 _MOST_MISFIT = 0.22
-_REACH = 7  # Samples, or 56 ms: how far a neighbouring period may differ.
+# A piece may be moved by this many samples, or 56 ms, since a neighbouring period may differ.
+_REACH = 7
 
 
 def mean_with_pieces(signal: Floats, waves: Floats, period: float, starts: list[float]) -> Floats:

@@ -14,8 +14,10 @@ from ppgml.errors import InputError, check_number
 
 MOST_ORDER = 24
 _RIDGE = 1e-10
+# The bounds on a term's decay and angular frequency. The upper ones are multiples of the Nyquist
+# frequency.
 _LEAST_RATES = np.array([0.01, 0.05])
-_MOST_RATES = np.array([2, 0.999])  # Over the Nyquist frequency.
+_MOST_RATES = np.array([2, 0.999])
 # The physical form: bounds and starts, in decays and radians a wave. Left free, its two
 # exponentials merge with huge opposite gains, or its oscillation slows into a third exponential.
 _PHYSICAL_RIDGE = 1e-6
@@ -30,7 +32,7 @@ class PulseModel:
     _wave: Floats  # The pulse over its height, so that no gain can overflow a square.
     _height: float
     _rates: Floats
-    _gains: Complexes  # Of the wave.
+    _gains: Complexes  # These fit _wave, so they too are over the height.
     fs: float
 
     @property
@@ -162,7 +164,8 @@ def physical_form(model: PulseModel) -> tuple[PulseModel, Floats]:
     length_s, natural = len(wave) / model.fs, math.hypot(decay, turn)
     exponentials = [k1.real, length_s / slow, k2.real, length_s / fast]
     oscillation = [abs(k3), length_s / decay, natural / (2 * np.pi * length_s), decay / natural]
-    phase = math.atan2(k3.real, -k3.imag) % (2 * np.pi)  # Real pulses gather near pi, so cut at 0.
+    # The phases of real pulses gather near pi, so the range is cut at 0.
+    phase = math.atan2(k3.real, -k3.imag) % (2 * np.pi)
     return fitted, np.array([*exponentials, *oscillation, phase])
 
 

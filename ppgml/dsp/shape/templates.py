@@ -20,7 +20,7 @@ def haar_masks(waves: Floats, n_levels: int) -> list[Floats]:
 
 
 def match_template(waves: Floats, template: Floats, n_levels: int) -> Floats:
-    """A row a wave: its greatest correlation with the template, then those of their Haar masks.
+    """For each wave, its greatest correlation with the template, then those of their Haar masks.
 
     The template slides round the whole period, and the masks are compared where it fits best.
     """

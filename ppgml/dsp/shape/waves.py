@@ -13,7 +13,8 @@ from ppgml.dsp.interpolation import cut_waves
 _ALIGN_ROUNDS = 3
 _STEADY_BEATS = 300
 _IRREGULAR = 0.2  # As a share of the usual length.
-_SETTLED = 0.1  # Samples: under a millisecond.
+# A wave is not cut anew for a shift of fewer samples than this, which is under a millisecond.
+_SETTLED = 0.1
 
 
 def aligned_waves(
@@ -120,7 +121,7 @@ def stretches(count: int) -> Iterator[slice]:
 
 
 def irregular(lengths: Floats) -> Bools:
-    """Beats whose length, or that of the beat before, is off the median of the nine around."""
+    """Which beats, or the beats before them, are over 20 % off the median length of nine around."""
     known = np.isfinite(lengths).nonzero()[0]
     off = np.zeros(len(lengths), dtype=bool)
     if len(known) > 2:
