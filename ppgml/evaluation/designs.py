@@ -14,7 +14,7 @@ from ppgml.features.families import FAMILIES
 from ppgml.grading.paired import ResponseFeaturizer
 from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.building import (
-    chain_pipeline,
+    as_pipeline,
     covariate_steps,
     ends_in_predictor,
     feature_steps,
@@ -114,7 +114,7 @@ def _family(study: Study, structure: Structure, name: str, featurizer: Any) -> A
 
     For pairs it gives the columns' changes, and for the family "connectivity" also Psi.
     """
-    chain = chain_pipeline(structure)
+    chain = clone(as_pipeline([structure.reader, *structure.chain]))
     steps = [*chain.steps, ("measure", featurizer)]
     if study.paired:
         psi = None if name == "connectivity" else "drop"
@@ -125,15 +125,13 @@ def _family(study: Study, structure: Structure, name: str, featurizer: Any) -> A
 
 def _rows(families: Any, *, has_recipe: bool) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
     """The parts of each row of a comparison, and the featurizer of each part but the recipe."""
-    if families is None:
-        families = [*FAMILIES, ALL, *([RECIPE] if has_recipe else [])]
+    offered = [*FAMILIES, ALL, *([RECIPE] if has_recipe else [])]
     rows: dict[str, tuple[str, ...]] = {}
     featurizers: dict[str, Any] = {}
-    for name, choice in _named(families, "families").items():
+    for name, choice in _named(offered if families is None else families, "families").items():
         if not isinstance(choice, str):
-            if name in (*FAMILIES, COVARIATES, RECIPE, "chance") or not hasattr(
-                choice, "transform"
-            ):
+            taken = name in (*FAMILIES, COVARIATES, RECIPE, "chance")
+            if taken or not hasattr(choice, "transform"):
                 raise InputError(
                     f"The family {name!r} must be a featurizer under a name of its own, as in "
                     "families={'mine': WaveletFeaturizer()}."
@@ -146,7 +144,7 @@ def _rows(families: Any, *, has_recipe: bool) -> tuple[dict[str, tuple[str, ...]
             if member in FAMILIES:
                 featurizers[member] = clone(FAMILIES[member].featurizer)
             elif member != RECIPE or not has_recipe:
-                known = ", ".join([*FAMILIES, ALL, *([RECIPE] if has_recipe else [])])
+                known = ", ".join(offered)
                 raise InputError(f"No family {member!r}: choose from {known}, or join them with +.")
         rows[name] = tuple(dict.fromkeys(members))
     return rows, featurizers

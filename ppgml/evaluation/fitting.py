@@ -86,7 +86,5 @@ def class_shares(fitted: Any, truth: Floats, target: Target) -> Floats:
     if not target.classes:
         return np.ones(1)
     if (own := getattr(fitted, "class_shares_", None)) is not None:
-        shares = in_class_order([own], fitted, target.classes)[0]
-    else:
-        shares = np.bincount(truth.astype(np.int64), minlength=len(target.classes)) / len(truth)
-    return shares
+        return in_class_order([own], fitted, target.classes)[0]
+    return np.bincount(truth.astype(np.int64), minlength=len(target.classes)) / len(truth)

@@ -25,13 +25,9 @@ def subgroup_columns(study: Study, names: Sequence[str] | None) -> pd.DataFrame:
     if names is not None:
         found = [find_column(study.frame, name, "--subgroups") for name in as_list(names)]
         values = {name: covariate_values(study.frame[name]) for name in found}
+        taken = study.target.name, study.group, "subject", *study.recording_columns
         for name, column in values.items():
-            if name in (
-                study.target.name,
-                study.group,
-                "subject",
-                *study.recording_columns,
-            ) or has_many_names(column, _MOST_SUBGROUPS):
+            if name in taken or has_many_names(column, _MOST_SUBGROUPS):
                 raise InputError(
                     f"{name!r} cannot define subgroups. Name a column other than the target, of "
                     f"numbers or of up to {_MOST_SUBGROUPS} categories."

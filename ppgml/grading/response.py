@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -172,11 +173,9 @@ def _doubts(recordings: Mapping[str, Recording], found: Mapping[str, Ensemble]) 
         yield from (f"{name}: {warning}" for warning in each.warnings)
         if (count := len(found[name].waves)) < _FEW_BEATS:
             yield f"{name}: the number of usable beats is only {count}. Record for about a minute."
-    names = list(recordings)
-    for place, name in enumerate(names):
-        for other in names[place + 1 :]:
-            if np.array_equal(recordings[name].signal, recordings[other].signal, equal_nan=True):
-                yield f"{name} and {other} are the same signal. Check the files and channels."
+    for name, other in combinations(recordings, 2):
+        if np.array_equal(recordings[name].signal, recordings[other].signal, equal_nan=True):
+            yield f"{name} and {other} are the same signal. Check the files and channels."
     for first, second in (VISITS, REFERENCES):
         if {first, second} <= set(beats) and beats[first].inverted != beats[second].inverted:
             yield (

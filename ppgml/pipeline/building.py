@@ -16,7 +16,7 @@ from ppgml.core.stage import Stage
 from ppgml.errors import InputError
 from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.recipes import Trusted, load_pipeline
-from ppgml.pipeline.structure import Structure, flatten, parts_of, structure_of
+from ppgml.pipeline.structure import flatten, parts_of, structure_of
 from ppgml.stages.conditioner import SignalConditioner
 from ppgml.stages.reader import SETTINGS, DeviceReader
 
@@ -103,8 +103,3 @@ def covariate_steps(frame: pd.DataFrame, covariates: Sequence[str]) -> ColumnTra
             steps.insert(0, ("encode", OneHotEncoder(handle_unknown="ignore", sparse_output=False)))
         branches.append((f"covariate_{number}", Pipeline(steps), [name]))
     return ColumnTransformer(branches, sparse_threshold=0, verbose_feature_names_out=False)
-
-
-def chain_pipeline(structure: Structure) -> Pipeline:
-    """A fresh copy of the reader and the chain, for other featurizers to follow."""
-    return clone(as_pipeline([structure.reader, *structure.chain]))

@@ -192,10 +192,8 @@ def _estimator_class(name: str, trusted: set[str]) -> type:
         import sklearn
 
         if parts[1] in sklearn.__all__:
-            try:
+            with suppress(ImportError):
                 found = getattr(importlib.import_module(module), short, None)
-            except ImportError:
-                found = None
     if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
         raise InputError(
             f"{name!r} is not a ppgml or scikit-learn estimator. Write names such as "

@@ -14,7 +14,7 @@ from ppgml.array_types import Floats
 from ppgml.cohort.labels import known_text
 from ppgml.core.digest import Digest
 from ppgml.core.recording import SIMULATED, Recording
-from ppgml.deployment.scoring.columns import by_subject, mean_score
+from ppgml.deployment.scoring.columns import by_subject, mean_prediction
 from ppgml.deployment.scoring.inputs import ScoredManifest
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.dsp.arrays import stretch, unit_height
@@ -106,24 +106,24 @@ def _kinds(messages: Iterable[list[str]]) -> list[list[str]]:
     return sorted(kinds.values(), key=len, reverse=True)
 
 
-def whole_of(scorer: Scorer, scores: list[Prediction]) -> Prediction:
+def whole_of(scorer: Scorer, predictions: list[Prediction]) -> Prediction:
     """One prediction for several: their mean, or the first answer if there are no probabilities."""
-    if len(scores) == 1 or not scorer.has_output:
-        return next((each for each in scores if not each.reason), scores[0])
-    return mean_score(scorer, scores)
+    if len(predictions) == 1 or not scorer.has_output:
+        return next((each for each in predictions if not each.reason), predictions[0])
+    return mean_prediction(scorer, predictions)
 
 
 def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[Case]:
     """A case for each recording, or for each value of the column ``group``."""
     frame, keys, (folder, names) = scored.frame, _keys(scored), _names(scored)
-    scores = [_shortened(each, folder) for each in scored.scores]
+    predictions = [_shortened(each, folder) for each in scored.scores]
     subjects = frame.get(group or "subject", [""] * len(frame))
     subjects = [known_text(cell) for cell in subjects]
 
-    def recordings(scores: list[Prediction]) -> list[Case]:
+    def recordings(predictions: list[Prediction]) -> list[Case]:
         """Join the predictions of each recording's windows into a case."""
         parts = defaultdict(list)
-        for each in scores:
+        for each in predictions:
             parts[keys[each.place], subjects[each.place]].append(each)
         return [
             Case(names[own[0].place], own, whole_of(scorer, own), who)
@@ -131,7 +131,7 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
         ]
 
     if group is None:
-        return recordings(scores)
+        return recordings(predictions)
     return [
         Case(
             subjects[own[0].place] or names[own[0].place],
@@ -139,7 +139,7 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
             whole_of(scorer, own),
             members=recordings(own),
         )
-        for own in by_subject(scores, subjects).values()
+        for own in by_subject(predictions, subjects).values()
     ]
 
 
@@ -175,12 +175,14 @@ def _names(scored: ScoredManifest) -> tuple[str, list[str]]:
     ]
 
 
-def _shortened(score: Prediction, folder: str) -> Prediction:
+def _shortened(prediction: Prediction, folder: str) -> Prediction:
     """The prediction with ``folder`` taken out of its messages, as it is from the page's names."""
     if len(folder) < 2:
-        return score
-    reason, *warnings = (text.replace(folder, "") for text in (score.reason, *score.warnings))
-    return replace(score, reason=reason, warnings=warnings)
+        return prediction
+    reason, *warnings = (
+        text.replace(folder, "") for text in (prediction.reason, *prediction.warnings)
+    )
+    return replace(prediction, reason=reason, warnings=warnings)
 
 
 def _text(cell: Any) -> str:

@@ -52,24 +52,24 @@ class _Wording:
     scorer: Scorer
     coverage: float
 
-    def possible(self, score: Prediction) -> list[Any]:
+    def possible(self, prediction: Prediction) -> list[Any]:
         """The classes that cannot be ruled out, the grade among them; none if that is unknown."""
-        kept = kept_classes(self.scorer, score, self.coverage)
+        kept = kept_classes(self.scorer, prediction, self.coverage)
         return [name for name, keep in zip(self.scorer.card["classes"], kept, strict=True) if keep]
 
-    def interval(self, score: Prediction) -> tuple[float, float] | None:
+    def interval(self, prediction: Prediction) -> tuple[float, float] | None:
         """The lowest and highest value that cannot be ruled out; None if they are unknown."""
-        reach = half_width(self.scorer, score, self.coverage)
-        if score.output is None or np.isnan(reach):
+        reach = half_width(self.scorer, prediction, self.coverage)
+        if prediction.output is None or np.isnan(reach):
             return None
-        return score.output[0] - reach, score.output[0] + reach
+        return prediction.output[0] - reach, prediction.output[0] + reach
 
-    def drivers(self, score: Prediction) -> list[tuple[str, float]]:
+    def drivers(self, prediction: Prediction) -> list[tuple[str, float]]:
         """The features that moved the answer most."""
-        if score.effects is None:
+        if prediction.effects is None:
             return []
         labels = self.scorer.statistics["drivers"]["labels"]
-        return strongest(labels, moves(self.scorer.card, score))
+        return strongest(labels, moves(self.scorer.card, prediction))
 
     def typical(self, case: Case) -> Case:
         """The case, with a timeline reduced to the windows that have its commonest grade.
@@ -79,8 +79,8 @@ class _Wording:
         if not case.over_time:
             return case
         grade = Counter(each.grade for each in case.graded).most_common(1)[0][0]
-        scores = [each for each in case.graded if each.grade == grade]
-        return Case(case.name, scores, whole_of(self.scorer, scores))
+        predictions = [each for each in case.graded if each.grade == grade]
+        return Case(case.name, predictions, whole_of(self.scorer, predictions))
 
     def stretches(self, case: Case) -> list[Prediction]:
         """The windows in order, with neighbours that have one grade joined."""
@@ -141,9 +141,9 @@ def _in_order(case: Case) -> list[Prediction]:
 
 def _timeline(reading: _Wording, case: Case) -> Picture:
     """The picture of a case's grades or estimates over time."""
-    scores, card = _in_order(case), reading.scorer.card
-    table = pd.DataFrame(answer_columns(reading.scorer, scores, reading.coverage, False))
-    table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in scores]
+    predictions, card = _in_order(case), reading.scorer.card
+    table = pd.DataFrame(answer_columns(reading.scorer, predictions, reading.coverage, False))
+    table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in predictions]
     return picture(plot.timeline, table, width=7, height=1.2 + 0.22 * (len(card["classes"]) or 5))
 
 

@@ -25,7 +25,7 @@ from ppgml.cohort.study import Manifest, Study, open_study
 from ppgml.evaluation.folds import assign_folds
 from ppgml.extraction.extract import Extracted, extract
 from ppgml.pipeline.building import open_recipe, with_settings
-from ppgml.pipeline.estimators import REGRESSORS, make_predictor
+from ppgml.pipeline.estimators import make_predictor
 from ppgml.pipeline.structure import Structure, recording_columns, structure_of
 from ppgml.workflows.options import StudyOptions
 
@@ -119,7 +119,7 @@ def open_with_recipe(
         given = "response" if study.paired else "regression" if measured else "general"
         recipe = open_recipe(given)
         if study.paired and measured:
-            ridge = make_predictor(next(iter(REGRESSORS)), (), False, options.seed)
+            ridge = make_predictor("ridge", (), False, options.seed)
             recipe = Pipeline([*recipe.steps[:-1], ("regressor", ridge)])
     columns = recording_columns(study.frame, structure_of(recipe))
     name = "custom" if isinstance(given, Pipeline) else Path(str(given)).name

@@ -12,7 +12,7 @@ import pandas as pd
 from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
 from ppgml.cohort.covariates import covariate_values
 from ppgml.cohort.labels import Target
-from ppgml.cohort.selection import Cohort, people, select_cohort
+from ppgml.cohort.selection import Cohort, people, select_cohort, usable_rows
 from ppgml.cohort.study import Manifest, Study, find_column, open_study
 from ppgml.deployment.card import is_regression
 from ppgml.deployment.from_training import sample_rows, short_hashes
@@ -148,12 +148,12 @@ def evaluate(
     dividers = subgroup_columns(study, settings.subgroups)
     folder = None if out is None else claim_folder(out, "evaluate")
 
-    prepared, scores = _score(scorer, study, settings)
+    prepared, graded = _score(scorer, study, settings)
     cohort = prepared.cohort
-    output = np.array([[each.output for each in scores]])
+    output = np.array([[each.output for each in graded]])
     held = HeldOut.of(cohort, output, card["class_shares"] or 1.0)
     found = figures(held, cohort, _baselines(scorer, prepared), settings.seed)
-    found["metrics"] |= _coverage(scorer, scores, held, coverage)
+    found["metrics"] |= _coverage(scorer, graded, held, coverage)
     found["metrics"]["ungraded_share"] = prepared.ungraded_share()
     tables = {
         "subgroups": by_subgroup(held, cohort, dividers, settings.seed),
@@ -168,10 +168,9 @@ def evaluate(
         "model_fingerprint": card["fingerprint"],
         "card": {name: card.get(name) for name in ("unit", "window_s", "metrics", "training")},
     }
-    predictions = _with_bounds(scorer, prepared, held, scores, coverage)
     result = Evaluation(
         summary=summary,
-        predictions=predictions,
+        predictions=_with_bounds(scorer, prepared, held, graded, coverage),
         held_out=held.in_unit(cohort),
         **tables,  # type: ignore[arg-type]
     )
@@ -202,14 +201,14 @@ def _score(
     study, extracted = measure(study, scorer.structure, options, scorer.card.get("usual_channel"))
     rows = [ManifestRow(*each) for each in enumerate(extracted.digests.to_numpy().tolist())]
     with on_one_core():
-        scores = list(scorer.grade(with_covariates(scorer, rows, study.frame)))
-    extracted = extracted.refusing([each.reason for each in scores])
+        graded = list(scorer.grade(with_covariates(scorer, rows, study.frame)))
+    extracted = extracted.refusing([each.reason for each in graded])
     study, overlap = _without_training_subjects(scorer, study, extracted)
     findings += announced([*overlap, *audit_recordings(study, extracted, n_folds=None)])
     cohort = select_cohort(study, extracted)
     if len(set(cohort.groups)) < 2:
         raise InputError("Only one subject is usable, which is no test. Add subjects.")
-    return Prepared(study, extracted, cohort, findings, options), [scores[at] for at in cohort.rows]
+    return Prepared(study, extracted, cohort, findings, options), [graded[at] for at in cohort.rows]
 
 
 def _without_training_subjects(
@@ -237,7 +236,7 @@ def _without_training_subjects(
         f"subjects' rows, {theirs.sum()} in all, are left out.",
         tuple(dict.fromkeys(study.describe(row) for row in np.flatnonzero(known).tolist())),
     )
-    if not (study.labelled & ~theirs & (extracted.reasons == "")).any():
+    if not (usable_rows(study, extracted) & ~theirs).any():
         raise InputError(f"{finding} That leaves nobody to test on. Give a cohort of new people.")
     return replace(study, trained_on=theirs), [finding]
 
@@ -260,14 +259,14 @@ def _baselines(scorer: Scorer, prepared: Prepared) -> dict[str, HeldOut]:
 
 
 def _coverage(
-    scorer: Scorer, scores: list[Prediction], held: HeldOut, stated: float
+    scorer: Scorer, graded: list[Prediction], held: HeldOut, stated: float
 ) -> dict[str, Any]:
     """How often a single recording's set or interval holds the truth, and how wide it is."""
     if held.target.classes:
-        kept = np.array([kept_classes(scorer, each, stated) for each in scores])
+        kept = np.array([kept_classes(scorer, each, stated) for each in graded])
         hits, size = kept[np.arange(len(kept)), held.truth.astype(int)], kept.sum(axis=1)
     else:
-        reach = np.array([half_width(scorer, each, stated) for each in scores])
+        reach = np.array([half_width(scorer, each, stated) for each in graded])
         hits, size = np.abs(held.output[0, :, 0] - held.truth) <= reach, 2 * reach
     if not (size > 0).all():
         return {}
@@ -285,12 +284,9 @@ def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
 
 
 def _with_bounds(
-    scorer: Scorer, prepared: Prepared, held: HeldOut, scores: list[Prediction], coverage: float
+    scorer: Scorer, prepared: Prepared, held: HeldOut, graded: list[Prediction], coverage: float
 ) -> pd.DataFrame:
     """The table of predictions, with each row's set or interval, quality and warning."""
     table = predictions_table(prepared.rows(), prepared.cohort, held)
-    answers = pd.DataFrame(answer_columns(scorer, scores, coverage, False), prepared.cohort.rows)
-    more = [
-        name for name in ("low", "high", "not_ruled_out", "quality", "warning") if name in answers
-    ]
-    return table.join(answers[more])
+    answers = pd.DataFrame(answer_columns(scorer, graded, coverage, False), prepared.cohort.rows)
+    return table.join(answers.filter(["low", "high", "not_ruled_out", "quality", "warning"]))

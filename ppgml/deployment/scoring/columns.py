@@ -23,21 +23,21 @@ def probability_columns(card: Card) -> list[str]:
 
 
 def answer_columns(
-    scorer: Scorer, scores: Sequence[Prediction], coverage: float, explain: bool
+    scorer: Scorer, predictions: Sequence[Prediction], coverage: float, explain: bool
 ) -> dict[str, Any]:
     """The columns of ``Model.score``'s table from ``grade`` or ``estimate`` on, by name."""
     card = scorer.card
-    output = np.full((len(scores), len(card["classes"]) or 1), np.nan)
-    for row, each in enumerate(scores):
+    output = np.full((len(predictions), len(card["classes"]) or 1), np.nan)
+    for row, each in enumerate(predictions):
         if each.output is not None:
             output[row] = each.output
     state = {
-        "quality": np.array([each.quality for each in scores], dtype=np.float64),
-        "status": ["unusable" if each.reason else "ok" for each in scores],
-        "reason": [each.reason for each in scores],
+        "quality": np.array([each.quality for each in predictions], dtype=np.float64),
+        "status": ["unusable" if each.reason else "ok" for each in predictions],
+        "reason": [each.reason for each in predictions],
     }
     if is_regression(card):
-        reach = np.array([half_width(scorer, each, coverage) for each in scores])
+        reach = np.array([half_width(scorer, each, coverage) for each in predictions])
         estimate = output[:, 0]
         found = {"estimate": estimate, "low": estimate - reach, "high": estimate + reach, **state}
         if not card["training"]:  # A regressor from save_model also answers under this name.
@@ -46,41 +46,43 @@ def answer_columns(
         has_proba = scorer.has_output and card["classes"]
         names = np.array([str(name) for name in card["classes"]], dtype=object)
         found = {
-            "grade": objects([each.grade for each in scores]),
+            "grade": objects([each.grade for each in predictions]),
             **(dict(zip(probability_columns(card), output.T, strict=True)) if has_proba else {}),
             **state,
-            "not_ruled_out": ["|".join(names[kept_classes(scorer, s, coverage)]) for s in scores],
+            "not_ruled_out": [
+                "|".join(names[kept_classes(scorer, s, coverage)]) for s in predictions
+            ],
         }
-    found["warning"] = [_joined(each.warnings) for each in scores]
+    found["warning"] = [_joined(each.warnings) for each in predictions]
     if explain:
         labels = scorer.statistics["drivers"]["labels"]
-        found["drivers"] = [describe(labels, moves(card, each)) for each in scores]
+        found["drivers"] = [describe(labels, moves(card, each)) for each in predictions]
     return found
 
 
-def kept_classes(scorer: Scorer, score: Prediction, coverage: float) -> Bools:
+def kept_classes(scorer: Scorer, prediction: Prediction, coverage: float) -> Bools:
     """The classes that cannot be ruled out; none if there is no grade or no threshold."""
-    card, thresholds = scorer.card, thresholds_for(scorer.statistics, score.n_pooled)
-    if score.output is None or not thresholds:
+    card, thresholds = scorer.card, thresholds_for(scorer.statistics, prediction.n_pooled)
+    if prediction.output is None or not thresholds:
         return np.zeros(len(card["classes"]), dtype=bool)
-    grade = card["classes"].index(score.grade)
-    return not_ruled_out(score.output, grade, thresholds, coverage, card["ordered"])
+    grade = card["classes"].index(prediction.grade)
+    return not_ruled_out(prediction.output, grade, thresholds, coverage, card["ordered"])
 
 
-def half_width(scorer: Scorer, score: Prediction, coverage: float) -> float:
+def half_width(scorer: Scorer, prediction: Prediction, coverage: float) -> float:
     """How far the truth may be from an estimate; NaN if that is not known."""
-    thresholds = thresholds_for(scorer.statistics, score.n_pooled)
+    thresholds = thresholds_for(scorer.statistics, prediction.n_pooled)
     least = at_coverage(thresholds, coverage)[0] if thresholds else None
     return np.nan if least is None else -least
 
 
-def moves(card: Card, score: Prediction) -> Floats:
+def moves(card: Card, prediction: Prediction) -> Floats:
     """How far each driver moves the estimate, the expected level, or else the grade's chance."""
-    if score.effects is None:
+    if prediction.effects is None:
         return np.empty(0)
     if card["ordered"]:
-        return score.effects @ np.arange(score.effects.shape[1])
-    return score.effects[:, card["classes"].index(score.grade) if card["classes"] else 0]
+        return prediction.effects @ np.arange(prediction.effects.shape[1])
+    return prediction.effects[:, card["classes"].index(prediction.grade) if card["classes"] else 0]
 
 
 def unbounded(scorer: Scorer, coverage: float, *, pooled: bool) -> list[Any]:
@@ -112,32 +114,32 @@ def _joined(warnings: list[str]) -> str:
 
 
 def by_subject(
-    scores: Sequence[Prediction], names: Sequence[Any]
+    predictions: Sequence[Prediction], names: Sequence[Any]
 ) -> dict[str | int, list[Prediction]]:
     """Group predictions by their row's name, or by the row's place if it has no name."""
     members = defaultdict(list)
-    for each in scores:
+    for each in predictions:
         members[known_text(names[each.place]) or each.place].append(each)
     return members
 
 
 def pool(
-    scorer: Scorer, scores: Sequence[Prediction], names: Sequence[Any]
+    scorer: Scorer, predictions: Sequence[Prediction], names: Sequence[Any]
 ) -> tuple[list[Prediction], dict[str, Any]]:
     """A prediction for each subject, and the counts behind it. A row with no name stands alone."""
-    members = by_subject(scores, names)
+    members = by_subject(predictions, names)
     counts = {
         "n_recordings": [len(own) for own in members.values()],
         "n_graded": [sum(not each.reason for each in own) for own in members.values()],
     }
-    pooled = [mean_score(scorer, own) for own in members.values()]
+    pooled = [mean_prediction(scorer, own) for own in members.values()]
     for name, each in zip(members, pooled, strict=True):
         if not isinstance(name, str):
             each.warnings.insert(0, f"row {name + 1} names no subject, and stands alone")
     return pooled, counts
 
 
-def mean_score(scorer: Scorer, members: list[Prediction]) -> Prediction:
+def mean_prediction(scorer: Scorer, members: list[Prediction]) -> Prediction:
     """One prediction from the mean of the graded members' probabilities or estimates."""
     graded = [each for each in members if not each.reason]
     reasons = listing(dict.fromkeys(each.reason for each in members if each.reason), 3)

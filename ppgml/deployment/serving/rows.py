@@ -14,7 +14,7 @@ from ppgml.core.recording import Recording, seal
 from ppgml.core.values import Unusable
 from ppgml.deployment.card import Card
 from ppgml.deployment.model import Model, scorer_of
-from ppgml.deployment.scoring.columns import answer_columns, mean_score
+from ppgml.deployment.scoring.columns import answer_columns, mean_prediction
 from ppgml.deployment.scoring.inputs import ScoreOptions, check_supported
 from ppgml.errors import InputError, check_option, listing
 from ppgml.extraction.batches import on_one_core
@@ -70,8 +70,8 @@ def answer_rows(model: Model, rows: RequestRows, params: Any) -> dict[str, list[
         check_supported(scorer, options)
         scored = scorer.score(asked, scorer.digester(None), options.explain)
         windows = [list(own) for _, own in groupby(scored, lambda each: each.place)]
-        scores = [own[0] if len(own) == 1 else mean_score(scorer, own) for own in windows]
-        found = answer_columns(scorer, scores, options.coverage, options.explain)
+        predictions = [own[0] if len(own) == 1 else mean_prediction(scorer, own) for own in windows]
+        found = answer_columns(scorer, predictions, options.coverage, options.explain)
     return {name: [_cell(each) for each in cells] for name, cells in found.items()}
 
 
