@@ -63,11 +63,6 @@ class Digest:
     wave: Floats | None = None
     warnings: tuple[str, ...] = ()
 
-    @property
-    def pipeline_input(self) -> "Digest | Recording":
-        """What a pipeline is given for this recording."""
-        return self.recording or self
-
 
 def renamed(digests: list[Digest], old: str, new: str) -> list[Digest]:
     """The digests with another name for their file in their reasons and warnings."""

@@ -23,17 +23,22 @@ def tell_apart(featurizers: Iterable[Any]) -> None:
     """Number the featurizers of one run that differ, but would have the same ``step_key``.
 
     Two featurizers of one class with a function each are the usual case. Clones inherit the
-    number, so each finds its own measurements in every fold.
+    number, so each finds its own measurements in every fold. A number is kept unless another
+    featurizer has it, since a run in another thread may be relying on it.
     """
     namesakes = defaultdict(list)
     for each in featurizers:
         namesakes[_description(each)].append(each)
     for group in namesakes.values():
         identities = [id(type(each)) if _plain_params(each) else id(each) for each in group]
+        if len(set(identities)) == 1:
+            continue
+        owners: dict[int, int] = {}
         for each, identity in zip(group, identities, strict=True):
-            serial = identities.index(identity) + 1 if len(set(identities)) > 1 else 0
-            if each._serial != serial:
-                each._serial = serial
+            serial = each._serial or 1
+            while owners.setdefault(serial, identity) != identity:
+                serial += 1
+            each._serial = serial
 
 
 def why_not_cached(step: Any) -> str:
@@ -71,5 +76,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(each) for each in value]
     if isinstance(value, dict):
-        return _plain(list(value.items()))
+        return {repr(_plain(key)): _plain(each) for key, each in value.items()}
     raise TypeError(f"a {type(value).__name__} is no plain value")

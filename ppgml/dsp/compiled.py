@@ -11,21 +11,43 @@ import no module that holds a loop until they need it.
 import functools
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 
+class _ForgivingCache(FunctionCache):
+    """numba's cache, except that a damaged file or a full disk costs only a compilation.
+
+    Raised inside a stage, such an error would be blamed on the recording, and make it unusable.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The stored machine code; None, with the index emptied, if it cannot be read."""
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        """Store machine code, if there is room."""
+        with suppress(Exception):
+            super().save_overload(signature, code)
+
+
 def compiled(loop: Loop, fastmath: set[str] | bool = False) -> Loop:
     """Compile a loop over numbers and arrays, in which a division by zero raises no error."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
-    try:
-        return numba.njit(loop, cache=True, **options)
-    except RuntimeError:  # numba found no folder in which it could write its cache.
-        return numba.njit(loop, **options)
+    dispatcher = numba.njit(loop, nogil=True, error_model="numpy", fastmath=fastmath)
+    with suppress(RuntimeError):  # numba raises this if it can write its cache in no folder.
+        dispatcher._cache = _ForgivingCache(loop)  # This is all that cache=True would do.
+    return dispatcher
 
 
 def summing(loop: Loop) -> Loop:

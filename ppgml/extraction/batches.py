@@ -55,7 +55,8 @@ class Work:
         steps = steps or [1] * len(calls)
         n_jobs = self.n_jobs if len(calls) > 1 else 1
         parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-        results = parallel(delayed(_alone)(function, *each) for each in calls)
+        readers = registered_readers()
+        results = parallel(delayed(_in_worker)(readers, function, *each) for each in calls)
         done, total = 0, sum(steps)
         for result, count in zip(results, steps, strict=True):
             done += count
@@ -88,8 +89,7 @@ def by_file(
         if not batches or len(batches[-1]) >= size:
             batches.append([])
         batches[-1] += rows_of_file
-    caller, readers = socket.gethostname(), registered_readers()
-    calls = [(function, batch, caller, readers, _present(batch)) for batch in batches]
+    calls = [(function, batch, _process(), _present(batch)) for batch in batches]
     found = work.map(_run, calls, task, [len(batch) for batch in batches])
     return sorted(chain.from_iterable(found), key=lambda result: result.place)
 
@@ -106,27 +106,27 @@ def _present(batch: list[ManifestRow]) -> list[str]:
     return sorted(str(path) for path in whole if os.path.exists(path))  # noqa: PTH110
 
 
+def _process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
 def _run(
-    function: Callable[[Any], Iterable[Any]],
-    batch: list[ManifestRow],
-    caller: str,
-    readers: dict[str, Reader],
-    files: list[str],
+    function: Callable[[Any], Iterable[Any]], batch: Any, caller: tuple[str, int], files: list[str]
 ) -> list[Any]:
     """Work on one batch. A file that only the caller can see must not pass for a missing one."""
-    for file in files:
+    for file in files if caller != _process() else ():
         if not os.path.exists(file):  # noqa: PTH110
             raise InputError(
-                f"A worker on {socket.gethostname()} cannot see {file}, which is there on "
-                f"{caller}. Give every worker the recordings at the same absolute paths."
+                f"A worker on {_process()[0]} cannot see {file}, which is there on {caller[0]}. "
+                "Give every worker the recordings at the same absolute paths."
             )
-    with borrowing(readers):
-        return list(function(batch))
+    return list(function(batch))
 
 
-def _alone(function: Callable[..., Result], *arguments: Any) -> Result:
-    with on_one_core():
-        return function(*arguments)
+def _in_worker(readers: dict[str, Reader], function: Callable[..., Result], *given: Any) -> Result:
+    """Call the function on one core, with the readers that the caller has registered."""
+    with on_one_core(), borrowing(readers):
+        return function(*given)
 
 
 @contextmanager

@@ -50,19 +50,14 @@ class FeatureCache:
     def __init__(
         self, folder: str | os.PathLike[str] | None, structure: Structure, window_s: float | None
     ) -> None:
-        self.folder = None if folder is None else _made(folder)
-        if self.folder is None:
-            return
         stages = [structure.reader, *structure.stages]
         readers = {name: each.cache_version for name, each in registered_readers().items()}
         self.settings = repr([*map(step_key, stages), readers, window_s and float(window_s)])
-        self.keys = {key for key, each in structure.by_key.items() if _is_cached(each, "for")}
-        if not all(_is_cached(each, "because of") for each in stages):
-            self.folder = None
-        unversioned = [name for name, version in readers.items() if version is None]
-        self.keeps_files = not unversioned
-        for name in unversioned:
-            _warn(f"for files: the reader {name!r} states no cache_version")
+        self.keys = {key for key, each in structure.by_key.items() if not why_not_cached(each)}
+        self.keeps_files = None not in readers.values()
+        self.folder = None if folder is None or any(map(why_not_cached, stages)) else _made(folder)
+        if folder is not None:
+            _warn_of_uncached([*stages, *structure.featurizers], readers)
 
     def entries(self, sources: Sequence[Any]) -> list[Path | None]:
         """The entry of each recording, which need not exist yet; None where it can have none."""
@@ -97,7 +92,8 @@ class FeatureCache:
         # A file that could not be read, or an unexpected error, may go better next time.
         if entry is None or any(not d.fingerprint or d.reason.startswith(FAILURE) for d in digests):
             return
-        earlier = [each.measures for each in _read(entry)] or [{}] * len(digests)
+        earlier = [each.measures for each in _read(entry)]
+        earlier = earlier if len(earlier) == len(digests) else [{}] * len(digests)
         plain = [
             {**vars(new), "recording": None, "measures": {**old, **self._cached(new)}}
             for old, new in zip(earlier, renamed(digests, path_of(source), _ANY_FILE), strict=True)
@@ -121,19 +117,17 @@ def _made(folder: str | os.PathLike[str]) -> Path:
     return Path(folder).absolute()
 
 
-def _is_cached(step: Any, scope: str) -> bool:
-    """Whether a step's results may be kept. If not, a warning says why."""
-    if cause := why_not_cached(step):
-        _warn(f"{scope} {type(step).__name__}: {cause}")
-    return not cause
-
-
-def _warn(cause: str) -> None:
-    warnings.warn(
-        f"The cache is not used {cause}. That work is done again in every run. To cache your own "
-        "code, give it a cache_version and plain parameters. Change the version with the code.",
-        stacklevel=2,
-    )
+def _warn_of_uncached(steps: list[Any], readers: dict[str, Any]) -> None:
+    """Name each step and reader whose work cannot be kept. ``readers`` has each one's version."""
+    causes = {type(step).__name__: cause for step in steps if (cause := why_not_cached(step))}
+    unversioned = (name for name, version in readers.items() if version is None)
+    causes |= {f"the reader {name!r}": "it states no cache_version" for name in unversioned}
+    for name, cause in causes.items():
+        warnings.warn(
+            f"The cache is not used for what comes of {name}: {cause}. To cache your own code, "
+            "give it plain parameters and a cache_version, and change that whenever the code does.",
+            stacklevel=2,
+        )
 
 
 def _content(content: Any) -> Iterator[Any]:

@@ -1,11 +1,10 @@
 """The one way from a manifest's rows to their measurements: look in the cache, read, measure."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ppgml.core.digest import Digest, renamed
 from ppgml.core.identity import tell_apart
@@ -18,6 +17,20 @@ from ppgml.pipeline.structure import Structure
 
 _SHORTEST_WINDOW_S = 2
 _SAMPLES_AT_ONCE = 2**15  # Short recordings are measured together, and a long one alone.
+
+
+class _Lookup(NamedTuple):
+    """A source with an absolute path, its entry in the cache, and the digests of its windows.
+
+    They are ``complete`` if the cache had all that the pipeline needs, so that it need not be read.
+    Messages name the file by its ``typed_path``, as the user gave it.
+    """
+
+    typed_path: str
+    file: Any
+    entry: Path | None
+    digests: list[Digest]
+    complete: bool
 
 
 class Digester:
@@ -58,34 +71,41 @@ class Digester:
 
     def _digest_column(self, sources: Sequence[Any]) -> Iterator[list[Digest]]:
         """For each source in turn, the digests of its windows. Few signals are held at a time."""
-        files = [self._with_absolute_path(each) for each in sources]
-        entries = self.cache.entries(files)
-        stored = list(map(self.cache.get, entries, files))
-        lacking = [not self._are_complete(each) for each in stored]
-        read = read_windows(list(compress(files, lacking)), self.window_s, self.structure.stages)
-        begun = (
-            _with_measures(next(read), known) if lacks else known
-            for known, lacks in zip(stored, lacking, strict=True)
-        )
-        for at, digests in enumerate(self._measured(begun)):
-            if lacking[at]:
-                self.cache.put(entries[at], files[at], digests)
-            digests = renamed(digests, path_of(files[at]), path_of(sources[at]))
+        lookups = self._look_up(sources)
+        unread = [each.file for each in lookups if not each.complete]
+        read = read_windows(unread, self.window_s, self.structure.stages)
+        handful, n_samples = [], 0
+        for lookup in lookups:
+            known = lookup.digests
+            windows = known if lookup.complete else _with_measures(next(read), known)
+            handful.append(lookup._replace(digests=windows))
+            n_samples += sum(len(each.recording.signal) for each in windows if each.recording)
+            if n_samples >= _SAMPLES_AT_ONCE:
+                yield from self._measure(handful)
+                handful, n_samples = [], 0
+        yield from self._measure(handful)
+
+    def _look_up(self, sources: Sequence[Any]) -> list[_Lookup]:
+        """What the cache has of each source."""
+        files, found = [self._with_absolute_path(each) for each in sources], []
+        wanted = self.structure.by_key.keys()
+        for source, file, entry in zip(sources, files, self.cache.entries(files), strict=True):
+            stored = self.cache.get(entry, file)
+            measured = stored and all(d.reason or wanted <= d.measures.keys() for d in stored)
+            complete = bool(measured) and self.structure.label_free
+            found.append(_Lookup(path_of(source), file, entry, stored, complete))
+        return found
+
+    def _measure(self, handful: list[_Lookup]) -> Iterator[list[Digest]]:
+        """Measure the windows that were just read, store them, and give each source's digests."""
+        waiting = [each for lookup in handful for each in lookup.digests if each.recording]
+        measured = iter(measure_all(self.structure, waiting))
+        for lookup in handful:
+            digests = [next(measured) if each.recording else each for each in lookup.digests]
+            if not lookup.complete:
+                self.cache.put(lookup.entry, lookup.file, digests)
+            digests = renamed(digests, path_of(lookup.file), lookup.typed_path)
             yield [unless_featureless(self.structure, each) for each in digests]
-
-    def _measured(self, recordings: Iterable[list[Digest]]) -> Iterator[list[Digest]]:
-        """Each recording's windows, with those that still hold their samples measured."""
-        for handful in _handfuls(recordings):
-            waiting = [each for windows in handful for each in windows if each.recording]
-            measured = iter(measure_all(self.structure, waiting))
-            for windows in handful:
-                yield [next(measured) if each.recording else each for each in windows]
-
-    def _are_complete(self, stored: list[Digest]) -> bool:
-        """Whether digests from the cache are all that the pipeline needs of their recording."""
-        label_free, wanted = self.structure.label_free, self.structure.by_key.keys()
-        enough = (each.reason or (label_free and wanted <= each.measures.keys()) for each in stored)
-        return bool(stored) and all(enough)
 
     def _with_absolute_path(self, source: Any) -> Any:
         if not (path := path_of(source)):
@@ -99,15 +119,3 @@ def _with_measures(read: list[Digest], stored: list[Digest]) -> list[Digest]:
     if len(stored) != len(read):
         return read
     return [replace(new, measures=old.measures) for new, old in zip(read, stored, strict=True)]
-
-
-def _handfuls(recordings: Iterable[list[Digest]]) -> Iterator[list[list[Digest]]]:
-    """The recordings in groups, each of which ends as soon as it has ``_SAMPLES_AT_ONCE``."""
-    handful, n_samples = [], 0
-    for windows in recordings:
-        handful.append(windows)
-        n_samples += sum(len(each.recording.signal) for each in windows if each.recording)
-        if n_samples >= _SAMPLES_AT_ONCE:
-            yield handful
-            handful, n_samples = [], 0
-    yield handful

@@ -86,7 +86,7 @@ def extract(
     places = np.array([row.place for row in measured], dtype=np.int64)
     frame = frame.iloc[places]
     digests = pd.DataFrame([row.recordings for row in measured], frame.index, columns, dtype=object)
-    given = {name: objects([each.pipeline_input for each in digests[name]]) for name in columns}
+    given = {name: objects(list(map(structure.input_for, digests[name]))) for name in columns}
     # These columns are emptied, or the pipeline's reader would cut the recordings a second time.
     spent = dict.fromkeys(name for name in ("start_s", "end_s", "row") if name in frame)
     return Extracted(frame.assign(**given, **spent), digests, places)

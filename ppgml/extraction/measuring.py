@@ -51,14 +51,14 @@ def measure_all(structure: Structure, digests: Sequence[Digest]) -> list[Digest]
 
 def unless_featureless(structure: Structure, digest: Digest) -> Digest:
     """The digest, made unusable if no featurizer gave a number: its grade would be a guess."""
-    first_cause = ""
+    if digest.reason or not structure.by_key:
+        return digest
+    causes, found = [], digest.measures
     for key, featurizer in structure.by_key.items():
-        cause = key in digest.measures and why_nothing(featurizer, digest.measures[key])
-        if digest.reason or not cause:
+        causes.append(why_nothing(featurizer, found[key]) if key in found else "")
+        if not causes[-1]:
             return digest
-        first_cause = first_cause or cause
-    reason = f"no feature could be measured: {first_cause}"
-    return replace(digest, reason=reason) if first_cause else digest
+    return replace(digest, reason=f"no feature could be measured: {causes[0]}")
 
 
 def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:

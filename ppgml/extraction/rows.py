@@ -108,7 +108,7 @@ def as_frame(X: Any, *, fs: float | None = None, channel: Any = None) -> pd.Data
 def input_frame(structure: Structure, rows: Sequence[ManifestRow]) -> pd.DataFrame:
     """Measured rows, with their covariates read, as the manifest that a fitted pipeline takes."""
     columns: dict[str, Any] = {
-        slot: objects([row.recordings[at].pipeline_input for row in rows])
+        slot: objects([structure.input_for(row.recordings[at]) for row in rows])
         for at, slot in enumerate(structure.slots)
     }
     for name in structure.selected:

@@ -20,7 +20,7 @@ def in_class_order(found: Any, fitted: Any, classes: Sequence[Any]) -> Floats:
     if not classes:
         return found
     ordered = np.zeros((len(found), len(classes)))
-    ordered[:, [classes.index(name) for name in fitted.classes_.tolist()]] = found
+    ordered[:, [classes.index(name) for name in np.asarray(fitted.classes_).tolist()]] = found
     return ordered
 
 

@@ -12,8 +12,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ppgml.core.digest import Digest
 from ppgml.core.featurizer import Featurizer, as_taken
 from ppgml.core.identity import step_key
+from ppgml.core.recording import Recording
 from ppgml.core.stage import Stage
 from ppgml.core.values import Unusable
 from ppgml.errors import InputError, listing
@@ -104,18 +106,27 @@ class Structure:
             self.label_free or isinstance(taken, step.takes)
         )
 
+    def input_for(self, digest: Digest) -> Digest | Recording | Unusable:
+        """What the pipeline is given for a recording. Other transformers know no digests."""
+        if self.label_free:
+            return digest
+        return digest.recording or (Unusable(digest.reason) if digest.reason else digest)
+
     def transform(self, frame: pd.DataFrame) -> Any:
         """Run the fitted pipeline on a manifest, and give what its last step takes."""
-        table = frame
+        table, first = frame, self.steps[0]
+        if isinstance(first, ColumnTransformer) and not hasattr(first, "feature_names_in_"):
+            # It was fitted on an array, and picks the recordings' column by its position.
+            table = np.tile(frame.to_numpy()[:, :1], first.n_features_in_)
         for step in self.steps[:-1]:
             table = step.transform(table)
         return table
 
     def check_params(self) -> None:
         """Raise for a wrong parameter of a stage or a featurizer."""
-        parts: list[Any] = [self.pairing, self.reader, *self.stages, *self.featurizers]
-        for part in parts[self.pairing is None :]:
-            part.check_params()
+        steps: list[Any] = [self.pairing, self.reader, *self.stages, *self.featurizers]
+        for step in filter(None, steps):
+            step.check_params()
 
 
 def structure_of(estimator: Any) -> Structure:

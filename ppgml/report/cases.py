@@ -27,12 +27,12 @@ _WAVE_SAMPLES = 64
 class Case:
     """A recording or a pair, or a subject whose ``members`` are the cases of its recordings.
 
-    ``scores`` has a prediction for each window. ``whole`` is the only prediction, or the mean of
+    ``predictions`` has one for each window. ``whole`` is the only prediction, or the mean of
     the graded ones.
     """
 
     name: str
-    scores: list[Prediction]
+    predictions: list[Prediction]
     whole: Prediction
     subject: str = ""
     members: list["Case"] = field(default_factory=list)
@@ -40,12 +40,12 @@ class Case:
     @property
     def over_time(self) -> bool:
         """Whether the case gets a timeline and no one answer, as a mean would hide an episode."""
-        return not self.members and len(self.scores) > 1
+        return not self.members and len(self.predictions) > 1
 
     @property
     def graded(self) -> list[Prediction]:
         """The predictions that have an answer."""
-        return [each for each in self.scores if not each.reason]
+        return [each for each in self.predictions if not each.reason]
 
     @property
     def digests(self) -> list[Digest]:
@@ -55,12 +55,12 @@ class Case:
     @property
     def simulated(self) -> bool:
         """Whether any recording of the case carries the simulator's mark."""
-        return any(digest.simulated for each in self.scores for digest in each.digests)
+        return any(digest.simulated for each in self.predictions for digest in each.digests)
 
     def shares(self) -> list[tuple[Any, float]]:
         """Each grade's share of the time, the largest first. None stands for no grade."""
         time_s: dict[Any, float] = defaultdict(float)
-        for each in self.scores:
+        for each in self.predictions:
             time_s[None if each.reason else each.grade] += np.nan_to_num(each.end_s - each.start_s)
         total = sum(time_s.values()) or 1
         return sorted(((name, at / total) for name, at in time_s.items()), key=lambda row: -row[1])
@@ -71,13 +71,13 @@ class Case:
 
     def reasons(self) -> list[list[str]]:
         """Why windows or recordings got no answer, grouped by kind, the commonest first."""
-        return _kinds([each.reason] for each in self.scores if each.reason)
+        return _kinds([each.reason] for each in self.predictions if each.reason)
 
     def warnings(self) -> list[list[str]]:
         """The warnings, grouped by kind, the commonest first. A lone prediction's stay apart."""
-        if len(self.scores) == 1:
-            return [[text] for text in dict.fromkeys(self.scores[0].warnings)]
-        return _kinds(each.warnings for each in self.scores)
+        if len(self.predictions) == 1:
+            return [[text] for text in dict.fromkeys(self.predictions[0].warnings)]
+        return _kinds(each.warnings for each in self.predictions)
 
     def beats(self) -> Counter[str]:
         """The count of whole beats for each reason of rejection. Kept beats are under ""."""
@@ -116,7 +116,7 @@ def whole_of(scorer: Scorer, predictions: list[Prediction]) -> Prediction:
 def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[Case]:
     """A case for each recording, or for each value of the column ``group``."""
     frame, keys, (folder, names) = scored.frame, _keys(scored), _names(scored)
-    predictions = [_shortened(each, folder) for each in scored.scores]
+    predictions = [_shortened(each, folder) for each in scored.predictions]
     subjects = frame.get(group or "subject", [""] * len(frame))
     subjects = [known_text(cell) for cell in subjects]
 

@@ -105,7 +105,7 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
     marked = any(each.simulated for each in cases)
     of_target = f" of {quoted(card['target'])}" if card["target"] else ""
     singles = [each.whole for each in cases if not each.over_time and not each.whole.reason]
-    outputs = [abs(each.output[0]) for each in scored.scores if each.output is not None]
+    outputs = [abs(each.output[0]) for each in scored.predictions if each.output is not None]
     return render(
         "scores.html",
         title=f"{'Estimates' if measured else 'Grades'}{of_target} from the pulse",
@@ -118,7 +118,7 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
         window_s=scored.window_s,
         spanned="start_s" in scored.frame or "end_s" in scored.frame,
         cases=cases,
-        scores=scored.scores,
+        scores=scored.predictions,
         counts=Counter(each.grade for each in singles),
         reading=reading,
         timelines={each: _timeline(reading, each) for each in long[:_MOST_TIMELINES]},
@@ -135,7 +135,7 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
 
 def _in_order(case: Case) -> list[Prediction]:
     """The predictions of the windows that were read, in order of time and each once."""
-    read = {(each.start_s, each.end_s): each for each in case.scores if each.end_s >= 0}
+    read = {(each.start_s, each.end_s): each for each in case.predictions if each.end_s >= 0}
     return [read[span] for span in sorted(read)]
 
 

@@ -99,9 +99,18 @@ def test_a_clone_that_is_given_another_function_is_another_step():
     assert step_key(clone(third)) == step_key(third)
 
 
+def test_a_run_keeps_the_numbers_that_another_run_relies_on():
+    steps = [MAKERS["closure"](level) for level in (0.2, 0.8)]
+    tell_apart(steps)
+    keys = list(map(step_key, steps))
+    tell_apart(steps[::-1])
+    tell_apart(steps[1:])
+    assert list(map(step_key, steps)) == keys
+
+
 PLAIN = st.recursive(
     st.none() | st.integers(0, 2) | st.sampled_from(["", "0", "None"]),
-    lambda inner: st.lists(inner, max_size=2),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("a"), inner),
     max_leaves=3,
 )
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from sklearn.compose import ColumnTransformer
 from sklearn.decomposition import PCA
-from sklearn.pipeline import FeatureUnion
+from sklearn.pipeline import FeatureUnion, make_pipeline
 
 import ppgml
 from ppgml.datasets import simulate_cohort
@@ -35,3 +36,21 @@ def test_a_model_follows_its_pipeline_when_that_is_changed_or_fitted_again():
     model.pipeline.fit(COHORT, 1 - COHORT.level)
     expected = model.pipeline.predict_proba(COHORT)[:, 1]
     np.testing.assert_allclose(model.score(COHORT).p_1, expected, atol=1e-6)
+
+
+class ListsItsClasses(ppgml.OrdinalClassifier):
+    def fit(self, X, y):
+        self.classes_ = super().fit(X, y).classes_.tolist()
+        return self
+
+    def predict(self, X):
+        return self.predict_proba(X).argmax(axis=1)
+
+
+def test_a_pipeline_that_picks_its_column_by_position_and_lists_its_classes_scores(tmp_path):
+    X, signal = COHORT[["age", "recording"]].to_numpy(), ppgml.load_pipeline("pathology")[:-1]
+    pipeline = make_pipeline(ColumnTransformer([("signal", signal, 1)]), ListsItsClasses())
+    path, trusted = tmp_path / "model.ppgml", [ListsItsClasses]
+    ppgml.save_model(pipeline.fit(X, COHORT.level), path, trusted=trusted)
+    found = ppgml.load_model(path, trusted=trusted).score(list(COHORT.recording))
+    np.testing.assert_allclose(found.p_1, pipeline.predict_proba(X)[:, 1])

@@ -7,7 +7,9 @@ from pathlib import Path
 import ppgml
 from ppgml.dsp.compiled import compiled
 
-FILTER = "import numpy, ppgml.dsp.interpolation as i; print(i.sample_every(numpy.arange(5.0), 2.0))"
+SAMPLING = (
+    "import numpy, ppgml.dsp.interpolation as i; print(i.sample_every(numpy.arange(5.0), 2.0))"
+)
 
 
 def python(code, **environment):
@@ -16,9 +18,22 @@ def python(code, **environment):
 
 
 def test_compiling_is_announced_and_the_next_process_reuses_it(tmp_path):
-    first, second = (python(FILTER, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    first, second = (python(SAMPLING, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stdout == second.stdout == "[0. 2. 4.]\n"
     assert (first.stderr.count("is compiling"), second.stderr) == (1, "")
+
+
+def test_a_damaged_cache_is_rebuilt_and_one_that_cannot_be_written_is_done_without(tmp_path):
+    python(SAMPLING, NUMBA_CACHE_DIR=str(tmp_path))
+    for file in tmp_path.rglob("*.nbi"):
+        file.write_bytes(b"")
+    full_disk = "import os; os.replace = lambda *_: os.close(-1); "
+    runs = [
+        python(code, NUMBA_CACHE_DIR=str(tmp_path))
+        for code in (full_disk + SAMPLING, *[SAMPLING] * 2)
+    ]
+    assert [each.stdout for each in runs] == ["[0. 2. 4.]\n"] * 3
+    assert [each.stderr.count("is compiling") for each in runs] == [1, 1, 0]
 
 
 def test_a_loop_runs_where_no_cache_can_be_kept():

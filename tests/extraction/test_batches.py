@@ -2,10 +2,11 @@ from collections import namedtuple
 
 import pytest
 
-from ppgml import InputError
+from ppgml import InputError, register_reader
 from ppgml.extraction import batches
 from ppgml.extraction.batches import Work, by_file
 from ppgml.extraction.rows import ManifestRow
+from ppgml.io import recording
 from ppgml.stages.reader import Source
 
 Seen = namedtuple("Seen", "place batch_size")
@@ -36,8 +37,25 @@ def test_a_worker_that_cannot_see_a_file_stops_the_run(tmp_path, monkeypatch):
     path.touch()
     present = batches._present
     monkeypatch.setattr(batches, "_present", lambda *a: (present(*a), path.unlink())[0])
-    monkeypatch.setattr(batches.socket, "gethostname", lambda: next(hosts, "far"))
+    monkeypatch.setattr(batches, "_process", lambda: (next(hosts, "far"), 1))
     with pytest.raises(
         InputError, match=r"worker on far cannot see .*a.csv, which is there on here"
     ):
         batched([Source(path, 100, None)])
+
+
+def test_a_file_that_goes_while_one_process_works_is_left_to_the_reader(tmp_path, monkeypatch):
+    (path := tmp_path / "a.csv").touch()
+    present = batches._present
+    monkeypatch.setattr(batches, "_present", lambda *a: (present(*a), path.unlink())[0])
+    assert batched([Source(path, 100, None)]) == [(0, 1)]
+
+
+def test_workers_borrow_the_callers_readers_and_keep_their_own(monkeypatch):
+    monkeypatch.setattr(recording, "READERS", {})
+    register_reader("own", detect=lambda path: False, read=print)
+
+    def readers():
+        return list(recording.registered_readers()), list(recording.READERS)
+
+    assert list(Work(2).map(readers, [(), ()], "")) == [(["own"], [])] * 2

@@ -1,9 +1,11 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from sklearn.pipeline import Pipeline, make_union
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer
 
 import ppgml
 from ppgml import InputError, extract_features
@@ -89,7 +91,7 @@ def test_files_are_cached_only_while_every_reader_states_a_version(count, monkey
     monkeypatch.setattr(reading, "READERS", {})
     own = {"detect": lambda path: False, "read": lambda path, **_: None}
     ppgml.register_reader("own", **own)
-    with pytest.warns(UserWarning, match="the reader 'own' states no cache_version"):
+    with pytest.warns(UserWarning, match="the reader 'own': it states no cache_version"):
         assert (count(), count()) == (6, 6)
     for version in (1, 2):
         ppgml.register_reader("own", **own, cache_version=version)
@@ -138,7 +140,7 @@ def test_a_users_featurizer_is_cached_by_its_version_and_parameters(count, monke
 def test_any_other_featurizer_is_measured_each_time_and_alone(count, featurizer, cause):
     for expected in (12, 6):
         HEIGHTS.clear()
-        with pytest.warns(UserWarning, match=f"not used for {type(featurizer).__name__}.*{cause}"):
+        with pytest.warns(UserWarning, match=f"what comes of {type(featurizer).__name__}.*{cause}"):
             count(pipeline=with_featurizers(featurizer, Versioned()))
         assert len(HEIGHTS) == expected
 
@@ -146,10 +148,32 @@ def test_any_other_featurizer_is_measured_each_time_and_alone(count, featurizer,
 def test_nothing_after_a_users_stage_is_cached_unless_it_states_a_version(count, monkeypatch):
     pipeline = ppgml.load_pipeline("features")
     pipeline.steps.insert(1, ("own", Unchanged()))
-    with pytest.warns(UserWarning, match="not used because of Unchanged"):
+    with pytest.warns(UserWarning, match="what comes of Unchanged"):
         assert [count(pipeline=pipeline) for _ in range(2)] == [6, 6]
     monkeypatch.setattr(Unchanged, "cache_version", "a")
     assert [count(pipeline=pipeline) for _ in range(2)] == [6, 0]
+
+
+def test_an_entry_with_another_count_of_windows_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "READERS", {})
+    signal, rates = simulate_recording(12, 100).recording.signal, [100, 75]
+    read = lambda path, **_: ppgml.Recording(signal, rates[0])  # noqa: E731
+    ppgml.register_reader("own", detect=lambda path: True, read=read, cache_version=1)
+    (path := tmp_path / "a.own").write_text("x")
+    for count in (3, 4):
+        with pytest.warns(UserWarning, match="Height"):
+            table = extract_features([path], with_featurizers(Height()), window_s=4, cache=tmp_path)
+        assert len(table) == count
+        rates.pop(0)
+
+
+def test_another_transformer_gets_recordings_or_unusable_values_and_never_digests(tmp_path):
+    def sizes(X):
+        return np.array([[0 if isinstance(x, ppgml.Unusable) else x.signal.std()] for x in X])
+
+    pipeline = make_pipeline(ppgml.DeviceReader(), FunctionTransformer(sizes))
+    for X in [[ppgml.Recording(np.zeros(800), 100)]] * 2 + [["absent.csv"]]:
+        assert extract_features(X, pipeline, cache=tmp_path).status.tolist() == ["unusable"]
 
 
 def test_a_file_in_place_of_the_folder_is_refused(manifest):

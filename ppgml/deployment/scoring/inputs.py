@@ -43,7 +43,7 @@ class ScoredManifest:
 
     frame: pd.DataFrame
     columns: list[str]
-    scores: list[Prediction]
+    predictions: list[Prediction]
     window_s: float | None
     group: str | None
 
@@ -70,23 +70,23 @@ def score_inputs(
     rows = with_covariates(scorer, rows, frame)
     group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
     score = partial(scorer.score, digester=digester, explain=options.explain, waves=waves)
-    scores = by_file(score, rows, "Scoring", work)
+    predictions = by_file(score, rows, "Scoring", work)
     columns = recording_columns(frame, structure)
-    return ScoredManifest(frame, columns, scores, digester.window_s, group)
+    return ScoredManifest(frame, columns, predictions, digester.window_s, group)
 
 
 def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -> pd.DataFrame:
     """A row for each recording or window, or with a group for each of its values."""
-    frame, scores = scored.frame, scored.scores
-    if any(not each.reason for each in scores):
+    frame, predictions = scored.frame, scored.predictions
+    if any(not each.reason for each in predictions):
         warn_of_small_cohort(scorer, options.coverage, pooled=options.group is not None)
     if (group := scored.group) is not None:
         names = frame[group].tolist()
-        scores, counts = pool(scorer, scores, names)
-        found = counts | answer_columns(scorer, scores, options.coverage, options.explain)
+        predictions, counts = pool(scorer, predictions, names)
+        found = counts | answer_columns(scorer, predictions, options.coverage, options.explain)
         title = f"group_{group}" if group in found else group
-        return _table({title: objects([names[each.place] for each in scores]), **found})
-    rows = [each.place for each in scores]
+        return _table({title: objects([names[each.place] for each in predictions]), **found})
+    rows = [each.place for each in predictions]
     first: dict[str, Any] = {
         title: [_path_text(cell) for cell in frame[name].to_numpy()[rows]]
         for title, name in zip(scorer.structure.recordings, scored.columns, strict=True)
@@ -94,9 +94,9 @@ def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -
     if "row" in frame:
         first["row"] = frame["row"].to_numpy()[rows]
     if scored.window_s is not None or "start_s" in frame or "end_s" in frame:
-        first["start_s"] = [round(each.start_s, 6) for each in scores]
-        first["end_s"] = [round(each.end_s, 6) for each in scores]
-    found = answer_columns(scorer, scores, options.coverage, options.explain)
+        first["start_s"] = [round(each.start_s, 6) for each in predictions]
+        first["end_s"] = [round(each.end_s, 6) for each in predictions]
+    found = answer_columns(scorer, predictions, options.coverage, options.explain)
     table = _table(first | found)
     table.index = frame.index[rows]
     return table

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ppgml.array_types import Bools, Floats
 from ppgml.core.digest import Digest
+from ppgml.core.featurizer import applied, measure_each
 from ppgml.core.stage import dense
 from ppgml.features.families import family_name
 from ppgml.pipeline.structure import Structure, feature_names, recording_columns
@@ -73,8 +74,10 @@ def unlike_timing(digests: Sequence[Digest], training: dict[str, Any] | None) ->
 
 def family_tables(structure: Structure, frame: pd.DataFrame) -> list[Floats]:
     """Each family's columns for a manifest of digests, as they are before a scaler clips them."""
-    given = frame if structure.pairing else frame[recording_columns(frame, structure)[0]].to_numpy()
-    return [dense(each.transform(given)) for each in structure.families]
+    if structure.pairing:
+        return [dense(each.transform(frame)) for each in structure.families]
+    digests = frame[recording_columns(frame, structure)[0]].tolist()
+    return [applied(each, measure_each(each, digests)) for each in structure.families]
 
 
 def learn_ranges(featurizers: Sequence[Any], tables: Sequence[Floats]) -> list[dict[str, Any]]:

@@ -124,7 +124,7 @@ class Scorer:
         """Why the stages refuse a recording once the other transformers among them have had it."""
         if self.structure.chain == self.structure.stages:
             return ""
-        values = pd.Series(objects([digest.pipeline_input]))
+        values = pd.Series(objects([self.structure.input_for(digest)]))
         try:
             with suppress(NotFittedError):  # A wrapper keeps the fitted copies to itself.
                 for step in self.structure.chain:
