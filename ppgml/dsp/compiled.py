@@ -4,7 +4,7 @@ A loop is compiled on its first call, and numba keeps the machine code on disk. 
 only in the loop's own file, so a loop calls no compiled function from another file. After a change
 to a constant that a loop imports, delete the ``__pycache__`` folders.
 
-Importing numba takes a third of a second. The command line and the readers of files therefore
+Importing numba takes a fifth of a second. The command line and the readers of files therefore
 import no module that holds a loop until they need it.
 """
 

@@ -50,7 +50,7 @@ class FeatureCache:
     def __init__(
         self, folder: str | os.PathLike[str] | None, structure: Structure, window_s: float | None
     ) -> None:
-        stages = [structure.reader, *structure.stages]
+        stages = [] if folder is None else [structure.reader, *structure.stages]
         readers = {name: each.cache_version for name, each in registered_readers().items()}
         self.settings = repr([*map(step_key, stages), readers, window_s and float(window_s)])
         self.keys = {key for key, each in structure.by_key.items() if not why_not_cached(each)}

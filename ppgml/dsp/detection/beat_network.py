@@ -89,8 +89,10 @@ def upstrokes_of(wave: Wave, reading: Reading) -> Ints:
     A peak is measured against the best nearby, so that a faint pulse still gets its best guesses.
     """
     chance, slope = reading.upstroke, wave.slope.ravel()
-    least = np.maximum(_SHARE_OF_BEST * maximum_filter1d(chance, 2 * _NEARBY + 1), _LEAST_CHANCE)
-    peaks = (chance >= least) & (chance == maximum_filter1d(chance, 2 * _APART + 1))
+    best, top = (
+        maximum_filter1d(chance, 2 * n + 1, output=chance.dtype) for n in (_NEARBY, _APART)
+    )
+    peaks = (chance >= np.maximum(_SHARE_OF_BEST * best, _LEAST_CHANCE)) & (chance == top)
     near = HALF_STEP * np.flatnonzero(peaks)[:, np.newaxis] + np.arange(-HALF_STEP, STEP)
     near = near.clip(0, len(slope) - 1)
     return np.unique(near[np.arange(len(near)), slope[near].argmax(axis=1)])
@@ -98,5 +100,6 @@ def upstrokes_of(wave: Wave, reading: Reading) -> Ints:
 
 def _running_mean(rows: Floats, steps: int) -> Floats:
     """Each row's mean over the samples that the last row says are present; never quite 0."""
-    totals = uniform_filter1d(rows, steps, mode="constant")
+    # Left to work out the output's type, SciPy takes longer than to filter a short recording.
+    totals = uniform_filter1d(rows, steps, output=rows.dtype, mode="constant")
     return np.abs(totals[:-1]) / np.maximum(totals[-1], 1e-6) + 1e-300

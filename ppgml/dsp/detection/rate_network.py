@@ -46,7 +46,8 @@ def rate_rows(wave: Wave, reading: Reading, beats_bpm: Floats, shaking: Floats |
     sums = _framed(np.array(steps) * wave.known, STEP, count).sum(axis=2)
     sure, (clear, pulse, size) = sums[1] / (sums[2] + 1e-3), sums[3:] / (sums[0] + 1e-9)
     size[sums[0] == 0] = np.finfo(np.float32).max  # A gap is no quiet stretch.
-    unrest = np.minimum(size - minimum_filter1d(size, _QUIET_FRAMES), 4) * (sums[0] > 0)
+    quietest = minimum_filter1d(size, _QUIET_FRAMES, output=size.dtype)
+    unrest = np.minimum(size - quietest, 4) * (sums[0] > 0)
     at_beats = near(beats_bpm, 0.03)
     of_rates = [own[:, each] for each in (_HALF, _ONCE, _TWICE, _THRICE)] + [of_beats[:, _ONCE]]
     of_rates += [felt[:, each] for each in (_HALF, _ONCE, _TWICE)]
