@@ -78,6 +78,17 @@ def renamed(digests: list[Digest], old: str, new: str) -> list[Digest]:
     ]
 
 
+def with_measures(digests: list[Digest], stored: list[Digest]) -> list[Digest]:
+    """A recording's windows, with the measurements that they lack taken from stored digests.
+
+    Stored digests of another number of windows are of something else, and are ignored.
+    """
+    if len(stored) != len(digests):
+        return digests
+    pairs = zip(digests, stored, strict=True)
+    return [replace(new, measures={**old.measures, **new.measures}) for new, old in pairs]
+
+
 def reason_of(columns: Sequence[str], values: Sequence[Any]) -> str:
     """Why a row of digests or other values is unusable; of a pair, it names the member at fault."""
     return "; ".join(

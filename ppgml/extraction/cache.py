@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 import ppgml
-from ppgml.core.digest import Digest, renamed
+from ppgml.core.digest import Digest, renamed, with_measures
 from ppgml.core.identity import step_key, why_not_cached
 from ppgml.core.recording import Recording, seal
 from ppgml.errors import FAILURE, InputError
@@ -84,27 +84,29 @@ class FeatureCache:
         """The stored digests of a recording's windows, which may lack some measurements."""
         if entry is None:
             return []
-        stored = [replace(each, measures=self._cached(each)) for each in _read(entry)]
-        return renamed(stored, _ANY_FILE, path_of(source))
+        return renamed(self._only_cached(_read(entry)), _ANY_FILE, path_of(source))
 
     def put(self, entry: Path | None, source: Any, digests: list[Digest]) -> None:
         """Store the digests of a recording's windows, beside the entry's other measurements."""
         # A file that could not be read, or an unexpected error, may go better next time.
         if entry is None or any(not d.fingerprint or d.reason.startswith(FAILURE) for d in digests):
             return
-        earlier = [each.measures for each in _read(entry)]
-        earlier = earlier if len(earlier) == len(digests) else [{}] * len(digests)
-        plain = [
-            {**vars(new), "recording": None, "measures": {**old, **self._cached(new)}}
-            for old, new in zip(earlier, renamed(digests, path_of(source), _ANY_FILE), strict=True)
-        ]
+        kept = renamed(self._only_cached(digests), path_of(source), _ANY_FILE)
+        plain = [vars(each) for each in with_measures(kept, _read(entry))]
         body = json.dumps(plain, default=_encode).encode()
         with suppress(InputError):  # A full disk costs the cache, not the run.
             write_bytes(entry, _checksum(body) + b"\n" + body)
 
-    def _cached(self, digest: Digest) -> dict[str, Any]:
-        """The digest's measurements by those of this run's featurizers that may be cached."""
-        return {key: found for key, found in digest.measures.items() if key in self.keys}
+    def _only_cached(self, digests: list[Digest]) -> list[Digest]:
+        """The digests without their samples, and with only the measurements that may be cached."""
+        return [
+            replace(
+                each,
+                recording=None,
+                measures={key: found for key, found in each.measures.items() if key in self.keys},
+            )
+            for each in digests
+        ]
 
 
 def _made(folder: str | os.PathLike[str]) -> Path:

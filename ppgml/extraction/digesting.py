@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ppgml.core.digest import Digest, renamed
+from ppgml.core.digest import Digest, renamed, with_measures
 from ppgml.core.identity import tell_apart
 from ppgml.errors import InputError, check_number
 from ppgml.extraction.cache import FeatureCache
@@ -77,7 +77,7 @@ class Digester:
         handful, n_samples = [], 0
         for lookup in lookups:
             known = lookup.digests
-            windows = known if lookup.complete else _with_measures(next(read), known)
+            windows = known if lookup.complete else with_measures(next(read), known)
             handful.append(lookup._replace(digests=windows))
             n_samples += sum(len(each.recording.signal) for each in windows if each.recording)
             if n_samples >= _SAMPLES_AT_ONCE:
@@ -112,10 +112,3 @@ class Digester:
             return source
         # Path.expanduser would raise for a name that merely starts with a tilde.
         return source._replace(content=str(self.folder / os.path.expanduser(path)))  # noqa: PTH111
-
-
-def _with_measures(read: list[Digest], stored: list[Digest]) -> list[Digest]:
-    """Windows that were just read, with whatever measurements the cache had of them."""
-    if len(stored) != len(read):
-        return read
-    return [replace(new, measures=old.measures) for new, old in zip(read, stored, strict=True)]

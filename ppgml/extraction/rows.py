@@ -64,7 +64,7 @@ def manifest_rows(
         found.append(items)
     rows = list(zip(*found, strict=True))
     rates = {path_of(each): each.fs for row in rows for each in row if _names_no_channel(each)}
-    if chosen := common_channel(rates, rates, usual_channel):
+    if chosen := common_channel(rates, usual_channel):
         rows = [
             tuple(
                 s._replace(channel=chosen.get(path_of(s))) if _names_no_channel(s) else s

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import TypeVar
 
@@ -18,9 +18,7 @@ _VOTERS = 16  # The most files of a group that are searched for a pulse.
 
 
 def common_channel(
-    paths: Iterable[FilePath],
-    fs: Mapping[FilePath, float | None],
-    prefer: str | None,
+    rates: Mapping[FilePath, float | None], prefer: str | None
 ) -> dict[FilePath, str]:
     """The channel to read from each file, the same for all files that offer the same ones.
 
@@ -31,10 +29,8 @@ def common_channel(
 
     Parameters
     ----------
-    paths : iterable of str or path
-        The files for which no channel is named.
-    fs : mapping of path to float or None
-        The sampling rate in Hz, for files that state none.
+    rates : mapping of path to float or None
+        The files for which no channel is named, each with its sampling rate in Hz if one is given.
     prefer : str or None
         A channel to take wherever it holds a pulse, such as the one that a model was trained on.
 
@@ -44,7 +40,7 @@ def common_channel(
         A name to pass as ``channel``. Files that have one candidate, that cannot be read, or
         whose channel is the user's to choose are left out, and are read as usual.
     """
-    files = sorted(set(paths), key=os.fspath)
+    files = sorted(rates, key=os.fspath)
     offers = {path: _offer(path) for path in _spread(files)}
     if not any(offers.values()):
         return {}
@@ -56,7 +52,7 @@ def common_channel(
     for group in groups.values():
         good, places = Counter[str](), Counter[str]()
         for path in _spread(group):
-            names = _good_channels(path, fs.get(path))
+            names = _good_channels(path, rates[path])
             good.update(names)
             places.update({name: at for at, name in enumerate(names)})
         if good:

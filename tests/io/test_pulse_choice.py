@@ -74,10 +74,10 @@ def test_a_cohort_keeps_to_the_channel_that_is_good_in_most_files(save, pulse):
     others = [save("red.csv", red=pulse, ir=pulse), save("lone.csv", ppg=pulse), "absent.csv"]
     others += [save("sites.csv", ppg_left=pulse, ppg_right=pulse)]
     expected = dict.fromkeys(paths, "green") | {others[0]: "ir"}
-    assert common_channel(paths + others, {}, None) == expected
-    assert common_channel((paths + others)[::-1], {}, None) == expected
-    assert common_channel(paths[1:], {}, None) == dict.fromkeys(paths[1:], "ir")
-    assert common_channel(others[1:3], {}, None) == common_channel([], {}, None) == {}
+    assert common_channel(dict.fromkeys(paths + others), None) == expected
+    assert common_channel(dict.fromkeys((paths + others)[::-1]), None) == expected
+    assert common_channel(dict.fromkeys(paths[1:]), None) == dict.fromkeys(paths[1:], "ir")
+    assert common_channel(dict.fromkeys(others[1:3]), None) == common_channel({}, None) == {}
 
 
 @pytest.mark.parametrize("outer", ["subject", "time_series", "T", "record"])

@@ -120,7 +120,7 @@ def means_at(series: Floats, beats: Ints, wanted: Ints) -> Floats:
 
     A negative beat stands for none.
     """
-    values = _at(series, wanted[:, 0], beats[:, :, np.newaxis] + wanted[:, 1])
+    values = values_at(series, wanted[:, 0], beats[:, :, np.newaxis] + wanted[:, 1])
     known = ~np.isnan(values) & (beats >= 0)[:, :, np.newaxis]
     return values.sum(axis=1, where=known) / np.where(known.any(axis=1), known.sum(axis=1), np.nan)
 
@@ -130,7 +130,7 @@ def couplings(series: Floats, pairs: Ints) -> Floats:
 
     It takes four pairs of values. The slope shrinks to 0 where the cause varies by under 1 %.
     """
-    x = _at(series, pairs[:, :1], np.arange(series.shape[1]) - pairs[:, 2:])
+    x = values_at(series, pairs[:, :1], np.arange(series.shape[1]) - pairs[:, 2:])
     both = np.array([x, series[pairs[:, 1]]])
     known = ~np.isnan(both).any(axis=0)
     count = np.where(known.sum(axis=1) >= 4, known.sum(axis=1), np.nan)
@@ -141,7 +141,7 @@ def couplings(series: Floats, pairs: Ints) -> Floats:
     return np.column_stack([xy / np.sqrt(xx * yy + 1e-14), slope, np.log(scatter + 0.01)])
 
 
-def _at(series: Floats, rows: Ints, beats: Ints) -> Floats:
+def values_at(series: Floats, rows: Ints, beats: Ints) -> Floats:
     """These series at these beats; NaN for a beat before the first or after the last."""
     inside = (beats >= 0) & (beats < series.shape[1])
     return np.where(inside, series[rows, beats * inside], np.nan)

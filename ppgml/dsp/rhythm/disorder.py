@@ -9,6 +9,7 @@ import numpy as np
 
 from ppgml.array_types import Floats
 from ppgml.dsp.arrays import moments
+from ppgml.dsp.rhythm.beat_sequence import values_at
 
 NEIGHBOURS = 7
 """A beat is compared with this many beats on either side."""
@@ -31,9 +32,7 @@ def disorder_shares(interval: Floats, height: Floats, foot: Floats, unforetold: 
     """
     beats, places = np.array([interval, height, foot]), np.arange(len(interval))
     # From here on an array has a row for each neighbour, with the later ones first.
-    others = _NEARBY + places
-    inside = (others >= 0) & (others < len(places))
-    around = np.where(inside, beats[:, others * inside], np.nan)
+    around = values_at(beats, np.arange(len(beats)).reshape(-1, 1, 1), _NEARBY + places)
     step, rise, shift = abs(around - beats[:, np.newaxis])
     nearest = np.fmin.reduce((step + rise / 2 + shift / 2) / 3)
     uneven = _ramp(unforetold * step[:NEIGHBOURS], _INTERVAL_NOISE)
