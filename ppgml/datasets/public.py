@@ -21,6 +21,7 @@ from ppgml.io.limits import check_unpacked
 from ppgml.io.names import words
 from ppgml.io.paths import damage_as_error, naming, natural_order
 from ppgml.io.recording import read_recording
+from ppgml.io.tables.table import as_text
 from ppgml.io.text.cells import number
 
 _PPG_BP_FILES = re.compile(r"(?i)(\d+)_\d+\.txt|(?!~).*\.xlsx")
@@ -119,7 +120,8 @@ def _people(workbook: Path) -> dict[str, dict[str, object]]:
     wanted = ("subject", "hypertension", "age", "sex", "bmi", "systolic", "diastolic")
     with naming(workbook.name):
         sheets = read_sheets(workbook)
-    for rows in sheets.values():
+    for sheet in sheets.values():
+        rows = [list(map(as_text, row)) for row in sheet]
         for at, header in enumerate(rows[:5]):
             keys = [(words(cell) or ("",))[0] for cell in header]
             if set(wanted) <= set(keys):

@@ -117,6 +117,8 @@ class Contents:
         Whether the optical counts lie on an offset, so that their level is not the light's.
     unread : str
         What the file also holds that cannot be read and might be the PPG, and what to do about it.
+    notes : list of str
+        What reading did with rows that are no samples, where that is beyond doubt.
     prepare : callable
         Told which channels are about to be loaded, so that it can read them in one pass.
     """
@@ -129,6 +131,7 @@ class Contents:
     alike: bool = False
     offset: bool = False
     unread: str = ""
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     prepare: Callable[[list[Channel]], None] = lambda channels: None
 
@@ -141,6 +144,7 @@ def joined(format: str, parts: Sequence[Contents]) -> Contents:
         for part in parts:
             if own := [channel for channel in channels if channel in part.channels]:
                 part.prepare(own)
+                contents.notes += part.notes
                 contents.warnings += part.warnings
 
     contents.prepare = prepare

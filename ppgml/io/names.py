@@ -129,6 +129,11 @@ def role_of(name: str) -> Role:
     return "unknown"
 
 
+def names_sensor(word: str) -> bool:
+    """Whether a word is the name of a sensor or a vital sign other than the pulse wave."""
+    return word in _OTHER_SENSOR or word == "hr" or bool(_MOTION.fullmatch(word))
+
+
 def is_vague(name: str) -> bool:
     """Whether a name has the role "other" but names no other sensor or rate, as "ADC count"."""
     said = set(words(name))

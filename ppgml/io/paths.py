@@ -14,6 +14,11 @@ from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_FILE_BYTES, check_limit
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """A user's path, with ``~`` as the home folder. A name such as ``~$a.xlsx`` stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser would raise.)
+
+
 @contextmanager
 def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Give whatever goes wrong with a file as one ``ReadError`` that begins with its name."""
@@ -100,7 +105,7 @@ class PathFinder:
         """The path as typed if it exists, or else a match in any letter case and by any slash."""
         if os.path.exists(self._folder / cell):  # noqa: PTH110 (Path.exists can raise.)
             return self._folder / cell
-        typed = Path(os.path.expanduser(cell.replace("\\", "/")))  # noqa: PTH111
+        typed = expanded(cell.replace("\\", "/"))
         start = Path(typed.anchor) if typed.is_absolute() else self._folder
         parts = list(typed.parts[typed.is_absolute() :])
         return self._match(start, parts) or self._folder / typed

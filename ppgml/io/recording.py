@@ -1,7 +1,6 @@
 """Read a recording from a file, whatever its format."""
 
 import os
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -15,13 +14,10 @@ from ppgml.core.recording import Recording
 from ppgml.errors import InputError, ReadError, check_number
 from ppgml.io.contents import Contents
 from ppgml.io.formats import (
-    archives,
     bids,
     biopac,
     edf,
     embraceplus,
-    empatica,
-    excel,
     hdf5,
     matlab,
     matlab4,
@@ -30,16 +26,18 @@ from ppgml.io.formats import (
     wfdb,
     xdf,
 )
-from ppgml.io.formats.any_text import read_text
+from ppgml.io.formats.any_text import read_text, read_workbook
+from ppgml.io.formats.foreign import refuse_foreign
+from ppgml.io.formats.motion_file import motion_file, with_motion
 from ppgml.io.formats.workbook import is_workbook
-from ppgml.io.paths import damage_as_error, first_bytes, naming
-from ppgml.io.tables.finding import refuse_cohort
-from ppgml.io.tables.source import table_text
+from ppgml.io.paths import damage_as_error, expanded, first_bytes, naming
+from ppgml.io.tables.layouts import one_recording
+from ppgml.io.tables.opening import open_table, unpack
 from ppgml.io.text.decoding import Text
 from ppgml.io.to_recording import assemble
 
-_BINARY = {"EDF": edf, "MATLAB": matlab, "HDF5": hdf5, "NumPy": numpy_files, "Parquet": parquet}
-_BINARY |= {"EmbracePlus": embraceplus, "XDF": xdf, "MATLAB v4": matlab4, "Biopac": biopac}
+_BINARY = {"EDF": edf, "MATLAB": matlab, "HDF5": hdf5, "NumPy": numpy_files, "XDF": xdf}
+_BINARY |= {"EmbracePlus": embraceplus, "MATLAB v4": matlab4, "Biopac": biopac}
 
 
 class Reader(NamedTuple):
@@ -161,9 +159,8 @@ def read_recording(
 def recording_files(path: str | os.PathLike[str]) -> list[Path]:
     """Every file whose bytes a recording depends on; only the one named if it cannot be read."""
     try:
-        header = wfdb.header_of(Path(path).expanduser())
-        file = Path(path).expanduser()
-        beside = [*bids.sidecars(file), *filter(None, [empatica.motion_file(file)])]
+        header = wfdb.header_of(file := expanded(path))
+        beside = [*bids.sidecars(file), *filter(None, [motion_file(file)])]
         return wfdb.files(header) if header else [file, *beside]
     except (OSError, ValueError, RuntimeError):
         return [Path(path)]
@@ -175,75 +172,60 @@ def opened(
 ) -> Iterator[Contents | Recording]:
     """The channels of a file, or the recording that a registered reader makes of it."""
     with naming(path), np.errstate(all="ignore"), ExitStack() as stack:
-        yield _open(Path(path).expanduser(), channel, fs, stack, packed=False)
+        yield _open(expanded(path), channel, fs, stack)
 
 
 def _open(
-    path: Path, channel: str | int | None, fs: float | None, stack: ExitStack, packed: bool
+    path: Path, channel: str | int | None, fs: float | None, stack: ExitStack
 ) -> Contents | Recording:
-    header = None if packed else wfdb.header_of(path)
-    head = first_bytes(header or path)
-    for format_name, reader in reversed(registered_readers().items()):
-        if (recording := _ask(format_name, reader, path, channel, fs)) is not None:
-            return recording
+    header = wfdb.header_of(path)
+    first_bytes(header or path)
+    if recording := _by_registered_reader(path, channel, fs):
+        return recording
     if header:
-        found: tuple[str, Callable[[Path], Contents]] | None = ("WFDB", wfdb.read)
-    else:
-        found = _binary_format(path, head)
-    if found:
-        if found[0] == "Parquet":
-            refuse_cohort(table_text(path))
-        stack.enter_context(damage_as_error(found[0]))
-        return found[1](header or path)
+        stack.enter_context(damage_as_error("WFDB"))
+        return wfdb.read(header)
+    content, container = unpack(path, stack)
+    if container and (recording := _by_registered_reader(content, channel, fs)):
+        return recording
     if sidecars := bids.sidecars(path):
-        with damage_as_error("gzip"):
-            is_packed = head.startswith(archives.GZIP)
-            content = stack.enter_context(archives.unpacked(path)) if is_packed else path
         return bids.read(Text.open(content), sidecars)
     if bids.is_physio(path):
         stack.enter_context(bids.without_sidecar())
-    if not head.startswith((archives.GZIP, archives.ZIP)):
-        return empatica.with_motion(read_text(Text.open(path)), path)
-    if packed:
-        raise ReadError("it is an archive inside an archive. Unpack it first")
-    container, member = "gzip" if head.startswith(archives.GZIP) else "zip", None
-    with damage_as_error(container):
-        if container == "zip":
-            with zipfile.ZipFile(path) as archive:
-                member = archives.recording_member(archives.members(archive))
-        content = stack.enter_context(archives.unpacked(path, member))
-    inner = _open(content, channel, fs, stack, packed=True)
-    if isinstance(inner, Contents):
-        inner.format += f", in a {container} file"
-    return inner
+    contents = _by_content(content, stack)
+    contents.format += f", in a {container} file" * bool(container)
+    return contents
 
 
-def _binary_format(path: Path, head: bytes) -> tuple[str, Callable[[Path], Contents]] | None:
+def _by_content(path: Path, stack: ExitStack) -> Contents:
+    """The channels of an unpacked file, in the format that its first bytes show."""
+    head = first_bytes(path)
     for name, module in _BINARY.items():
         if module.detect(head):
-            return name, module.read
+            stack.enter_context(damage_as_error(name))
+            return module.read(path)
+    if parquet.detect(head):
+        return one_recording(open_table(path, stack, None))
     if is_workbook(path, head):
-        return "Excel", excel.read
-    if numpy_files.is_archive(head):
-        return "NumPy", numpy_files.read_archive
-    if head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5"):
-        raise ReadError(
-            "it is a Python pickle, which is never loaded because it can run code. "
-            "Save the signal as CSV or with numpy.savez"
-        )
-    return None
+        return read_workbook(path)
+    refuse_foreign(path, head)
+    return with_motion(read_text(Text.open(path)), path)
 
 
-def _ask(
-    name: str, reader: Reader, path: Path, channel: str | int | None, fs: float | None
+def _by_registered_reader(
+    path: Path, channel: str | int | None, fs: float | None
 ) -> Recording | None:
-    """What a user's reader makes of the file; None if the format is not its own."""
-    try:
-        if not reader.detect(path):
-            return None
-        recording = reader.read(path, channel=channel, fs=fs)
-    except Exception as error:
-        raise ReadError(f"the reader {name!r} failed: {type(error).__name__}: {error}") from error
+    """What a user's reader makes of the file; None if the format is none of theirs."""
+    for name, reader in reversed(registered_readers().items()):
+        try:
+            if reader.detect(path):
+                recording = reader.read(path, channel=channel, fs=fs)
+                break
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise ReadError(f"the reader {name!r} failed: {cause}") from error
+    else:
+        return None
     if not isinstance(recording, Recording):
         raise ReadError(f"the reader {name!r} must return a Recording; got {type(recording)}")
     rate = f"{fs:g} Hz, as given." if fs else f"{recording.fs:g} Hz, from the reader."

@@ -11,13 +11,18 @@ import numpy as np
 
 from ppgml.core.recording import Recording
 from ppgml.errors import ReadError
-from ppgml.io.formats import archives
-from ppgml.io.paths import damage_as_error, first_bytes, naming
+from ppgml.io.formats import hdf5, json_text, matlab, matlab4, numpy_files, parquet
+from ppgml.io.formats.workbook import is_workbook
+from ppgml.io.paths import damage_as_error, expanded, first_bytes, naming
 from ppgml.io.pulse_choice import choose_channel
-from ppgml.io.tables.finding import table_in_file
-from ppgml.io.tables.table import RowReader, Table
+from ppgml.io.tables.collection import Collection, RowReader
+from ppgml.io.tables.layouts import collection_in
+from ppgml.io.tables.matrices import matrix_table, transposed
+from ppgml.io.tables.opening import open_table, unpack
+from ppgml.io.text.decoding import Text
 from ppgml.io.to_recording import assemble
 
+_ARRAYS = {matlab: "MATLAB", matlab4: "MATLAB", hdf5: "HDF5", numpy_files: "NumPy"}
 _VOTERS = 5  # This many first rows choose the channel for the whole file.
 
 
@@ -31,7 +36,7 @@ def read_rows(
     with ExitStack() as stack:
         try:
             with naming(name):
-                table = _open(Path(path).expanduser(), channel, stack)
+                table = open_collection(expanded(path), channel, stack)
                 if not table.has_channels:
                     channel = None
                 chosen, note = (channel, None) if channel is not None else _channel_of(table, rate)
@@ -64,19 +69,31 @@ def read_rows(
                 yield replace(found, notes={**found.notes, "channel": note}) if note else found
 
 
-def _open(path: Path, channel: str | int | None, stack: ExitStack) -> Table:
-    if first_bytes(path).startswith(archives.GZIP) and path.stem.endswith((".mat", ".npy", ".h5")):
-        with damage_as_error("gzip"):
-            path = stack.enter_context(archives.unpacked(path))
-    if (table := table_in_file(path, channel)) is None:
+def open_collection(path: Path, channel: str | int | None, stack: ExitStack) -> Collection:
+    """The recordings of a file in any format. Raises if it is not laid out as many."""
+    path = unpack(path, stack)[0]
+    head = first_bytes(path)
+    if module := next(filter(lambda each: each.detect(head), _ARRAYS), None):
+        with damage_as_error(_ARRAYS[module]):
+            arrays = module.variables(path)
+            found = matrix_table(
+                transposed(arrays) if head.startswith(b"MATLAB 7.3") else arrays, channel
+            )
+    elif not (parquet.detect(head) or is_workbook(path, head)) and json_text.detect(
+        text := Text.open(path)
+    ):
+        found = matrix_table(json_text.variables(text), channel)
+    else:
+        found = collection_in(open_table(path, stack, None))
+    if found is None:
         raise ReadError(
             "it holds no matrix with a recording in each row. Leave its cell in the column row "
             "blank, or rename that column if it means something else"
         )
-    return table
+    return found
 
 
-def _channel_of(table: Table, fs: float | None) -> tuple[str | None, str | None]:
+def _channel_of(table: Collection, fs: float | None) -> tuple[str | None, str | None]:
     """The channel that most of the file's first rows would choose, and the note on why.
 
     The same rows vote whichever rows are wanted. Both are None if there is nothing to choose.

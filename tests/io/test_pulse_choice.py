@@ -62,7 +62,6 @@ def test_a_named_channel_without_a_pulse_is_reported(save, pulse, asked):
 
 def test_a_long_file_is_judged_beyond_its_start(save, pulse, monkeypatch, tmp_path):
     monkeypatch.setattr(decoding, "BLOCK", 8000)
-    monkeypatch.setattr("ppgml.io.formats.delimited.BLOCK", 8000)
     late = np.where(TIMES < 8, 0, pulse)
     assert read_recording(save(ir=DRIFT, green=late)).channel == "green"
     np.savez(tmp_path / "a", ir=np.tile(DRIFT, 200), green=np.r_[[0] * 45000, np.tile(pulse, 170)])

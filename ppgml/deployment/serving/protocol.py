@@ -9,11 +9,15 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from ppgml.deployment.model import Model
 from ppgml.deployment.serving.rows import PARAMS, RequestRows, answer_rows, is_list, signal_fields
-from ppgml.errors import InputError, listing
+from ppgml.errors import InputError, ReadError, listing
+from ppgml.io.formats import parquet
+from ppgml.io.manifest.columns import typed_column
+from ppgml.io.tables.head import keyed_table
+from ppgml.io.tables.listing import by_name, checked_rows
+from ppgml.io.tables.table import Table
+from ppgml.io.text.decoding import Text
 
 _EXAMPLE = '{"dataframe_records": [{"signal": [...], "fs": 100}]}'
 
@@ -113,35 +117,38 @@ def _unwrapped(cell: Any) -> Any:
 
 
 def _csv(body: bytes, signal: str, most_bytes: float) -> Invocation:
-    """Parse a CSV body. A cell that starts with "[" is read as a JSON list."""
-
-    def parsed(cell: Any) -> Any:
-        return json.loads(cell) if isinstance(cell, str) and cell.startswith("[") else cell
-
+    """Parse a CSV body as a manifest is parsed. A cell that starts with "[" is a JSON list."""
     try:
-        rows = pd.read_csv(io.BytesIO(body), skip_blank_lines=False).to_dict("records")
-        return Invocation([{name: parsed(cell) for name, cell in row.items()} for row in rows])
+        table = keyed_table(
+            Text.decode(lambda: iter([body]), len(body)), lambda row: 2 * (signal in row)
+        )
+        rows = _rows_of(table)
+        for row in rows:
+            row |= {k: json.loads(v) for k, v in row.items() if isinstance(v, str) and v[:1] == "["}
+        return Invocation(rows)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"The CSV cannot be read: {error}. Send UTF-8 with a header, and either a sample in "
-            'each line or the samples in one cell, as "[1, 2, 3]".'
+            f"The CSV cannot be read: {error}. Send a header, and either a sample in each line or "
+            'the samples in one cell, as "[1, 2, 3]".'
         ) from None
 
 
 def _parquet(body: bytes, signal: str, most_bytes: float) -> Invocation:
     """Parse a Parquet body, unless its metadata says that it unpacks to over ``most_bytes``."""
-    from pyarrow import ArrowException, parquet
-
     try:
-        file = parquet.ParquetFile(io.BytesIO(body))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        parts = [group.column(at) for group in groups for at in range(group.num_columns)]
-        # JSON needs two bytes for a value, so this admits as many values as JSON would.
-        if sum(max(2 * p.num_values, p.total_uncompressed_size) for p in parts) > most_bytes:
-            raise InputError("The Parquet unpacks to more than a request may have. Send less.")
-        return Invocation(file.read().to_pylist())
-    except (ArrowException, OSError) as error:
+        return Invocation(_rows_of(parquet.as_table(io.BytesIO(body), most_bytes)))
+    except ReadError as error:
         raise InputError(f"The Parquet cannot be read: {error}.") from None
+
+
+def _rows_of(table: Table) -> list[dict[str, Any]]:
+    """A table's rows, in the types that a manifest would have. Lists stay as they are."""
+    cells = map(list, zip(*checked_rows(table), strict=True))
+    columns = by_name(list(zip(table.names, cells, strict=False)))
+    for name, column in columns.items():
+        if not any(is_list(cell) or str(cell).startswith("[") for cell in column):
+            columns[name] = typed_column(name, column, table.marks[0], table.is_typed).tolist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 _LAYOUTS = {

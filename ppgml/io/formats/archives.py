@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ppgml.errors import ReadError
-from ppgml.io.formats.empatica import motion_name
+from ppgml.io.formats.motion_file import motion_name
 from ppgml.io.limits import check_unpacked
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -25,7 +25,7 @@ def members(archive: zipfile.ZipFile) -> list[str]:
 def unpacked(path: Path, member: str | None = None) -> Iterator[Path]:
     """A temporary copy of a gzip file's content, or of one member of a zip.
 
-    The pulse of an Empatica session is unpacked with its accelerometer beside it.
+    A pulse in a zip is unpacked with its accelerometer beside it.
     """
     with tempfile.TemporaryDirectory(prefix="ppgml-", ignore_cleanup_errors=True) as folder:
         suffix = PurePosixPath(member or path.stem).suffix

@@ -9,8 +9,8 @@ from typing import Any
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited
 from ppgml.io.limits import check_limit
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 
 _LEVELS = 4  # The data type's folder, the session's, the subject's and the data set's.
@@ -50,7 +50,7 @@ def read(text: Text, files: list[Path]) -> Contents:
             f"it has {width} columns, and its sidecar {files[-1].name} names {len(names)}. "
             "Check that the two belong together"
         )
-    contents = delimited.read(text, names=names)
+    contents = text_columns(text, names=names)
     contents.format = "A BIDS physiological recording, known by its name and its sidecar"
     try:
         fs = float(fs)  # type: ignore[arg-type]

@@ -6,9 +6,9 @@ import numpy as np
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents, from_array, joined
-from ppgml.io.formats import delimited
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import title_role
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 
 _TEXT_HEADER = re.compile(
@@ -45,7 +45,7 @@ def read(text: Text) -> Contents:
         is_timed = len(re.split(r"[\t;]|,(?!.*[\t;])", lines[used].strip(" \t,;"))) > count
     above = text.head[: header.end()].split("\n") + lines[:used]
     body = text.without_lines(sum(bool(line.strip()) for line in above))
-    table = delimited.read(body, names=["time"] * is_timed + titles)
+    table = text_columns(body, names=["time"] * is_timed + titles)
     signals = table.channels[is_timed:]
     for channel in signals:  # The column of times is rounded too far to give the rate.
         channel.fs, channel.clocks, channel.stated_role = 1 / step_s, (), title_role(channel.name)

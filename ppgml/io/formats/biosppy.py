@@ -3,7 +3,7 @@
 import re
 
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 
 
@@ -16,6 +16,6 @@ def read(text: Text) -> Contents:
     """The columns, under the header's labels and at its rate."""
     labels = (re.match(r"(?i)\W*labels:=(.*)", line) for line in text.top)
     names = next((found[1].strip(' \t",;').split("\t") for found in labels if found), [])
-    contents = delimited.read(text, names=[name.strip() for name in names])
+    contents = text_columns(text, names=[name.strip() for name in names])
     contents.format = "BioSPPy text, known by its first line"
     return contents

@@ -13,8 +13,8 @@ import numpy as np
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents, from_array
-from ppgml.io.formats import delimited
 from ppgml.io.limits import MAX_SAMPLES, check_limit
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.cells import number
 from ppgml.io.text.decoding import Text
 
@@ -45,7 +45,7 @@ def read(text: Text) -> Contents:
 
 
 def _read_parsed(text: Text) -> Contents:
-    contents = delimited.read(text)
+    contents = text_columns(text)
     contents.format = "EmotiBit, parsed, known by its header"
     own = [channel for channel in contents.channels if "emotibittime" in channel.name.lower()]
     for clock in own:

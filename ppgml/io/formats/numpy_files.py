@@ -15,6 +15,7 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats.variables import Variable, as_contents
 from ppgml.io.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, check_limit, check_unpacked
+from ppgml.io.paths import first_bytes
 
 _PICKLED = (
     "it holds pickled Python objects, which are never loaded because they can run code. "
@@ -23,29 +24,21 @@ _PICKLED = (
 
 
 def detect(head: bytes) -> bool:
-    """Whether this is an .npy file."""
-    return head.startswith(npy.MAGIC_PREFIX)
-
-
-def is_archive(head: bytes) -> bool:
-    """Whether this is an .npz file."""
-    return bool(re.match(rb"(?s)PK\x03\x04.{26}[^\0]{1,255}?\.npy", head))
+    """Whether this is an .npy or .npz file."""
+    return bool(re.match(rb"(?s)\x93NUMPY|PK\x03\x04.{26}[^\0]{1,255}?\.npy", head))
 
 
 def read(path: Path) -> Contents:
-    """The array's columns or fields."""
-    return as_contents("A NumPy array, known by its header", variables(path))
-
-
-def read_archive(path: Path) -> Contents:
-    """The arrays of an .npz file."""
-    return as_contents("A NumPy archive, known by its members", variables(path))
+    """The columns or fields of an array, or the arrays of an archive."""
+    is_archive = first_bytes(path).startswith(b"PK")
+    kind = "archive, known by its members" if is_archive else "array, known by its header"
+    return as_contents(f"A NumPy {kind}", variables(path))
 
 
 def variables(path: Path) -> list[Variable]:
     """Every array of an .npy or .npz file."""
     with path.open("rb") as file:
-        if detect(file.peek(8)):
+        if file.peek(8).startswith(npy.MAGIC_PREFIX):
             shape, dtype = _header(file, path.stat().st_size)
             if dtype.hasobject:
                 raise ReadError(_PICKLED)

@@ -6,8 +6,8 @@ from typing import Any
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited
 from ppgml.io.names import Role, role_of
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 from ppgml.io.timing.clocks import is_counter
 
@@ -20,7 +20,7 @@ def detect(text: Text) -> bool:
 def read(text: Text) -> Contents:
     """The columns of all devices, each named with its sensor, as in ``CH1 (BVP)``."""
     line = next((line for line in text.head.split("\n", 10)[:10] if "{" in line), "")
-    contents = delimited.read(text, names=[])
+    contents = text_columns(text, names=[])
     try:
         devices = json.loads(line[line.find("{") : line.rfind("}") + 1]).values()
         devices = sorted(devices, key=lambda device: device.get("position", 0))

@@ -1,22 +1,21 @@
-"""Parquet tables, read a column at a time."""
+"""Parquet tables, whose columns keep their types and are read only if they are wanted."""
 
 import json
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
-from pathlib import Path
+from itertools import islice
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ppgml.array_types import Floats
-from ppgml.io.contents import Channel, Contents
-from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_UNPACKED_BYTES, check_limit
+from ppgml.io.limits import MAX_SAMPLES, MAX_UNPACKED_BYTES, check_limit
 from ppgml.io.names import names_rate
-from ppgml.io.timing.clocks import link_clocks
-from ppgml.io.timing.dates import StampReader, is_stamp
+from ppgml.io.paths import damage_as_error
+from ppgml.io.tables.splitting import Rows
+from ppgml.io.tables.table import TOP_ROWS, CellType, Table, as_text, cell_type
 
-_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_CELLS_AT_ONCE = 2**20
 
 
 def detect(head: bytes) -> bool:
@@ -24,42 +23,71 @@ def detect(head: bytes) -> bool:
     return head.startswith(b"PAR1")
 
 
-def read(path: Path) -> Contents:
-    """The columns of numbers and times, and a rate from the table's metadata."""
+def as_table(stream: IO[bytes], most_bytes: float = MAX_UNPACKED_BYTES) -> Table:
+    """The table in an open file, unless it unpacks to over ``most_bytes``."""
     from pyarrow.parquet import ParquetFile
 
-    with path.open("rb") as stream:  # Given a name, Arrow would look for a URL in it.
-        file = ParquetFile(stream)
-        schema, rows = file.schema_arrow, file.metadata.num_rows
-        check_limit(len(schema), MAX_CHANNELS, "columns")
-        check_limit(rows, MAX_SAMPLES, "rows")
+    with damage_as_error("Parquet"):
+        file = ParquetFile(stream, pre_buffer=False)  # Given a name, Arrow would look for a URL.
         groups = map(file.metadata.row_group, range(file.num_row_groups))
-        unpacked = sum(group.total_byte_size for group in groups)
-        check_limit(unpacked, MAX_UNPACKED_BYTES, "bytes when decompressed")
-        first = next(file.iter_batches(batch_size=16, use_threads=False), None)
-    fs, channels = stated_rate(schema.metadata or {}), []
-    for field, column in zip(schema, first.columns if first else [], strict=False):
-        kind = field.type
-        channel = Channel(field.name, partial(_load, path, field.name, rows), rows, fs=fs)
-        channel.fs_source, channel.named = "the table's metadata", not field.name.startswith("__")
-        if pa.types.is_temporal(kind) and hasattr(kind, "unit"):
-            channel.stated_role, channel.unit_s = "time", _UNITS_S[kind.unit]
-        elif _is_text(kind) and any(is_stamp(cell or "") for cell in column.to_pylist()):
-            channel.stated_role, channel.unit_s = "time", 1.0
-        elif not (
-            pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-        ):
-            continue
-        channels.append(channel)
-    link_clocks(channels)
-    return Contents("A Parquet table, known by its header", channels)
+        parts = [group.column(at) for group in groups for at in range(group.num_columns)]
+        fields, size = list(file.schema_arrow), file.metadata.num_rows
+        fs = _stated_rate(file.schema_arrow.metadata or {})
+    check_limit(size, MAX_SAMPLES, "rows")
+    # A value counts as two bytes at least, which is what it would take as text.
+    unpacked = sum(max(2 * part.num_values, part.total_uncompressed_size) for part in parts)
+    check_limit(unpacked, int(most_bytes), "bytes when decompressed")
+    step = _CELLS_AT_ONCE * size // max(sum(part.num_values for part in parts), 1) + 1
+
+    def batches(wanted: Sequence[int], every: int, step: int = step) -> Iterator[Rows]:
+        names, line, done = [fields[at].name for at in wanted], 2, 0
+        found = islice(file.iter_batches(step, columns=names, use_threads=False), 0, None, every)
+        while True:
+            with damage_as_error("Parquet"):
+                if (batch := next(found, None)) is None:
+                    return
+                columns = {at: _plain(batch[name]) for at, name in zip(wanted, names, strict=True)}
+            check_limit(done := done + batch.nbytes, MAX_UNPACKED_BYTES, "bytes when decompressed")
+            yield Rows(columns, line + np.arange(len(batch)), np.full(len(batch), len(fields)))
+            line += len(batch)
+
+    def rows(step: int = step) -> Iterator[tuple[int, Sequence[Any]]]:
+        for batch in batches(range(len(fields)), 1, step):
+            cells = zip(*(column.to_pylist() for column in batch.columns.values()), strict=True)
+            yield from zip(batch.lines.tolist(), cells, strict=False)
+
+    top = [list(map(as_text, row)) for _, row in islice(rows(min(step, TOP_ROWS)), TOP_ROWS)]
+    return Table(
+        format="A Parquet table, known by its header",
+        names=["" if field.name.startswith("__") else field.name for field in fields],
+        types=[_type(field.type, [row[at] for row in top]) for at, field in enumerate(fields)],
+        marks=["."] * len(fields),
+        top=top,
+        size=size,
+        usual_width=len(fields),
+        batches=batches,
+        rows=rows,
+        fs=fs,
+        is_typed=True,
+    )
 
 
-def _is_text(kind: pa.DataType) -> bool:
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+def _type(kind: pa.DataType, cells: list[str]) -> CellType:
+    """A column's type of cell. Lists and text are told apart by their first ``cells``."""
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return "number"
+    if pa.types.is_temporal(kind) and hasattr(kind, "unit"):
+        return "stamp"
+    return found if (found := cell_type(cells)) in ("stamp", "array") else "text"
 
 
-def stated_rate(metadata: dict[bytes, bytes]) -> float | None:
+def _plain(column: pa.Array) -> pa.Array:
+    """The column with its categories written out, and its text in Arrow's usual type."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    return column.cast(pa.string()) if pa.types.is_large_string(column.type) else column
+
+
+def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:
     """The sampling rate in a table's metadata."""
     entries = {key.decode("utf-8", "replace"): value for key, value in metadata.items()}
     with suppress(ValueError, TypeError):
@@ -68,25 +96,3 @@ def stated_rate(metadata: dict[bytes, bytes]) -> float | None:
         with suppress(ValueError, TypeError):
             return float(entries[key])
     return None
-
-
-def _load(path: Path, name: str, rows: int, n: int | None) -> Floats:
-    from pyarrow.parquet import ParquetFile
-
-    samples, done = np.full(rows if n is None else min(n, rows), np.nan), 0
-    stamps = StampReader()
-    with path.open("rb") as stream:
-        file = ParquetFile(stream, pre_buffer=False)
-        for batch in file.iter_batches(n or 2**18, columns=[name], use_threads=False):
-            cells = batch.column(0)[: len(samples) - done]
-            if _is_text(cells.type):
-                values = stamps(cells)
-            else:
-                if pa.types.is_temporal(cells.type):
-                    cells = cells.view(pa.int64() if cells.type.bit_width == 64 else pa.int32())
-                values = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            samples[done : done + len(values)] = values
-            done += len(values)
-            if done == len(samples):
-                break
-    return samples

@@ -6,7 +6,7 @@ The counts are signed and include ambient light, so their level is not that of t
 import re
 
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 
 
@@ -19,7 +19,7 @@ def detect(text: Text) -> bool:
 
 def read(text: Text) -> Contents:
     """The table, timed by the sensor's clock, which is steadier than the phone's."""
-    contents = delimited.read(text)
+    contents = text_columns(text)
     contents.format = "Polar Sensor Logger, known by its header"
     contents.labelled = contents.alike = contents.offset = True
     own = [channel for channel in contents.channels if channel.name.lower().startswith("sensor")]

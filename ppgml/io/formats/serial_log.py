@@ -9,7 +9,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited, max3010x
+from ppgml.io.formats import max3010x
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.cells import is_number
 from ppgml.io.text.decoding import Text
 
@@ -65,11 +66,11 @@ def read(text: Text) -> Contents:
     counts = Counter(label for found in pairs for label, _ in found)
     if is_labelled := sum(map(bool, pairs)) > len(pairs) / 2:
         labels = [label for label, count in counts.items() if count * 2 > max(counts.values())]
-        contents = delimited.read(
+        contents = text_columns(
             Text(lambda: _labelled_rows(text, labels), text.size), names=["line time", *labels]
         )
     else:
-        contents = delimited.read(Text(lambda: _timed_rows(text, timed), text.size))
+        contents = text_columns(Text(lambda: _timed_rows(text, timed), text.size))
         for channel in contents.channels[:1]:
             channel.name, channel.named, channel.stated_role = "line time", True, "time"
     if not timed:

@@ -3,8 +3,8 @@
 import re
 
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited
 from ppgml.io.names import kind_of, role_of
+from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 
 # Before a PPG is selected in Consensys, the optical probe's input is named after the converter.
@@ -18,7 +18,7 @@ def detect(text: Text) -> bool:
 
 def read(text: Text) -> Contents:
     """The table, with calibrated columns preferred to their uncalibrated twins."""
-    contents = delimited.read(text)
+    contents = text_columns(text)
     contents.format = "Shimmer Consensys, known by its header"
     contents.labelled = True
     _ignore_device_names(contents)

@@ -1,4 +1,4 @@
-"""The cells of a workbook, as text."""
+"""The cells of a workbook."""
 
 import re
 import zipfile
@@ -23,8 +23,8 @@ def is_workbook(path: Path, head: bytes) -> bool:
         return path.suffix.lower() in (".xlsx", ".xlsm", ".xlsb", ".ods")
 
 
-def read_sheets(path: Path) -> dict[str, list[list[str]]]:
-    """The rows of each sheet. Whole numbers have no decimal point, and dates are ISO 8601."""
+def read_sheets(path: Path) -> dict[str, list[list[Any]]]:
+    """The rows of each sheet. A cell is a number, a boolean or text, which is empty if it is blank."""
     from python_calamine import CalamineWorkbook
 
     check_limit(path.stat().st_size, MAX_TABLE_BYTES, "bytes in a workbook")
@@ -40,16 +40,10 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
         raise ReadError(
             f"it is a damaged or password-protected workbook ({error}). Save it again"
         ) from error
-    return {name: _as_text(rows) for name, rows in sheets.items()}
-
-
-def _as_text(rows: list[list[Any]]) -> list[list[str]]:
-    """A sheet's cells as text. Midnight comes as a bare date, and gets its time among stamps."""
-    stamps = {at for row in rows[:200] for at, cell in enumerate(row) if type(cell) is datetime}
-    return [
-        [_text(c) + "T00:00:00" * (at in stamps and type(c) is date) for at, c in enumerate(row)]
-        for row in rows
-    ]
+    for rows in sheets.values():
+        stamps = {at for row in rows[:200] for at, cell in enumerate(row) if type(cell) is datetime}
+        rows[:] = ([_cell(cell, at in stamps) for at, cell in enumerate(row)] for row in rows)
+    return sheets
 
 
 def _check_size(path: Path) -> None:
@@ -72,10 +66,11 @@ def _check_size(path: Path) -> None:
                 check_limit(rows * columns, MAX_CELLS, "cells in a sheet")
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(cell)
+def _cell(cell: Any, is_stamp: bool) -> Any:
+    """A cell as it is, but a date or time as ISO 8601. Among stamps, midnight keeps its time."""
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return cell.isoformat() if isinstance(cell, datetime | time) else str(cell)
+    if isinstance(cell, date | time):
+        return cell.isoformat() + "T00:00:00" * (is_stamp and type(cell) is date)
+    return cell

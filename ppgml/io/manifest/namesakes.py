@@ -2,16 +2,16 @@
 
 import os
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pandas as pd
 
 from ppgml.errors import InputError, ReadError
-from ppgml.io.manifest.listing import PATH_COLUMNS
 from ppgml.io.paths import naming
 from ppgml.io.recording import read_recording
-from ppgml.io.tables.finding import table_in_file
+from ppgml.io.recording_rows import open_collection
+from ppgml.io.tables.listing import PATH_COLUMNS
 
 _TRIED = 3  # The most files that are opened to tell what a column means.
 
@@ -45,10 +45,10 @@ def _are_plain_files(files: pd.Series, rows: pd.Series) -> bool:
         return False
     verdicts, highest = [], pd.to_numeric(rows, errors="coerce").max()
     for file in filter(os.path.isfile, named.head(_TRIED)):
-        table = None
-        with suppress(ReadError), naming(file):
-            table = table_in_file(Path(file))
-        verdicts.append(table is None or table.count() <= min(highest, 1))
+        count = 0
+        with suppress(ReadError), naming(file), ExitStack() as stack:
+            count = open_collection(Path(file), None, stack).count()
+        verdicts.append(count <= min(highest, 1))
     return bool(verdicts) and all(verdicts)
 
 

@@ -2,21 +2,25 @@
 
 import os
 import re
+import warnings
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ppgml.errors import InputError, ReadError
-from ppgml.io.manifest.columns import text_column, typed_column
-from ppgml.io.manifest.listing import PATH_COLUMNS, lists_files, read_listing
+from ppgml.io.limits import MAX_TABLE_BYTES, check_limit
+from ppgml.io.manifest.columns import text_column, typed_frame
 from ppgml.io.manifest.namesakes import rename_namesakes
 from ppgml.io.names import folded
-from ppgml.io.paths import PathFinder, naming
-from ppgml.io.tables.finding import table_in_text
-from ppgml.io.tables.source import table_text, warn_of_guess
-from ppgml.io.tables.table import Table
-from ppgml.io.text.cells import decimal_mark
-from ppgml.io.text.code_pages import check_encoding
+from ppgml.io.paths import PathFinder, expanded, naming
+from ppgml.io.tables.collection import Collection
+from ppgml.io.tables.layouts import manifest_layout
+from ppgml.io.tables.listing import PATH_COLUMNS, by_name, listing_columns, names_files
+from ppgml.io.tables.opening import open_table, unpack
+from ppgml.io.tables.table import as_text
+from ppgml.io.text.code_pages import CODE_PAGES, check_encoding, doubt_of
 
 # In a table that holds its recordings, columns of these names can only tell where a recording once
 # came from, so they get the prefix ``source_``.
@@ -43,8 +47,9 @@ def read_manifest(path: str | os.PathLike[str], *, encoding: str | None = None) 
     DataFrame
         Names are in lower case. Paths are absolute, taken from the manifest's folder; the files
         need not exist. Identifiers stay text, so subject ``007`` is not subject ``7``. Labels that
-        differ only in letter case or spaces are made one. Blank cells are NA. A table that holds
-        recordings gives its label columns, its own ``path``, and each recording's ``row``.
+        differ only in letter case or spaces are made one. Blank cells are NA, and a column of
+        True and False is boolean. A table that holds recordings gives its label columns,
+        its own ``path``, and each recording's ``row``.
 
     Raises
     ------
@@ -62,67 +67,65 @@ def read_manifest(path: str | os.PathLike[str], *, encoding: str | None = None) 
     >>> manifest.subject.tolist(), manifest.bmi.tolist()
     (['007', '7'], [21.5, 30.0])
     """
+    return load_manifest(path, encoding)
+
+
+def load_manifest(
+    path: str | os.PathLike[str], encoding: str | None, group: str | None = None
+) -> pd.DataFrame:
+    """``read_manifest``, with the column ``group`` read as people's names whatever it holds."""
     encoding = check_encoding(encoding)
-    with naming(path):
-        file = Path(path).expanduser().absolute()
-        finder = PathFinder(file.parent)
-        if table := own_recordings(file, encoding):
-            return _of_table(file, table, encoding)
-        columns, separator = read_listing(file, finder, encoding)
-    frame = _typed(columns, "," if separator == ";" else ".", finder)
-    return rename_namesakes(frame, path)
-
-
-def own_recordings(path: Path, encoding: str | None) -> Table | None:
-    """The recordings that a table holds itself; None if it lists files, or holds one or none."""
-    text = table_text(path, encoding)
-    if (table := table_in_text(text)) and lists_files(path, encoding):
-        # Its numbered columns may be features, or its file names only say where a row came from.
-        cells = set(re.split(r'[,;\t|"\n]+', text.head[:20_000])[:2000])
-        named = {cell.strip() for cell in cells if re.search(r"\.[A-Za-z]", cell)}
-        found = PathFinder(path.parent).find_all(named).values()
-        if any(map(os.path.isfile, found)) or {"path", "before"} & set(map(folded, cells)):
-            return None
-    return table
-
-
-def _of_table(path: Path, table: Table, encoding: str | None) -> pd.DataFrame:
-    """The manifest of a table that holds its recordings: its path, each row, and the labels."""
-    columns: dict[str, list[str]] = {}
-    for typed, cells in table.labels():
-        name = " ".join(typed.split()).lower()
-        if name in columns:
-            raise ReadError(f"it has two columns named {name!r}. Rename or remove one")
-        if not name or name.startswith("unnamed: "):
-            if not any(cells) or cells == [str(at) for at in range(len(cells))]:
-                continue
-            name = f"column {len(columns)}"
-        columns[f"source_{name}" if name in _TAKEN else name] = cells
-    if not (encoding or all(map(str.isascii, map("".join, [columns, *columns.values()])))):
-        warn_of_guess(path, table_text(path).encoding)
-    if not (count := table.count()):
-        raise ReadError("it has a header and no rows. Check that the export finished")
-    own = pd.DataFrame({"path": text_column([str(path)] * count), "row": range(count)})
-    return own.join(_typed(columns, ".", PathFinder(path.parent)))
-
-
-def _typed(columns: dict[str, list[str]], mark: str, finder: PathFinder) -> pd.DataFrame:
-    """The columns as a frame, with paths made absolute and numbers parsed.
-
-    ``mark`` is the decimal mark to assume if no column shows one.
-    """
-    marks = (
-        decimal_mark(set(cells)) for name, cells in columns.items() if name not in PATH_COLUMNS
-    )
-    usual_mark = next(filter(None, marks), mark)
-    frame = {}
-    for name, cells in columns.items():
-        if name in PATH_COLUMNS:
-            found = finder.find_all(set(cells) - {""})
-            frame[name] = text_column([found.get(cell, "") for cell in cells])
+    with naming(path), ExitStack() as stack:
+        file = expanded(path).absolute()
+        finder, content = PathFinder(file.parent), unpack(file, stack)[0]
+        table, own = manifest_layout(content, stack, encoding, finder)
+        is_guess = not encoding and table.encoding in ("utf-8", *CODE_PAGES)
+        if own:
+            columns = _of_collection(file, own)
         else:
-            frame[name] = typed_column(name, cells, usual_mark)
-    return pd.DataFrame(frame)
+            check_limit(content.stat().st_size, MAX_TABLE_BYTES, "bytes in a manifest", "Split it")
+            columns = listing_columns(table)
+            found = _foreign_files(columns, finder) if is_guess else []
+            # A file does not say which code page it is in, but only the right one names real files.
+            for page in () if all(found) else CODE_PAGES:
+                with suppress(ReadError):
+                    other = listing_columns(open_table(content, stack, page, names_files))
+                    if sum(others := _foreign_files(other, finder)) > sum(found):
+                        columns, found = other, others
+                        break
+            is_guess = is_guess and not any(found)
+        cells = (as_text(cell) for each in (columns, *columns.values()) for cell in each)
+        if (
+            is_guess
+            and not all(map(str.isascii, cells))
+            and (doubt := doubt_of(content, table.encoding))
+        ):
+            warnings.warn(f"{path} {doubt}", stacklevel=3)
+    frame = typed_frame(columns, table, group)
+    for name in set(PATH_COLUMNS) & set(columns):
+        paths = finder.find_all(set(texts := [as_text(cell) for cell in columns[name]]) - {""})
+        frame[name] = text_column([paths.get(text, "") for text in texts])
+    return frame if own else rename_namesakes(frame, path)
+
+
+def _foreign_files(columns: dict[str, list[Any]], finder: PathFinder) -> list[bool]:
+    """Whether each file with a name beyond ASCII exists."""
+    cells = {as_text(cell) for name in PATH_COLUMNS for cell in columns.get(name, ())}
+    return list(
+        map(os.path.exists, finder.find_all({c for c in cells if not c.isascii()}).values())
+    )
+
+
+def _of_collection(path: Path, own: Collection) -> dict[str, list[Any]]:
+    """The columns for a table that holds its recordings: its path, each row, and the labels."""
+    if not (count := own.count()):
+        raise ReadError("it has a header and no rows. Check that the export finished")
+    labels = []
+    for typed, cells in own.labels():
+        name = re.sub("^unnamed: .*", "", " ".join(typed.split()).lower())
+        if name or [*map(as_text, cells)] != [*map(str, range(count))]:
+            labels.append((f"source_{name}" if name in _TAKEN else name, cells))
+    return {"path": [str(path)] * count, "row": [*range(count)], **by_name(labels)}
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str:

@@ -1,27 +1,30 @@
 """Tables with a sample in each row, and a column that says whose it is."""
 
 import re
-from collections.abc import Iterator
-from functools import cached_property
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
 
-from ppgml.errors import ReadError
+from ppgml.array_types import Bools, Ints
 from ppgml.io.contents import Contents
-from ppgml.io.formats import delimited
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import folded, role_of, words
-from ppgml.io.tables.source import joined
-from ppgml.io.tables.table import Table, counted
-from ppgml.io.text.cells import is_number
-from ppgml.io.text.decoding import Text
+from ppgml.io.tables.collection import Collection, counted
+from ppgml.io.tables.columns import read_columns
+from ppgml.io.tables.sifting import EMPTY_CELLS, HEADER, Sifter
+from ppgml.io.tables.splitting import Rows
+from ppgml.io.tables.table import Table, as_text
+from ppgml.io.text.cells import is_missing
 
 _SUBJECT = re.compile(
     r"(subject|subj|patient|participant|person|volunteer|user|case|record|recording)"
-    r"(id|no|nr|num|number|name|code)?|[ps]?id"
+    r"(id|no|nr|num|number|name|code)?|[ps]?id|name"
 )
 # Words in the name of a column whose change starts a new recording.
 _LABEL_WORD = re.compile(
@@ -30,133 +33,159 @@ _LABEL_WORD = re.compile(
 )
 _SHORTEST = 50  # The fewest rows that the median subject, or run of one label, may have.
 _SHORTEST_BY_ID = 500  # A bare "id" may also number the packets of one recording.
+_SLIP = 10  # A shorter run of a label, in a column of long runs, is a slip.
 
 
-def long_table(text: Text, separator: str, skip: int, top: list[list[str]]) -> Table | None:
+def long_table(table: Table) -> Collection | None:
     """A long table, if the header names subjects and the file holds more than one."""
-    names = [name.strip() for name in top[0]]
-    keys = [at for at, name in enumerate(names) if _SUBJECT.fullmatch(folded(name))]
-    if not keys or not 1 < len(names) <= MAX_CHANNELS or separator == " ":
+    names = [folded(name) for name in table.names[: MAX_CHANNELS + 1]]
+    keys = [at for at, name in enumerate(names) if _SUBJECT.fullmatch(name)]
+    if not keys or len(names) > MAX_CHANNELS:
         return None
-    key = min(keys, key=lambda at: folded(names[at]) == "id")
-    if len({row[key] for row in top[1:] if key < len(row)}) == len(top) - 1 > 20:
-        return None  # The column differs in every row, so it numbers rows and not subjects.
-    if not any(is_number(cell) for row in top[1:3] for cell in row[:key] + row[key + 1 :]):
+    key = min(keys, key=lambda at: (names[at] == "id", names[at] == "name"))
+    # A column that differs in every row numbers rows, and not subjects.
+    is_unique = len({"".join(row[key : key + 1]) for row in table.top}) == len(table.top) > 20
+    if is_unique or not set(table.numeric) - {key}:
         return None
-    long = _LongTable(text, separator, skip, names, key)
-    try:
-        counts = long.subject_counts()
-    except ReadError:
+    counts = Counter[str]()
+    for rows in table.batches([key], 1):
+        for each in rows.columns[key].value_counts().to_pylist():
+            counts[as_text(each["values"])] += each["counts"]
+        check_limit(len(counts), MAX_SAMPLES // _SHORTEST_BY_ID, "subjects")
+    sizes = [count for name, count in counts.items() if name and count > 1]
+    if len(sizes) < 2 or np.median(sizes) < (_SHORTEST_BY_ID if names[key] == "id" else _SHORTEST):
         return None
-    shortest = _SHORTEST_BY_ID if folded(names[key]) == "id" else _SHORTEST
-    if len(counts) < 2 or np.median(counts) < shortest:
-        return None
-    return Table(
-        f"A table of samples with the column {names[key]!r}",
-        lambda rows: counted(long.read, long.count(), rows),
-        long.count,
-        long.labels,
-        is_cohort=True,
-    )
+    layout = f"A table of samples with the column {table.names[key]!r}"
+    cut = _Cut(replace(table, format=layout), key)
+    rows_of = partial(counted, cut.read, cut.count)
+    return Collection(layout, rows_of, cut.count, cut.labels, is_cohort=True)
 
 
-class _LongTable:
+class _Cut:
     """A table of samples, cut into recordings: runs of one subject's rows with the same labels."""
 
-    def __init__(self, text: Text, separator: str, skip: int, names: list[str], key: int) -> None:
-        self._text, self._separator, self._names, self._key = text, separator, names, key
-        lines = list(re.finditer(r"(?m)^.*[^\s,;].*\n", text.head[:20_000]))[: skip + 1]
-        self._start = lines[-1].end() if lines else 0
-        self._titles = "".join(line[0] for line in lines[:-1])
-
-    def _blocks(self, wanted: list[int], on_fault: str) -> Iterator[pa.Table]:
-        """The wanted columns as text, by blocks. ``on_fault`` is "skip" or "error" for bad rows."""
-        names, start, rows = [str(at) for at in range(len(self._names))], self._start, 0
-        types = {str(at): pa.string() for at in wanted}
-        for block in self._text.blocks():
-            data, start = block[start:].encode("utf-8", "replace"), max(start - len(block), 0)
-            if not data.strip():
-                continue
-            try:
-                table = csv.read_csv(
-                    pa.BufferReader(data),
-                    csv.ReadOptions(
-                        column_names=names, use_threads=False, block_size=len(data) + 1
-                    ),
-                    csv.ParseOptions(
-                        delimiter=self._separator, invalid_row_handler=lambda row: on_fault
-                    ),
-                    csv.ConvertOptions(column_types=types, include_columns=list(types)),
-                )
-            except pa.ArrowInvalid as error:
-                raise ReadError(f"a row does not fit its header ({error}). Mend it") from error
-            check_limit(rows := rows + len(table), MAX_SAMPLES, "rows")
-            yield table
-
-    def subject_counts(self) -> list[int]:
-        counts: dict[str, int] = {}
-        for block in self._blocks([self._key], "skip"):
-            for each in block.column(0).value_counts().to_pylist():
-                counts[each["values"]] = counts.get(each["values"], 0) + each["counts"]
-            check_limit(len(counts), MAX_SAMPLES // _SHORTEST_BY_ID, "subjects")
-        return [n for name, n in counts.items() if name.strip() not in ("", self._names[self._key])]
-
-    @cached_property
-    def _table(self) -> pa.Table:
-        """The whole table as text, with each subject's rows brought together."""
-        table = pa.concat_tables(self._blocks(list(range(len(self._names))), "error"))
-        subjects = table.column(self._key)
-        if pc.any(is_header := pc.equal(subjects, self._names[self._key])).as_py():
-            table = table.filter(pc.invert(is_header))  # Files that were joined end to end.
-        codes = pc.index_in(table.column(self._key), pc.unique(subjects)).to_numpy()
-        return table.take(np.argsort(codes, kind="stable")) if np.any(np.diff(codes) < 0) else table
-
-    @cached_property
-    def _changes(self) -> list[np.ndarray]:
-        """For each column, whether each row differs from the next."""
-        columns = self._table.columns
-        return [pc.not_equal(column[1:], column[:-1]).to_numpy() for column in columns]
-
-    @cached_property
-    def _edges(self) -> np.ndarray:
-        """The first row of each recording, and then the number of rows."""
-        cuts = self._changes[self._key].copy()
-        for name, column, changes in zip(self._names, self._table, self._changes, strict=True):
-            is_label = any(map(_LABEL_WORD.fullmatch, words(name))) or not re.search(
-                r"^\W*\d|^$", str(column[0])
-            )
-            if is_label and role_of(name) not in ("ppg", "time"):
-                runs = np.diff(np.flatnonzero(np.r_[True, changes, True]))
-                cuts |= changes & (np.median(runs) >= _SHORTEST)
-        return np.flatnonzero(np.r_[True, cuts, True])
-
-    @cached_property
-    def _labelled(self) -> list[int]:
-        """The columns that keep their value through each recording."""
-        within = np.ones(len(self._table) - 1, bool)
-        within[self._edges[1:-1] - 1] = False
-        return [at for at, changes in enumerate(self._changes) if not np.any(changes & within)]
+    def __init__(self, table: Table, key: int) -> None:
+        self._table, self._key = table, key
+        self._labels: dict[int, list[Any]] = {}
 
     def count(self) -> int:
-        return len(self._edges) - 1
+        """The number of recordings."""
+        return len(self._parts)
 
-    def labels(self) -> list[tuple[str, list[str]]]:
-        first = self._table.take(self._edges[:-1])
-        return [
-            (self._names[at], [cell.strip() for cell in first.column(at).to_pylist()])
-            for at in self._labelled
-        ]
+    def labels(self) -> list[tuple[str, list[Any]]]:
+        """The name and cells of each column that keeps its value through every recording."""
+        return [(self._table.names[at], self._labels[at]) for at in self._parts and self._labels]
 
     def read(self, row: int) -> Contents:
-        """The channels of recording number ``row``, read as a text table of its own."""
-        part = self._table[self._edges[row] : self._edges[row + 1]]
-        used = [at for at, name in enumerate(self._names) if name and at not in self._labelled]
-        if not used:
-            raise ReadError("none of its columns holds a signal. Check the export")
-        lines = [
-            "\t".join(self._names[at] for at in used),
-            *joined([part.column(at) for at in used]),
+        """The channels of recording number ``row``."""
+        table, (part, doubts) = self._table, self._parts[row]
+        own = part._replace(columns={at: c.combine_chunks() for at, c in part.columns.items()})
+        types = ["text" if at in self._labels else kind for at, kind in enumerate(table.types)]
+        doubts = table.doubts + doubts
+        return read_columns(
+            replace(table, types=types, doubts=doubts, batches=lambda *_: iter([own]))
+        )
+
+    @cached_property
+    def _parts(self) -> list[tuple[Rows, list[str]]]:
+        """The rows of each recording, and warnings of the slips in its labels."""
+        rows, kinds = _whole(self._table)
+        samples = np.flatnonzero(kinds < EMPTY_CELLS)
+        owners, slips = np.full(len(kinds), np.nan), list[tuple[int, str]]()
+        owners[samples] = self._recordings(rows, samples, slips) if len(samples) else []
+        # Other rows stay with the sample above, whose recording will tell of them. A repeated
+        # header only shows where files were joined.
+        owners = pd.Series(owners).ffill().bfill().where(kinds != HEADER).to_numpy()
+        order = np.argsort(owners, kind="stable")
+        columns = {at: column.take(order) for at, column in rows.columns.items()}
+        edges = np.searchsorted(owners[order], np.arange(np.nanmax(owners, initial=-1) + 2))
+        doubts = {owners[row]: [told] for row, told in reversed(slips)}
+        return [
+            (
+                Rows(
+                    {at: c[a:b] for at, c in columns.items()},
+                    rows.lines[order[a:b]],
+                    rows.widths[order[a:b]],
+                ),
+                doubts.get(owner, []),
+            )
+            for owner, (a, b) in enumerate(zip(edges, edges[1:], strict=False))
         ]
-        contents = delimited.read(Text.of(self._titles + "\n".join(lines) + "\n"))
-        contents.format = f"A table of samples with the column {self._names[self._key]!r}"
-        return contents
+
+    def _recordings(self, rows: Rows, samples: Ints, slips: list[tuple[int, str]]) -> Ints:
+        """The number of each sample's recording. It fills in the labels, and adds to ``slips``."""
+        table, key = self._table, self._key
+        codes = _codes(rows.columns[key].take(samples), fold=False)
+        meant = {key: _without_slips(codes, None)}
+        order = np.argsort(subjects := codes[meant[key]], kind="stable")
+        changes = {key: np.diff(subjects[order]) != 0}
+        cuts = changes[key].copy()
+        for at, name in enumerate(table.names):
+            if at == key or role_of(name) in ("ppg", "time", "motion"):
+                continue
+            codes = _codes(rows.columns[at].take(samples), fold=True)
+            meant[at] = np.empty_like(order)
+            meant[at][order] = order[_without_slips(codes[order], subjects[order])]
+            changes[at] = np.diff(codes[meant[at]][order]) != 0
+            first = as_text(rows.columns[at][samples[meant[at][0]]].as_py())
+            is_text = table.types[at] == "text" and not is_missing(first)
+            if is_text or any(map(_LABEL_WORD.fullmatch, words(name))):
+                cuts |= changes[at] & (np.median(_run_lengths(changes[at])) >= _SHORTEST)
+        for at in sorted(at for at in changes if not np.any(changes[at] & ~cuts)):
+            column, starts = rows.columns[at], order[np.r_[True, cuts]]
+            self._labels[at] = column.take(samples[meant[at][starts]]).to_pylist()
+            for odd in np.flatnonzero(meant[at] != np.arange(len(order)))[:100]:
+                typed, taken = (as_text(column[samples[n]].as_py()) for n in (odd, meant[at][odd]))
+                place = f"On line {rows.lines[samples[odd]]}, the {table.names[at]} {typed[:40]!r}"
+                slips += [
+                    (samples[odd], f"{place} was taken for a slip, and read as {taken!r}.")
+                ] * bool(taken)
+        owners = np.empty_like(order)
+        owners[order] = np.r_[0, np.cumsum(cuts)]
+        return owners
+
+
+def _whole(table: Table) -> tuple[Rows, Ints]:
+    """All the rows of a table, and what each of them is."""
+    batches, sifter = list(table.batches(range(len(table.names)), 1)), Sifter(table, [], 0)
+    columns = {
+        at: pa.chunked_array([b.columns.get(at, pa.repeat("", len(b.lines))) for b in batches])
+        for at in sorted({at for batch in batches for at in batch.columns})
+    }
+    parts = ((batch.lines, batch.widths, sifter.sift(batch)[1]) for batch in batches)
+    lines, widths, kinds = map(np.concatenate, zip(*parts, strict=True))
+    return Rows(columns, lines, widths), kinds
+
+
+def _codes(cells: pa.ChunkedArray, fold: bool) -> Ints:
+    """A number for each cell, in the order of first appearance. ``fold`` ignores letter case."""
+    text = pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null(""))
+    text = pc.utf8_lower(text) if fold else text
+    return pc.index_in(text, pc.unique(text)).to_numpy()
+
+
+def _run_lengths(changes: Bools) -> Ints:
+    return np.diff(np.flatnonzero(np.r_[True, changes, True]))
+
+
+def _without_slips(codes: Ints, subjects: Ints | None) -> Ints:
+    """For each row, the row whose value it means: itself, or for a slip the nearest before it.
+
+    A label's slip takes its value from the same one of ``subjects``. Without those the codes are
+    themselves subjects, of whom a short run is a slip only within one person's rows, or if it is a
+    single row.
+    """
+    lengths = _run_lengths(np.diff(codes) != 0)
+    lengths, own = np.repeat(lengths, lengths), np.arange(len(codes))
+    if not 0 < np.mean(lengths < _SLIP) < 0.05:
+        return own
+    steady = (
+        pd.Series(own).where(lengths >= _SLIP).groupby(0 * own if subjects is None else subjects)
+    )
+    before, after = steady.ffill(), steady.bfill()
+    before, after = (
+        np.where(x.isna(), y.fillna(pd.Series(own)), x).astype(int)
+        for x, y in ((before, after), (after, before))
+    )
+    is_within = (codes[before] == codes[after]) & (before != after)
+    return before if subjects is not None else np.where(is_within | (lengths == 1), before, own)

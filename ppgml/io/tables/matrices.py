@@ -14,14 +14,14 @@ from ppgml.io.contents import Contents
 from ppgml.io.formats.variables import Variable, find_channels
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from ppgml.io.names import folded, role_of
-from ppgml.io.tables.table import Table, counted
+from ppgml.io.tables.collection import Collection, counted
 
 _SHORTEST = 16  # The fewest values that count as a recording.
 _CELLS_AT_ONCE = 2**22
 _ELEMENT = re.compile(r"[({](\d+)[)}]")
 
 
-def matrix_table(variables: Iterable[Variable], channel: str | int | None) -> Table | None:
+def matrix_table(variables: Iterable[Variable], channel: str | int | None) -> Collection | None:
     """The recordings along the first axis of the matrices, if there are any."""
     found = list(islice(variables, MAX_VARIABLES + 1))
     check_limit(len(found), MAX_VARIABLES, "variables")
@@ -50,7 +50,7 @@ def matrix_table(variables: Iterable[Variable], channel: str | int | None) -> Ta
         return Contents(layout, find_channels([*own, *shared]))
 
     layout = "A matrix with a recording in each row"
-    return Table(layout, partial(counted, read, count), lambda: count)
+    return Collection(layout, partial(counted, read, lambda: count), lambda: count)
 
 
 def transposed(variables: Iterable[Variable]) -> Iterator[Variable]:
@@ -81,7 +81,7 @@ def _row_getter(variable: Variable) -> Callable[[int, tuple], np.ndarray]:
     return lambda row, index: np.asarray(block(row // step)[row % step][index])
 
 
-def _elements(variables: list[Variable]) -> Table | None:
+def _elements(variables: list[Variable]) -> Collection | None:
     """Recordings such as ``data(3).ppg`` or ``segments{3}``, under names without the number."""
     elements, shared = defaultdict(list), []
     for variable in variables:
@@ -99,4 +99,4 @@ def _elements(variables: list[Variable]) -> Table | None:
     def read(row: int) -> Contents:
         return Contents(layout, find_channels([*elements[row], *shared]))
 
-    return Table(layout, partial(counted, read, count), lambda: count)
+    return Collection(layout, partial(counted, read, lambda: count), lambda: count)

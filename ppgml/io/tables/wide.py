@@ -1,11 +1,10 @@
-"""Tables with a recording in each row: a sample in each cell, or a whole array in one."""
+"""Tables with a series in each row: a sample in each cell, or a whole array in one."""
 
-import math
-import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import groupby, islice
+from contextlib import suppress
+from functools import cache, partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -14,180 +13,188 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents, from_array
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of
-from ppgml.io.tables.source import cells_of, records
-from ppgml.io.tables.table import RowReader, Table, no_such_row
-from ppgml.io.text.cells import decimal_mark, number
-from ppgml.io.text.decoding import Text
+from ppgml.io.tables.collection import Collection, RowReader, no_such_row
+from ppgml.io.tables.header import WIDE, numbered_run
+from ppgml.io.tables.splitting import SEPARATORS
+from ppgml.io.tables.table import Table, as_text, is_totals
+from ppgml.io.text.cells import array_items, decimal_mark, number
 from ppgml.io.timing.clocks import link_clocks
 
-_SHORTEST = 32  # The fewest samples in a row that count as a recording.
-_SHORTEST_ARRAY = 64  # Shorter arrays are the packets of one recording.
 _MOST_CHANNELS = 8  # More rows than this are not the channels of a pulse sensor.
-_NUMBERED = re.compile(r"(\D*?)(\d{1,12}(?:[.,]\d{1,20})?)(\D*)")
-_WRAPPING = re.compile(r"np\.\w+|array|dtype=\w+|[\[\](){},;']")
 
 
-@dataclass
-class _Body:
-    """The rows of a table, below its titles and its header."""
-
-    text: Text
-    separator: str
-    skip: int
-    count: int | None = None
-
-    def __iter__(self) -> Iterator[str]:
-        return islice(records(self.text), self.skip, None)
-
-    def length(self) -> int:
-        return sum(1 for _ in self) if self.count is None else self.count
-
-    def rows(
-        self, read: Callable[[list[str]], Contents], wanted: Sequence[int]
-    ) -> Iterator[RowReader]:
-        """A reader for each of the ``wanted`` rows, whose numbers must rise, in one pass."""
-        stream, passed = iter(self), 0
-        for row in wanted:
-            while passed <= row:
-                if (record := next(stream, None)) is None:
-                    raise no_such_row(passed)
-                passed += 1
-            yield partial(lambda record: read(cells_of(record, self.separator)), record)
-
-    def labels(self, names: dict[int, str]) -> list[tuple[str, list[str]]]:
-        """The name and cells of each column in ``names``. The rows are counted on the way."""
-        columns: dict[int, list[str]] = {at: [] for at in names}
-        most, self.count = max(names, default=0) + 1, 0
-        for record in self:
-            cells = cells_of(record, self.separator, most)
-            self.count += 1
-            for at, column in columns.items():
-                column.append(cells[at].strip() if at < len(cells) else "")
-        return [(names[at], column) for at, column in columns.items()]
+def read_rows(table: Table) -> Contents:
+    """A channel for each row, under the name in its first cell if it has one."""
+    channels, skipped, words, mark = list[Channel](), 0, 0, _mark(table)
+    header = [table.names] if any(table.names[1:]) else []  # Such a header is a row of times.
+    for cells in chain(header, (cells for _, cells in table.filled_rows())):
+        name, cells = as_text(cells[0]), list(cells)
+        if "array" in table.types:
+            name, cells = "", _items(cells[table.types.index("array")])
+        elif name.startswith("["):  # A short list, as Python prints it.
+            name, cells[0], cells[-1] = "", name[1:], as_text(cells[-1]).removesuffix("]")
+        name = name if number(name, mark) is None else ""
+        samples, faults = _numbers(cells[bool(name) :], mark)
+        if len(samples := _unpadded(samples)) < 3 or faults > len(samples) / 2:
+            skipped += 1
+            continue
+        words += faults
+        title = name or f"row {len(channels)}"
+        channels.append(from_array(title, samples, named=bool(name), fs=table.fs))
+        check_limit(len(channels), MAX_CHANNELS, "long rows, each of which is a channel")
+        check_limit(sum(channel.size for channel in channels), MAX_SAMPLES, "samples")
+    shape = f"in {'one row' if len(channels) == 1 else 'rows'}"
+    shape += f", separated by {SEPARATORS.get(table.separator, 'commas')}"
+    told = _told(words) + [f"Lines that hold no samples, skipped: {skipped}."] * bool(skipped)
+    return Contents(f"Text {shape}", _linked(channels), warnings=table.doubts + told)
 
 
-def sample_table(
-    text: Text, separator: str, skip: int, top: list[list[str]], fs: float | None
-) -> Table | None:
-    """A table with a sample in each cell, if its first rows ``top`` show one."""
-    run = _numbered_run(top[0])
-    has_header = len(run) >= _SHORTEST and len(top) > 1
-    rows = top[has_header:]
-    mark = "." if separator == "," else decimal_mark(rows[0][4:200]) or "."
-    if has_header:
-        names = {at: name.strip() for at, name in enumerate(top[0]) if at not in run}
+def sample_table(table: Table) -> Collection | None:
+    """A table with a recording in each row and a sample in each cell, if its first rows show one."""
+    rows, width, mark = table.top, len(table.names), _mark(table)
+    if width < WIDE or not rows:
+        return None
+    if run := numbered_run(table.names):
+        names = {at: name for at, name in enumerate(table.names) if at not in run}
         span = slice(run.start, run.stop)
+    elif any(table.names):
+        return None
     else:
         first = _count_labels(rows, mark)
-        width = len(rows[0])
         is_even = all(len(row) == width for row in rows)
         last = _count_labels([row[:first:-1] for row in rows], mark) if is_even else 0
-        places = [*range(first), *range(width - last, width)]
-        names = {at: f"label_{n}" if n > 1 else "label" for n, at in enumerate(places, start=1)}
+        names = _label_names([*range(first), *range(width - last, width)])
         span = slice(first, width - last if last else None)
-    cells = [row[span][:300] for row in rows]
-    if len(cells[0]) < _SHORTEST or sum(number(c, mark) is None for c in cells[0]) > 3:
+    starts = [_numbers(row[span][:300], mark) for row in rows]
+    if len(starts[0][0]) < WIDE or starts[0][1] > 3 or all(len(set(r[span])) == 1 for r in rows):
         return None
-    if all(len(set(row[span])) == 1 for row in rows):
-        return None
-    if len(rows[0]) <= MAX_CHANNELS and _runs_downward([_numbers(row, mark) for row in cells]):
+    if width <= MAX_CHANNELS and _runs_downward([values for values, _ in starts]):
         return None
     labels = [[row[at].strip() for row in rows if at < len(row)] for at in names if names[at]]
     if any(role_of(cell) in ("ppg", "time") for column in labels[:1] for cell in column[:8]):
         is_cohort = len(set(labels[0])) < len(labels[0]) > _MOST_CHANNELS
-    elif has_header:
+    elif run:
         is_cohort = len(rows) > (1 if labels else _MOST_CHANNELS)
     else:
         is_cohort = len(rows) > 3 and any(len(set(column)) < len(column) for column in labels)
 
-    def read(cells: list[str]) -> Contents:
-        if has_header and any(cell.strip() for cell in cells[len(top[0]) :]):
-            raise ReadError(f"it has {len(cells)} cells, and the header {len(top[0])}. Mend it")
-        samples = _numbers(cells[span], mark)
-        filled = np.flatnonzero(~np.isnan(samples))  # Blank cells pad the shorter recordings.
-        samples = samples[: filled[-1] + 1] if len(filled) else samples
-        return Contents(layout, [from_array("samples", samples, stated_role="ppg", fs=fs)])
+    def read(cells: Sequence[Any]) -> Contents:
+        if run and any(map(as_text, cells[width:])):
+            raise ReadError(f"it has {len(cells)} cells, and the header {width}. Mend it")
+        samples, words = _numbers(cells[span], mark)
+        channel = from_array("samples", _unpadded(samples), stated_role="ppg", fs=table.fs)
+        return Contents(layout, [channel], warnings=_told(words))
 
-    body, layout = _Body(text, separator, skip + has_header), "A table with a recording in each row"
-    rows_of, labels_of = partial(body.rows, read), partial(body.labels, names)
-    return Table(layout, rows_of, body.length, labels_of, is_cohort, has_channels=False)
+    layout = "A table with a recording in each row"
+    return _collection(table, layout, read, names, is_cohort=is_cohort, has_channels=False)
 
 
-def array_table(
-    text: Text, separator: str, skip: int, top: list[list[str]], fs: float | None
-) -> Table | None:
-    """A table with an array of samples in a cell, if its first rows ``top`` show one."""
-    arrays = sorted({at for row in top for at, cell in enumerate(row) if _is_array(cell)})
-    if not arrays or len(top[0]) > MAX_CHANNELS or arrays[-1] >= len(top[0]):
+def array_table(table: Table) -> Collection | None:
+    """A table with an array of samples in a cell, if its first rows show one."""
+    arrays = [at for at, kind in enumerate(table.types) if kind == "array"]
+    if not arrays or len(table.names) > MAX_CHANNELS:
         return None
-    has_header = not any(map(_is_array, top[0]))
-    names = {at: name.strip() for at, name in enumerate(top[0]) if at not in arrays}
-    if not has_header:
-        names = {at: f"label_{n}" if n > 1 else "label" for n, at in enumerate(names, start=1)}
-
-    def read(cells: list[str]) -> Contents:
-        channels: list[Channel] = []
-        for at in arrays:
-            name = top[0][at].strip() if has_header else ""
-            samples = _array(cells[at] if at < len(cells) else "")
-            channels.append(from_array(name or f"column {at}", samples, named=bool(name), fs=fs))
-        for size in {channel.size for channel in channels}:
-            link_clocks([channel for channel in channels if channel.size == size])
-        return Contents(layout, channels)
-
-    body, layout = _Body(text, separator, skip + has_header), "A table with an array in each row"
-    is_cohort = has_header or len(top) > _MOST_CHANNELS
-    return Table(
-        layout, partial(body.rows, read), body.length, partial(body.labels, names), is_cohort
+    others, has_header = (
+        [at for at in range(len(table.names)) if at not in arrays],
+        any(table.names),
     )
+    names = {at: table.names[at] for at in others} if has_header else _label_names(others)
+
+    def read(cells: Sequence[Any]) -> Contents:
+        found = [_numbers(_items(cells[at] if at < len(cells) else ""), ".") for at in arrays]
+        channels = [
+            from_array(table.names[at] or f"column {at}", samples, named=has_header, fs=table.fs)
+            for at, (samples, _) in zip(arrays, found, strict=True)
+        ]
+        return Contents(layout, _linked(channels), warnings=_told(sum(n for _, n in found)))
+
+    layout = "A table with an array in each row"
+    is_cohort = has_header or len(table.top) > _MOST_CHANNELS
+    return _collection(table, layout, read, names, is_cohort=is_cohort)
 
 
-def _is_array(cell: str) -> bool:
-    """Whether a cell holds a long array of numbers, or one that NumPy shortened with "..."."""
-    if len(cell) < 20:
-        return False
-    items = _WRAPPING.sub(" ", cell[:4000]).split()[: _SHORTEST_ARRAY + 1]
-    is_long = len(items) >= _SHORTEST_ARRAY or ("..." in items and "[" in cell)
-    return is_long and sum(number(item) is None for item in items) <= 1 + len(items) // 10
+def _collection(
+    table: Table,
+    layout: str,
+    read: Callable[[Sequence[Any]], Contents],
+    names: dict[int, str],
+    **facts: bool,
+) -> Collection:
+    """The recordings that ``read`` makes of each row's cells. ``names`` are those of the labels."""
+
+    def body() -> Iterator[Sequence[Any]]:
+        return (cells for _, cells in table.filled_rows() if not is_totals(cells))
+
+    def rows(wanted: Sequence[int]) -> Iterator[RowReader]:
+        stream, passed = body(), 0
+        for row in wanted:
+            while passed <= row:
+                if (cells := next(stream, None)) is None:
+                    raise no_such_row(passed)
+                passed += 1
+            yield partial(read, cells or ())
+
+    @cache
+    def described() -> list[dict[int, Any]]:
+        return [{at: cells[at] for at in names if at < len(cells)} for cells in body()]
+
+    def labels() -> list[tuple[str, list[Any]]]:
+        return [(name, [row.get(at) for row in described()]) for at, name in names.items()]
+
+    return Collection(layout, rows, lambda: len(described()), labels, **facts)
 
 
-def _array(cell: str) -> Floats:
+def _mark(table: Table) -> str:
+    """The decimal mark, which a row shows better than a column of few cells."""
+    return decimal_mark(cell for row in table.top[:1] for cell in row[4:200]) or table.marks[-1]
+
+
+def _label_names(places: list[int]) -> dict[int, str]:
+    return {at: f"label_{n}" if n > 1 else "label" for n, at in enumerate(places, start=1)}
+
+
+def _linked(channels: list[Channel]) -> list[Channel]:
+    """The channels, each with the clocks among those of its own length."""
+    for size in {channel.size for channel in channels}:
+        link_clocks([channel for channel in channels if channel.size == size])
+    return channels
+
+
+def _told(words: int) -> list[str]:
+    return [f"Cells that are no numbers, taken as missing: {words}."] * bool(words)
+
+
+def _items(cell: Any) -> list[Any]:
+    """The items of an array, which is a list or its text."""
+    if not isinstance(cell, str):
+        return list(cell or ())
     if "..." in cell:
         raise ReadError(
             "its array was shortened to '...' when it was saved, so the samples are lost. Save "
             "the table as Parquet, or turn each array into a list first"
         )
-    return _numbers(_WRAPPING.sub(" ", cell).split(), ".")
+    return array_items(cell)
 
 
-def _numbers(cells: list[str], mark: str) -> Floats:
-    check_limit(len(cells), MAX_SAMPLES, "samples in a row")
-    try:
+def _numbers(cells: Sequence[Any], mark: str) -> tuple[Floats, int]:
+    """The values of some cells, and how many of those are words, which become NaN."""
+    with suppress(ValueError, TypeError):
         if mark == ".":
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-    except ValueError:
-        pass
-    values = (number(cell, mark) for cell in cells)
-    return np.array([math.nan if value is None else value for value in values])
+            return np.fromiter(map(float, cells), np.float64, len(cells)), 0
+    values = [cell if isinstance(cell, float) else number(as_text(cell), mark) for cell in cells]
+    return np.array(values, dtype=np.float64), values.count(None)
 
 
-def _numbered_run(names: list[str]) -> range:
-    """The columns with names such as 0, 1, 2 or s1, s2, s3; of several runs, the PPG's."""
-    found = [_NUMBERED.fullmatch(name.strip()[:60]) for name in names]
-    runs, at = [range(0)], 0
-    for key, group in groupby(found, lambda match: match and (match[1], match[3])):
-        values = np.array([float(match[2].replace(",", ".")) if match else 0 for match in group])
-        steps = np.diff(values)
-        if key and len(values) >= _SHORTEST and values[0] <= 1 and steps.min() > 0.7 * steps.max():
-            runs.append(range(at, at + len(values)))
-        at += len(values)
-    return max(runs, key=lambda run: (bool(run) and role_of(names[run.start]) == "ppg", len(run)))
+def _unpadded(samples: Floats) -> Floats:
+    """The samples without the blank cells that pad the shorter rows of a table."""
+    filled = np.flatnonzero(~np.isnan(samples))
+    return samples[: filled[-1] + 1] if len(filled) else samples
 
 
 def _count_labels(rows: list[list[str]], mark: str) -> int:
     """How many of the first columns hold text, or whole numbers that are no part of the wave."""
-    width = min(_SHORTEST, *map(len, rows))
-    values = np.array([_numbers(row[:width], mark) for row in rows])
+    width = min(WIDE, *map(len, rows))
+    values = np.array([_numbers(row[:width], mark)[0] for row in rows])
     usual = np.abs(np.diff(values[:, width // 2 :]))
     count = 0
     for at in range(min(width // 2, 8)):

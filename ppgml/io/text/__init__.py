@@ -1,1 +1,1 @@
-"""Tables of text: their encoding, dialect, cells and rows."""
+"""From bytes to text, and from the text of a cell to a number."""

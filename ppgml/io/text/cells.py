@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # The one list of marks for a missing value. "none" is not among them, for it may be a label.
 MISSING = frozenset(
@@ -25,7 +25,9 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _HEX = re.compile(r"(?i)\s*(?:0x)?[0-9a-f]{1,8}\s*")
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
+TOTAL = r"(grand |sub)?(totals?|sum|mean|average):?"
+_WRAPPING = re.compile(r"np\.\w+|array|dtype=\w+|[\[\](){},;']")
+_SHORTEST_ARRAY = 64  # Shorter arrays are the packets of one recording.
 
 
 def is_missing(cell: str) -> bool:
@@ -43,6 +45,8 @@ def number(cell: str, mark: str = ".") -> float | None:
     except ValueError:
         pass
     text = _SUFFIX.sub("", _plain(cell))
+    if negative := re.fullmatch(r"\(([\d.,][^()]*)\)|([\d.,]*\d)-", text):  # As accountants write.
+        text = f"-{negative[1] or negative[2]}"
     if text.casefold() in MISSING:
         return math.nan
     if _GROUPED[mark].fullmatch(text):
@@ -66,15 +70,30 @@ def hexadecimal(cell: str) -> float | None:
 
 
 def is_value(cell: str) -> bool:
-    """Whether the cell holds a number, or hexadecimal digits that no word would be."""
-    return is_number(cell) or bool(_HEX.fullmatch(cell) and re.search(r"\d\w\w|\w\d\w", cell))
+    """Whether the cell holds a number, an array, or hexadecimal digits that no word would be."""
+    is_hex = _HEX.fullmatch(cell) and re.search(r"\d\w\w|\w\d\w", cell)
+    return is_number(cell) or bool(is_hex) or is_array(cell)
+
+
+def array_items(cell: str) -> list[str]:
+    """The items of an array in a cell, as Python or NumPy prints it."""
+    return _WRAPPING.sub(" ", cell).split()
+
+
+def is_array(cell: str) -> bool:
+    """Whether a cell holds a long array of numbers, or one that NumPy shortened with "..."."""
+    if len(cell) < 20:
+        return False
+    items = array_items(cell[:4000])[: _SHORTEST_ARRAY + 1]
+    is_long = len(items) >= _SHORTEST_ARRAY or ("..." in items and "[" in cell)
+    return is_long and sum(number(item) is None for item in items) <= 1 + len(items) // 10
 
 
 def _plain(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip().strip("\"'")
 
 
-def unit_in(cell: str) -> str:
+def _unit_in(cell: str) -> str:
     """The unit that is typed after a number, if any."""
     found = _SUFFIX.search(_plain(cell))
     return found[1].casefold() if found else ""
@@ -90,6 +109,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
             bare.append(cell.strip().lstrip("+-"))
             continue
         text = _SUFFIX.sub("", _plain(cell)) if not cell[-1].isdigit() else cell.strip()
+        text = text.strip("()").removesuffix("-")
         last = max(marks, key=text.rfind)
         other = "," if last == "." else "."
         if len(marks) == 1 and _GROUPED[other].fullmatch(text):
@@ -106,9 +126,23 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def is_unit_row(cells: Iterable[str]) -> bool:
     """Whether a row gives the units of the columns."""
     filled = [_plain(cell) for cell in cells if cell.strip()]
-    return sum(bool(_UNIT_LABEL.fullmatch(cell)) for cell in filled) > 0.6 * len(filled)
+    units = [cell for cell in filled if _UNIT_LABEL.fullmatch(cell) and not is_value(cell)]
+    return len(units) > 0.6 * len(filled)
 
 
 def is_total(cell: str) -> bool:
     """Whether a cell heads a row of totals."""
-    return bool(_TOTAL.fullmatch(cell.strip()))
+    return bool(re.fullmatch(TOTAL, cell.strip(), re.IGNORECASE))
+
+
+def column_numbers(cells: Sequence[str], usual_mark: str = ".") -> list[float | None]:
+    """Each cell's ``number``, by the decimal mark that the column shows or else ``usual_mark``.
+
+    If the cells name different units, none of them counts as a number.
+    """
+    distinct = set(cells)
+    if len(set(map(_unit_in, distinct)) - {""}) > 1:
+        return [None] * len(cells)
+    mark = decimal_mark(distinct) or usual_mark
+    values = {cell: number(cell, mark) for cell in distinct}
+    return [values[cell] for cell in cells]

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from itertools import islice
+from pathlib import Path
 
 from ppgml.errors import InputError
 
@@ -62,6 +64,28 @@ def guess_code_page(head: bytes) -> str:
 
     best = from_bytes(lines[:50_000], cp_isolation=_OTHER).best()
     return best.encoding if best else "utf-8"
+
+
+def doubt_of(path: Path, encoding: str) -> str:
+    """The end of a warning that shows how else a cell could be read; empty for proper UTF-8."""
+    with path.open("rb") as file:
+        foreign = (line for line in file if line.decode("utf-8", "replace").encode() != line)
+        if not (lines := b"".join(islice(foreign, 200))):
+            return ""
+    cell = max(re.findall(rb'[^,;\t\r\n"]{0,20}[\x80-\xff][^,;\t\r\n"]{0,40}', lines), key=len)
+    page = "cp1252" if encoding == "utf-8" else encoding
+    others = [each for each in CODE_PAGES if "\ufffd" not in lines.decode(each, "replace")]
+    others.sort(key=lambda each: each not in _EVERYDAY or _everyday_share(lines, each) < 0.5)
+    own = cell.decode(page, "replace")
+    readings = [(each, text) for each in others if (text := cell.decode(each, "replace")) != own]
+    fixes = "".join(
+        f"If that should be {text!r}, pass encoding={each!r} (--encoding {each}). "
+        for each, text in readings[:2]
+    )
+    return (
+        f"is not UTF-8, and was read as {page}, which is a guess: one cell then reads {own!r}. "
+        f"{fixes}To leave no doubt, state encoding= (--encoding) or save it as CSV UTF-8."
+    )
 
 
 def _everyday_share(lines: bytes, page: str) -> float:

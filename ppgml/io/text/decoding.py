@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from ppgml.errors import ReadError
+from ppgml.io.limits import MAX_LINE, check_limit
 from ppgml.io.text.code_pages import guess_code_page
 
 BLOCK = 2**20
@@ -93,11 +94,11 @@ class Text:
         return [line.strip() for line in self.head[:8192].split("\n", 60)[:60] if line.strip()]
 
     def without_lines(self, count: int) -> "Text":
-        """The text with its first ``count`` filled lines blanked, so that line numbers stay."""
+        """The text with its first ``count`` filled lines made comments, so that line numbers stay."""
 
         def pieces() -> Iterator[str]:
             stream = self.blocks()
-            yield re.sub(r"\S.*", "", next(stream, ""), count=count)
+            yield re.sub(r"\S.*", "#", next(stream, ""), count=count)
             yield from stream
 
         return Text(pieces, self.size)
@@ -107,18 +108,30 @@ class Text:
         return iter([self.head]) if self.is_whole else self._pieces()
 
     def blocks(self) -> Iterator[str]:
-        """All the text, cut at line ends."""
-        rest, started = "", False
+        """All the text, cut at line ends that are not inside quotation marks."""
+        held: list[str] = []
         for piece in self.pieces():
-            if started:
-                done, end, rest = rest.rpartition("\n")
-                if len(rest) > 2 * BLOCK:
-                    raise ReadError("a line in it runs on for megabytes. Export it again")
-                if end:
-                    yield done + end
-            rest, started = rest + piece, True
-        if rest:
+            if held and "\n" in held[-1]:
+                end = _last_row_end(block := "".join(held))
+                yield block[:end]
+                held = [block[end:]]
+            held.append(piece)
+            check_limit(sum(map(len, held)), MAX_LINE, "characters in a line")
+        if rest := "".join(held):
             yield rest
+
+
+def _last_row_end(block: str) -> int:
+    """The place after the last line end with an even number of quotation marks before it.
+
+    If there is none nearby, a stray mark is to blame, and the last line end will do.
+    """
+    end = last = block.rfind("\n") + 1
+    for _ in range(20):
+        if not block.count('"', 0, end) % 2:
+            return end or last
+        end = block.rfind("\n", 0, block.rfind('"', 0, end)) + 1
+    return last
 
 
 def _blocks(path: Path) -> Iterator[bytes]:

@@ -1,0 +1,283 @@
+"""Make a ``Table`` of text: work out its separator, its columns, its names and its first row.
+
+The top of an export may hold titles, settings, names, units and garbled lines in any order, while
+the lines further down are nearly all rows of samples. So ``text_table`` works upwards:
+
+1. It takes a sample of lines from below the top.
+
+2. The sample gives the separator, the number of columns, and each column's type and decimal mark.
+
+3. The table starts at the first line that fits those columns. All above it is the *preamble*.
+
+4. The names are the line of the preamble that fits the columns and has the most familiar names.
+
+A manifest or a request need hold no number, but one of its names is known. ``keyed_table`` finds
+the header by that. Throughout, a *line* is a record, as ``splitting`` defines it.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from ppgml.errors import ReadError
+from ppgml.io.limits import MAX_CHANNELS
+from ppgml.io.names import role_of
+from ppgml.io.tables.header import WIDE, find_names, is_numbering
+from ppgml.io.tables.remarks import stated_rate
+from ppgml.io.tables.separators import find_separator
+from ppgml.io.tables.splitting import (
+    SEPARATORS,
+    Rows,
+    filled_width,
+    is_unclosed,
+    numbered,
+    records,
+    split,
+    split_block,
+)
+from ppgml.io.tables.table import TOP_ROWS, CellType, Table, cell_type
+from ppgml.io.text.cells import (
+    array_items,
+    decimal_mark,
+    hexadecimal,
+    is_missing,
+    is_number,
+    is_unit_row,
+    is_value,
+)
+from ppgml.io.text.decoding import Text
+from ppgml.io.timing.dates import is_stamp
+
+Key = Callable[[list[str]], int]
+"""Given a row's cells, says how surely it is the header: 0 if it is not."""
+
+# The most lines that the separator and the columns are judged on.
+_SAMPLE_LINES = 24
+_ANY_SEPARATOR = "".join(SEPARATORS)
+_FITS: dict[CellType, Callable[[str], bool]] = {
+    "number": is_number,
+    "hex": lambda cell: hexadecimal(cell) is not None,
+    "stamp": is_stamp,
+    "array": lambda cell: any(map(is_number, array_items(cell[:200]))),
+}
+
+
+def text_table(text: Text) -> Table:
+    """The table of numbers in a text."""
+    lines, found = list[str](), 0
+    for block in islice(text.blocks(), 16):  # The first may hold few rows, or only missing samples.
+        lines += (part := records(block, _ANY_SEPARATOR))
+        if (found := found + len(_sample(part))) >= _SAMPLE_LINES // 4:
+            break
+    sample = _sample(lines)
+    separator = find_separator(sample, lines)
+    rows = [row for line in sample if any(map(is_value, row := split(line, separator)))]
+    if not rows:
+        empty = "it is empty" if not text.head.strip() else "it holds no rows of numbers"
+        raise ReadError(f"{empty}. Check that the export finished, and that it is the recording")
+    # Of equally common widths, the one that is met furthest down wins.
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    columns = _with_short_columns([row for row in rows if len(row) == width], lines, separator)
+    # Past the limit the cells can only be one recording's samples, so the first few tell enough.
+    judged = columns if width <= MAX_CHANNELS else columns[:WIDE]
+    types = [cell_type(cells) for cells in judged]
+    # The decimal mark that each column's numbers show. Other columns take the first that is shown.
+    shown = [decimal_mark(c) if t == "number" else None for c, t in zip(judged, types, strict=True)]
+    has_commas = separator != "," and any("," in cells[-1] for cells in judged)
+    usual = next(filter(None, shown), "," if has_commas else ".")
+    # ``needed`` is the number of cells that most rows fill.
+    needed = min(Counter(map(filled_width, rows)).most_common(1)[0][0], width)
+    first = _first_row(lines, separator, types, needed)
+    names = find_names(lines[:first], separator, needed, columns)
+    table = _table(text, lines, separator, first, names, width)
+    # Columns past the usual width count only if they have names. Otherwise longer rows are garbled.
+    table.types = (types + table.types[len(types) :])[: len(table.names)]
+    table.marks = [
+        mark or usual for mark in (shown + [None] * len(table.names))[: len(table.names)]
+    ]
+    table.doubts = _preamble_warnings(lines[:first], table)
+    # If no column shows its mark, 1,234 may be a little over one or a little over a thousand.
+    if not any(shown) and separator != ",":
+        marked = (cell for cell in rows[-1][:WIDE] if is_number(cell) and re.search("[.,]", cell))
+        if (cell := next(marked, None)) and (separator == ";" or "," in cell):
+            table.doubts.append(
+                f"The mark in numbers such as {cell.strip()} was read as a decimal mark. If it "
+                "separates thousands, the values are 1000 times too small."
+            )
+    return table
+
+
+def keyed_table(text: Text, key: Key) -> Table:
+    """The table under the line that ``key`` is surest of, or under the first if it takes none.
+
+    Of equal lines the widest wins, since a title such as "File,export.csv" is narrower.
+    """
+    lines = records(next(text.blocks(), ""), _ANY_SEPARATOR)
+    readings = [
+        (at, separator, split(line, separator))
+        for at, line in enumerate(lines[:50])
+        for separator in ",;\t| "
+        if separator == "," or separator in line[:2000]
+    ]
+
+    def rank(reading: tuple[int, str, list[str]]) -> tuple[int, ...]:
+        at, separator, cells = reading
+        sure = key(cells) if any(map(str.isalpha, lines[at][:2000])) else 0
+        is_spaced = separator == " "  # Any sentence splits at spaces, so these must be sure.
+        return (sure > is_spaced) * (2 - is_spaced), sure, filled_width(cells) * (sure or not at)
+
+    at, separator, names = max(readings, key=rank)
+    return _table(text, lines, separator, at + 1, [name.strip() for name in names], len(names))
+
+
+def _table(
+    text: Text, lines: list[str], separator: str, first: int, names: list[str], width: int
+) -> Table:
+    """The table from line ``first`` of the text that begins with ``lines``, taken for numbers."""
+    count, start = max(width, len(names)), sum(len(line) + 1 for line in lines[:first])
+    blocks = partial(_blocks, text, start, 1 + sum(1 + x.count("\n") for x in lines[:first]))
+
+    def batches(wanted: Sequence[int], every: int) -> Iterator[Rows]:
+        for line, block in islice(blocks(), 0, None, every):
+            yield split_block(block, separator, count, line)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        for line, record in (
+            pair for at, part in blocks() for pair in numbered(part, separator, at)
+        ):
+            if is_unclosed(record, separator):
+                raise ReadError(f"row {line} opens a quotation mark and never ends. Close it")
+            yield line, split(record, separator)
+
+    top = (split(line, separator) for line in islice(lines, first, None))
+    between = SEPARATORS.get(separator)
+    shape = f"Text with {between} between columns" if between else "Text in one column"
+    return Table(
+        format=shape + (" and a header" if names else " and no header"),
+        names=names + [""] * (count - len(names)),
+        types=["number"] * count,
+        marks=["," if separator == ";" else "."] * count,
+        top=list(islice(filter(filled_width, top), TOP_ROWS)),
+        size=(len(lines) - first) * (1 if text.is_whole else text.size // len(text.head) + 1),
+        usual_width=width,
+        batches=batches,
+        rows=rows,
+        separator=separator,
+        encoding=text.encoding,
+        fs=stated_rate(lines[:first]),
+    )
+
+
+def _blocks(text: Text, start: int, line: int) -> Iterator[tuple[int, str]]:
+    """The text's blocks from character ``start``, which is on ``line``, each with its line."""
+    for block in text.blocks():
+        if body := block[start:]:
+            yield line, body
+        start, line = max(start - len(block), 0), line + body.count("\n")
+
+
+def _with_short_columns(
+    rows: list[list[str]], lines: list[str], separator: str
+) -> list[Sequence[str]]:
+    """The cells of each column in the sampled ``rows``, including columns that end early.
+
+    A column that is shorter than the others is blank or absent in rows from far down, so its cells
+    are taken from lines near the top.
+    """
+    columns: list[Sequence[str]] = list(zip(*rows, strict=True))
+    if len(columns) > MAX_CHANNELS:
+        return columns
+    # Some of the first 200 lines, if they hold two values or more (one, in a table of one column).
+    top = [split(line, separator) for line in lines[1:40:2] + lines[40:200:21]]
+    top = [row for row in top if sum(map(is_value, row[:MAX_CHANNELS])) > min(len(columns), 2) - 1]
+    wide = [row for row in top if len(row) > len(columns)]
+    # Rows may omit the cells of columns that have ended. If the first three rows are all wider than
+    # the sampled ones, their extra cells are such columns.
+    if len(wide) >= 3 and wide[:3] == top[:3] and filled_width(wide[0]) <= MAX_CHANNELS:
+        columns += [()] * (filled_width(wide[0]) - len(columns))
+    return [
+        cells if any(map(str.strip, cells)) else (*cells, *(r[at] for r in top if at < len(r)))
+        for at, cells in enumerate(columns)
+    ]
+
+
+def _preamble_warnings(preamble: list[str], table: Table) -> list[str]:
+    """A warning if the preamble seems to hold rows of the table, or names that were not used."""
+    lines = [line for line in preamble if line.strip() and line.lstrip()[0] not in "#%"]
+    rows = [split(line, table.separator) for line in lines]
+    # Rows seem to have been skipped if the line just above the table is at least half numbers and
+    # no header, or if over 20 lines look like rows and the last three have the table's width.
+    alike = sum(len(row) == table.usual_width and any(map(is_number, row)) for row in rows[-500:])
+    last = rows[-1] if rows else []
+    is_cut = len(last) == table.usual_width > 1 and sum(map(is_number, last)) >= len(last) / 2
+    is_cut = is_cut and len(rows) > 1 and any(table.names) and last[0].strip() not in table.names
+    if is_cut or (alike > 20 and all(len(row) == table.usual_width for row in rows[-3:])):
+        return [f"The table was read from line {len(preamble) + 1}; rows above it differ."]
+    # A header seems to have been missed if the line above a nameless table names a PPG or a time.
+    words = re.findall(r"[^\W\d]+", lines[-1][:500]) if lines and not any(table.names) else []
+    if len(table.types) > 1 and any(role_of(word) in ("ppg", "time") for word in words):
+        return [f"The line {lines[-1][:80]!r} does not fit the columns, so they have no names."]
+    return []
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Lines that hold a digit and are no comment, spread over the last three quarters of the text.
+
+    The top is avoided because titles and names are there. If that leaves fewer than six lines, the
+    last such lines of the whole text are taken.
+    """
+    stride = len(lines) // (2 * _SAMPLE_LINES) + 1
+    # The stride is odd, so that a file with every second line blank still gives rows.
+    for spread in (lines[len(lines) // 4 :: stride | 1], lines):
+        found = [line for line in spread if re.match(r"(?!\s*[#%])\D*\d", line)]
+        if len(found) >= _SAMPLE_LINES // 4:
+            break
+    return found[-_SAMPLE_LINES:]
+
+
+def _first_row(lines: list[str], separator: str, types: list[CellType], needed: int) -> int:
+    """The index of the line at which the rows begin, past titles, names and garbled lines.
+
+    That is the first line that reads as a row, unless a header that names a PPG or a time follows
+    it. The search ends at three rows in succession. Missing samples just above belong to the rows.
+    """
+    run, first = 0, None
+    for at, line in enumerate(lines):
+        if not filled_width(cells := split(line, separator)):
+            continue
+        if _is_row(cells, types, needed) and (
+            run or at + 1 == len(lines) or not is_numbering(cells)
+        ):
+            run, first = run + 1, at if first is None else first
+            if run == 3:
+                break
+            continue
+        run = 0
+        if first is not None and any(role_of(cell) in ("ppg", "time") for cell in cells[:WIDE]):
+            first = None  # What looked like rows above this header is preamble.
+    if first is None:
+        raise ReadError("its rows do not form a table of numbers. Export it again as CSV")
+    while first and _is_missing_row(split(lines[first - 1], separator), types):
+        first -= 1
+    return first
+
+
+def _is_missing_row(cells: list[str], types: list[CellType]) -> bool:
+    """Whether a line is empty, or has missing samples. Only a whole row may have labels beside."""
+    if len(cells) < len(types) or is_unit_row(cells):
+        return all(map(is_missing, cells))
+    return all(is_missing(cell) or kind == "text" for cell, kind in zip(cells, types, strict=False))
+
+
+def _is_row(cells: list[str], types: list[CellType], needed: int) -> bool:
+    """Whether a line is no comment, has the ``needed`` cells, and holds values that fit.
+
+    Long rows may differ in length, and may have an odd cell.
+    """
+    if len(cells) < min(needed, WIDE) or cells[0].lstrip().startswith(("# ", "%")):
+        return False
+    pairs = [(cell, kind) for cell, kind in zip(cells[:WIDE], types, strict=False) if kind in _FITS]
+    fits = [_FITS[kind](cell) for cell, kind in pairs if not is_missing(cell)]
+    return any(fits) and fits.count(False) <= len(pairs) // 16

@@ -1,0 +1,62 @@
+"""Decide what a table is: a list of files, many recordings, or the channels of one."""
+
+import os
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from ppgml.errors import ReadError
+from ppgml.io.contents import Contents
+from ppgml.io.formats import max3010x
+from ppgml.io.paths import PathFinder
+from ppgml.io.tables.buffers import with_buffers
+from ppgml.io.tables.collection import Collection
+from ppgml.io.tables.columns import read_columns
+from ppgml.io.tables.header import WIDE
+from ppgml.io.tables.listing import listed_files, names_files
+from ppgml.io.tables.long import long_table
+from ppgml.io.tables.opening import open_table
+from ppgml.io.tables.table import Table
+from ppgml.io.tables.wide import array_table, read_rows, sample_table
+from ppgml.io.text.cells import is_number
+
+
+def manifest_layout(
+    path: Path, stack: ExitStack, encoding: str | None, finder: PathFinder
+) -> tuple[Table, Collection | None]:
+    """The table in an unpacked file, and the recordings that it holds itself, if it does.
+
+    A table may both name files and look like recordings: its numbered columns may be features, or
+    its file names may only say where a row came from. It lists files if they exist, or if their
+    column has one of a manifest's own names.
+    """
+    table = open_table(path, stack, encoding, names_files)
+    files = listed_files(table)
+    if files and (
+        names_files(table.names) > 1
+        or any(map(os.path.isfile, finder.find_all(set(files)).values()))
+    ):
+        return table, None
+    with suppress(ReadError):
+        return table, collection_in(open_table(path, stack, encoding))
+    return table, None
+
+
+def collection_in(table: Table) -> Collection | None:
+    """The recordings of a table that is laid out as many, or else None."""
+    return array_table(table) or sample_table(table) or long_table(table)
+
+
+def one_recording(table: Table) -> Contents:
+    """The channels of a table, which are its columns or its rows. Raises if it holds a cohort."""
+    if (found := collection_in(table)) and found.is_cohort:
+        raise ReadError(
+            f"it holds many recordings ({found.layout[0].lower()}{found.layout[1:]}). Use it as a "
+            "manifest: give it to train, score or features, or to read_manifest and DeviceReader"
+        )
+    # The rows are the channels if they are longer than they are many, and have no names above.
+    width = table.usual_width
+    is_long = width > max(table.size, WIDE) or (len(table.top) == 1 and width >= 3)
+    is_nameless = all(is_number(name) for name in table.names[1:WIDE] if name)
+    if (is_long and is_nameless) or ("array" in table.types and not any(table.names)):
+        return with_buffers(read_rows(table), by_row=True)
+    return max3010x.recognise(with_buffers(read_columns(table), by_row=False))
