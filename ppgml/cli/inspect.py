@@ -72,6 +72,7 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
         "Source": notes.get("simulated"),
         "Channel": notes.get("channel"),
         "Rate": notes.get("fs") or f"{facts['fs']:.6g} Hz.",
+        "Rows": notes.get("rows"),
         "Length": f"{facts['duration_s']:.1f} s: {facts['n_samples']} samples, "
         f"{facts['n_missing']} missing",
         "Motion": notes.get("motion"),

@@ -5,6 +5,7 @@ import os
 import re
 from pathlib import Path
 
+from ppgml.io.formats.motion_file import motion_name
 from ppgml.io.names import role_of
 from ppgml.io.paths import natural_order
 from ppgml.io.recording import recording_files
@@ -20,13 +21,15 @@ _NO_RECORDING = re.compile(
 def recordings_in(folder: str) -> list[str]:
     """The files in and below a folder, in natural order, but for those that are no recordings.
 
-    A WFDB record is listed by its header alone, without signal files, segments or annotations.
+    A WFDB record is listed by its header alone, without signal files, segments or annotations,
+    and a pulse without the accelerometer's file beside it.
     """
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(filter(_is_wanted, folders), key=natural_order)
         headers = [Path(parent, name) for name in names if name.endswith(".hea")]
         parts = {file.name for header in headers for file in recording_files(header)[1:]}
+        parts.update(motion_name(Path(name)) or "" for name in names)
         records = {header.stem for header in headers}
         for name in sorted(filter(_is_wanted, names), key=natural_order):
             stem, _, suffix = name.rpartition(".")

@@ -16,7 +16,7 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_PPG = re.compile(r"[rif]?ppg|(raw)?ppg\w*|bvp|(photo)?pleth\w*|plth|фпг|脉搏波")
+_PPG = re.compile(r"[rif]?ppg|(raw)?ppg\w*|bvp|(photo)?pleth\w*|plth|plet|фпг|脉搏波")
 _UPRIGHT = re.compile(r"bvp|plethy?|plth")
 _COLOUR = {"ir": "infrared", "nir": "infrared", "grn": "green"} | {name: name for name in COLOURS}
 _JOINED = re.compile(r"^(ppg|raw|led)|(led|raw|val|value|counts?|data|adc)$")  # As in rawir.
@@ -27,7 +27,7 @@ _WAVE = _set("wave waveform signal raw curve sensor")
 _BEAT = _set("hr pulse puls heart hart heartrate")
 _DERIVED = _set(
     "bpm ibi ppi rr rri hrv rate peak peaks onset onsets beats quality sqi status flag flags valid "
-    "label labels annotation annotations artif ambient amb gain drv drive current counter "
+    "label labels annotation annotations artif ambient amb lux gain drv drive current counter "
     "index idx id seq nseq packet marker event events trigger confidence snr std dc perfusion "
     "sequence tag offset baseline"
 )
@@ -64,7 +64,7 @@ _UNITS = {
 }
 _RATE = re.compile(
     r"\b(fs|sr|sf|srate|sfreq|fps|f ?samp\w*|(sampl\w*|samp|frame) ?(rate|freq\w*))\b"
-    r"|^(rate|freq|frequency|hz)$"
+    r"|^samples per (s|sec|second)$|^(rate|freq|frequency|hz)$"
 )
 
 

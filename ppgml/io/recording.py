@@ -13,19 +13,7 @@ import numpy as np
 from ppgml.core.recording import Recording
 from ppgml.errors import InputError, ReadError, check_number
 from ppgml.io.contents import Contents
-from ppgml.io.formats import (
-    bids,
-    biopac,
-    edf,
-    embraceplus,
-    hdf5,
-    matlab,
-    matlab4,
-    numpy_files,
-    parquet,
-    wfdb,
-    xdf,
-)
+from ppgml.io.formats import arrays, bids, biopac, edf, embraceplus, parquet, wfdb, xdf
 from ppgml.io.formats.any_text import read_text, read_workbook
 from ppgml.io.formats.foreign import refuse_foreign
 from ppgml.io.formats.motion_file import motion_file, with_motion
@@ -36,8 +24,7 @@ from ppgml.io.tables.opening import open_table, unpack
 from ppgml.io.text.decoding import Text
 from ppgml.io.to_recording import assemble
 
-_BINARY = {"EDF": edf, "MATLAB": matlab, "HDF5": hdf5, "NumPy": numpy_files, "XDF": xdf}
-_BINARY |= {"EmbracePlus": embraceplus, "MATLAB v4": matlab4, "Biopac": biopac}
+_BINARY = {"EDF": edf, "array": arrays, "EmbracePlus": embraceplus, "XDF": xdf, "Biopac": biopac}
 
 
 class Reader(NamedTuple):

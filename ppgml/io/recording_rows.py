@@ -5,24 +5,23 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from ppgml.core.recording import Recording
 from ppgml.errors import ReadError
-from ppgml.io.formats import hdf5, json_text, matlab, matlab4, numpy_files, parquet
-from ppgml.io.formats.workbook import is_workbook
+from ppgml.io.formats import arrays, json_text
 from ppgml.io.paths import damage_as_error, expanded, first_bytes, naming
 from ppgml.io.pulse_choice import choose_channel
-from ppgml.io.tables.collection import Collection, RowReader
+from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.layouts import collection_in
-from ppgml.io.tables.matrices import matrix_table, transposed
+from ppgml.io.tables.matrices import matrix_table
 from ppgml.io.tables.opening import open_table, unpack
-from ppgml.io.text.decoding import Text
+from ppgml.io.text.decoding import Text, is_text
 from ppgml.io.to_recording import assemble
 
-_ARRAYS = {matlab: "MATLAB", matlab4: "MATLAB", hdf5: "HDF5", numpy_files: "NumPy"}
 _VOTERS = 5  # This many first rows choose the channel for the whole file.
 
 
@@ -43,22 +42,21 @@ def read_rows(
         except ReadError as error:
             yield from [error] * len(rows)
             return
-        # The table gives rows in rising order, so each is held until the last time that it is
-        # wanted.
-        left = Counter(row for row, _ in rows)
-        rising = sorted(left)
-        stream, held = zip(rising, table.rows(rising), strict=True), dict[int, RowReader]()
-        fault: ReadError | None = None
+        # The rows come in rising order, so each is held until the last time that it is wanted.
+        left, held, stream = Counter(row for row, _ in rows), {}, enumerate(table.rows())
+        count, fault = 0, ""
         for row, fs in rows:
             try:
+                while count <= row and (step := next(stream, None)):
+                    count += 1
+                    held.update([step] if left[step[0]] else [])
+            except ReadError as error:
+                fault = str(error)
+            try:
                 with naming(f"{name}, row {row}"), np.errstate(all="ignore"):
-                    while row not in held:
-                        if fault:
-                            raise ReadError(str(fault))
-                        try:
-                            held.update([next(stream)])
-                        except ReadError as error:
-                            fault = error
+                    if row not in held:
+                        size = f"it has {count} row{'s' * (count != 1)}, counted from 0"
+                        raise ReadError(fault or f"{size}. Check the column row")
                     left[row] -= 1
                     with damage_as_error("data"):
                         contents = (held[row] if left[row] else held.pop(row))()
@@ -73,15 +71,10 @@ def open_collection(path: Path, channel: str | int | None, stack: ExitStack) -> 
     """The recordings of a file in any format. Raises if it is not laid out as many."""
     path = unpack(path, stack)[0]
     head = first_bytes(path)
-    if module := next(filter(lambda each: each.detect(head), _ARRAYS), None):
-        with damage_as_error(_ARRAYS[module]):
-            arrays = module.variables(path)
-            found = matrix_table(
-                transposed(arrays) if head.startswith(b"MATLAB 7.3") else arrays, channel
-            )
-    elif not (parquet.detect(head) or is_workbook(path, head)) and json_text.detect(
-        text := Text.open(path)
-    ):
+    if arrays.detect(head):
+        with damage_as_error("array"):
+            found = matrix_table(arrays.variables(path)[1], channel)
+    elif is_text(head) and json_text.detect(text := Text.open(path)):
         found = matrix_table(json_text.variables(text), channel)
     else:
         found = collection_in(open_table(path, stack, None))
@@ -100,7 +93,7 @@ def _channel_of(table: Collection, fs: float | None) -> tuple[str | None, str | 
     """
     votes, notes = Counter[str](), {}
     with suppress(ReadError), damage_as_error("data"), np.errstate(all="ignore"):
-        for read in table.rows(range(_VOTERS)) if table.has_channels else ():
+        for read in islice(table.rows(), _VOTERS) if table.has_channels else ():
             with suppress(ReadError):
                 if len((contents := read()).channels) == 1:
                     break

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ppgml.array_types import Floats
 from ppgml.core.recording import SIMULATED, Recording, seal
 from ppgml.errors import ReadError
 from ppgml.io.channels import companions
-from ppgml.io.contents import Contents
+from ppgml.io.contents import PREVIEW, Contents
 from ppgml.io.limits import MAX_SAMPLES, check_limit
 from ppgml.io.motion import bridged, motion_axes, timed_motion
 from ppgml.io.names import is_ambient
@@ -42,11 +43,18 @@ def assemble(
     signal = axis.place(signal)
     if np.isnan(signal).all():
         raise ReadError(f"channel {chosen.name!r} holds no samples. Check the export")
+    if wanted is None and _are_marks(signal):
+        raise ReadError(
+            f"channel {chosen.name!r} holds only marks among zeros, such as one for each beat, and "
+            "not a pulse wave. Export the wave itself, or name its channel with channel= (--channel)"
+        )
     notes = {
         "format": f"{contents.format}.",
         "channel": f"{choice.note} {contents.remark}".strip(),
         "fs": axis.note,
     }
+    if contents.notes:
+        notes["rows"] = " ".join(dict.fromkeys(contents.notes))
     if contents.offset or any(is_ambient(channel.name) for channel in contents.channels):
         notes["level"] = "The counts include ambient light and an offset, so give no perfusion."
     if any(channel.name == SIMULATED for channel in contents.channels if channel is not chosen):
@@ -72,3 +80,9 @@ def assemble(
         notes=notes,
         warnings=(*contents.warnings, *warnings, *axis.grid.warnings),
     )
+
+
+def _are_marks(signal: Floats) -> bool:
+    """Whether most samples are zero, and the others are several of one value."""
+    marks = signal[:PREVIEW][np.abs(signal[:PREVIEW]) > 0]
+    return 3 < len(marks) < np.sum(signal[:PREVIEW] == 0) and not np.ptp(marks)

@@ -98,6 +98,10 @@ def unwrap(signal: Floats) -> Floats:
     sign = np.sign(steps[at])
     beside = sign * (steps.take(at - 1, mode="clip") + steps.take(at + 1, mode="clip")) / 2
     jumps = np.abs(steps[at])
+    steps[at] = np.nan
+    # A wrap leads from one limit to within a step of the other. A level that merely steps falls
+    # short of the range by the height of the wave.
+    steep = np.nanpercentile(np.abs(steps[:: len(steps) // _MOST_SAMPLES + 1]), 99)
     del steps
     # Across a wrap the wave goes on as it was, so it moves against the jump on both sides. Noise
     # at the limit hides that, but then every jump spans nearly the whole range.
@@ -105,6 +109,7 @@ def unwrap(signal: Floats) -> Floats:
     period = span if chatters else median(jumps - beside)
     if (
         len(at) < 2
+        or span - median(jumps) > steep
         or not (chatters or np.mean(beside >= 0) < 0.4)
         or not 0.9 < period / span < 1.25
     ):

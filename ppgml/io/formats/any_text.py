@@ -6,7 +6,6 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Contents, joined
 from ppgml.io.formats import (
     biopac_text,
-    biosppy,
     emotibit,
     empatica,
     json_text,
@@ -23,7 +22,7 @@ from ppgml.io.tables.opening import sheet_table, sheet_text
 from ppgml.io.tables.remarks import stated_rate
 from ppgml.io.text.decoding import Text
 
-_NAMED = (json_text, opensignals, biosppy, polar, shimmer, emotibit, empatica, siemens, biopac_text)
+_NAMED = (json_text, opensignals, polar, shimmer, emotibit, empatica, siemens, biopac_text)
 _SHORTEST = 16  # A sheet with fewer samples holds remarks, if another has more.
 
 

@@ -34,7 +34,7 @@ def read(path: Path) -> Contents:
     channels, warnings = _series([each["bvp"] for each in sensors], {"values": "BVP"})
     if not channels:
         raise ReadError("it holds no blood volume pulse. Check that the wristband recorded BVP")
-    channels[0].stated_kind = "unknown"
+    channels[0].stated_kind = "light"  # Unlike the E4's, this BVP falls with each beat.
     axes = {axis: f"ACC {axis}" for axis in "xyz"}
     channels += _series([each.get("accelerometer") for each in sensors], axes)[0]
     return Contents("Empatica EmbracePlus, known by its Avro schema", channels, warnings=warnings)

@@ -4,7 +4,6 @@ A packet is ``milliseconds,number,count,tag,version,reliability,value,...``, and
 of its last value.
 """
 
-import math
 import re
 from array import array
 from collections import defaultdict
@@ -17,6 +16,7 @@ from ppgml.io.limits import MAX_SAMPLES, check_limit
 from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.cells import number
 from ppgml.io.text.decoding import Text
+from ppgml.io.timing.stamps import of_packets
 
 _TAGS = ("PI", "PR", "PG")  # Infrared, red and green.
 _AXES = ("AX", "AY", "AZ")
@@ -68,7 +68,7 @@ def _read_raw(text: Text) -> Contents:
                 damaged += 1
             elif samples:
                 values[tag].extend(samples)
-                stamps[tag].extend([math.nan] * (len(samples) - 1) + [float(stamp)])
+                stamps[tag].extend([float(stamp), len(samples)])
         check_limit(sum(map(len, values.values())), MAX_SAMPLES, "samples")
     if values.keys().isdisjoint(_TAGS):
         raise ReadError("it is an EmotiBit stream with no PI, PR or PG packets. Record with PPG on")
@@ -86,7 +86,7 @@ def _sensor(
     for tag in filter(values.__contains__, tags):
         # The file may end between the packets of one moment; the colours stay together if so.
         size = shortest if len(values[tag]) - shortest <= 32 else len(values[tag])
-        times = _spread(np.frombuffer(stamps[tag]))[:size]
+        times = of_packets(*np.frombuffer(stamps[tag]).reshape(-1, 2).T)[:size]
         clock = next((c for known, c in clocks if _together(known, times)), None)
         clock = clock or from_array("packet time", times, stated_role="time", unit_s=1e-3)
         clocks.append((times, clock))
@@ -97,11 +97,3 @@ def _sensor(
 def _together(one: np.ndarray, other: np.ndarray) -> bool:
     """Whether two colours have the same samples; their packets may be cut differently."""
     return one.shape == other.shape and np.percentile(np.abs(one - other), 99) < 20
-
-
-def _spread(stamps: np.ndarray) -> np.ndarray:
-    """A time for each sample, counted back from its packet's stamp, so a lost packet is one gap."""
-    last = np.flatnonzero(np.isfinite(stamps))
-    step = np.median(np.diff(stamps[last]) / np.diff(last)) if len(last) > 1 else 0.0
-    own = last[np.searchsorted(last, np.arange(len(stamps)))]
-    return stamps[own] - step * (own - np.arange(len(stamps)))

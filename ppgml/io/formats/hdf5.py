@@ -1,6 +1,8 @@
 """MATLAB v7.3 and other HDF5 files. Links to other files are never followed."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -8,27 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ppgml.io.contents import Contents
 from ppgml.io.formats.matlab import PLAIN_OBJECTS, as_texts, indexed, joined_texts
-from ppgml.io.formats.variables import Variable, as_contents
+from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import MAX_DEPTH, MAX_TABLE_BYTES, MAX_VARIABLES, check_limit
 from ppgml.io.names import names_rate
-
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-
-
-def detect(head: bytes) -> bool:
-    """Whether HDF5 begins at once, or after MATLAB's header."""
-    return _SIGNATURE in (head[:8], head[512:520]) or head.startswith(b"MATLAB 7.3")
-
-
-def read(path: Path) -> Contents:
-    """Every numeric vector and matrix, named by its path."""
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
-        name = "A MATLAB v7.3 file" if file.userblock_size else "An HDF5 file"
-        return as_contents(f"{name}, known by its header", _walk(path, file, (), 0, count()))
 
 
 def variables(path: Path) -> Iterator[Variable]:
@@ -36,7 +21,11 @@ def variables(path: Path) -> Iterator[Variable]:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        yield from _walk(path, file, (), 0, count())
+        for each in _walk(path, file, (), 0, count()):
+            if file.userblock_size:  # MATLAB stores its arrays with their axes reversed.
+                get = partial(lambda get, index: np.transpose(get(index[::-1])), each.get)
+                each = replace(each, shape=each.shape[::-1], get=get)
+            yield each
 
 
 def _walk(
@@ -46,6 +35,7 @@ def _walk(
     import h5py
 
     check_limit(depth, MAX_DEPTH, "levels of nesting")
+    path = (*path, title) if (title := _title(node)) and title not in path else path
     check_limit(next(visits), MAX_VARIABLES, "variables")
     for key in filter(names_rate, node.attrs):
         rate = np.asarray(node.attrs[key])
@@ -86,6 +76,14 @@ def _walk(
     for name in node.dtype.names or ():  # A table, as h5py and PyTables write one.
         if node.dtype[name].kind in "iuf" and name not in ("real", "imag"):
             yield Variable((*path, name), node.shape, partial(_get, source, node.ref, field=name))
+
+
+def _title(node: Any) -> str:
+    """The name that a node's attributes give it, which may be all that tells of its sensor."""
+    keys = (key for key in node.attrs if re.fullmatch("(?i)(channel_?)?(name|label|title)", key))
+    texts = (node.attrs[key] for key in keys)
+    title = next((text for text in texts if isinstance(text, str | bytes)), "")
+    return title.decode("utf-8", "replace") if isinstance(title, bytes) else title
 
 
 def _get(source: Path, reference: Any, index: tuple, field: str = "") -> np.ndarray:

@@ -31,12 +31,14 @@ def series_in(value: Any, path: Keys = (), depth: int = 0) -> Iterator[Variable]
     if isinstance(value, dict):
         kinds = set(map(type, value.values())) - {type(None)}
         if len(value) >= _KEYED and len(kinds) == 1 and not any(map(_says_something, value)):
-            stamps = _vector(list(value))
-            if stamps is not None and (
-                is_stamp(next(iter(value))) or np.median(np.diff(stamps)) != 1
-            ):
-                yield from series_in(list(value), (*path[: -1 if float in kinds else None], "time"))
-            yield from series_in(list(value.values()), path, depth + 1)
+            # JSON gives keys no order, and many writers sort them as text: "0", "1", "10".
+            keys, is_dated = list(value), is_stamp(next(iter(value)))
+            if not is_dated and len({re.sub(r"[-\d.]+", "", key) for key in keys}) == 1:
+                keys.sort(key=lambda key: _number(re.sub(r"^\D*?(?=-?\d)|\D*$", "", key)))
+            stamps = _vector(keys)
+            if stamps is not None and (is_dated or np.median(np.diff(stamps)) != 1):
+                yield from series_in(keys, (*path[: -1 if float in kinds else None], "time"))
+            yield from series_in([value[key] for key in keys], path, depth + 1)
         else:
             for key, inner in value.items():
                 yield from series_in(inner, (*path, key), depth + 1)
@@ -200,7 +202,7 @@ def _spread(stamps: Floats, sizes: np.ndarray) -> Floats:
     The grid expects repeated stamps of short packets. Long ones are timed evenly, apart from
     losses.
     """
-    if np.median(sizes) < 64 and len(sizes) >= 8:
+    if (np.median(sizes) < 64 and len(sizes) >= 8) or (np.diff(stamps) < 0).any():
         return np.repeat(stamps, sizes)
     spans, before = np.diff(stamps), sizes[:-1]
     usual = np.quantile(spans / before, 0.5, method="lower")

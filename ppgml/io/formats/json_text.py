@@ -8,7 +8,7 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats.json_series import series_in
 from ppgml.io.formats.variables import Variable, find_channels
-from ppgml.io.limits import MAX_DEPTH, MAX_PARSED_BYTES, check_limit
+from ppgml.io.limits import MAX_DEPTH, check_limit
 from ppgml.io.text.decoding import Text
 
 # One flat array, or an array on each line, is read as a row of text.
@@ -42,13 +42,7 @@ def variables(text: Text) -> list[Variable]:
 
 def _parse(text: Text) -> tuple[Any, list[str]]:
     """The one value of a document, or a list of those on its lines; and any warnings."""
-    check_limit(text.size, MAX_PARSED_BYTES, "bytes of JSON")
-    pieces, size = [], 0
-    for piece in text.pieces():
-        check_limit(size := size + len(piece), MAX_PARSED_BYTES, "bytes of JSON")
-        pieces.append(piece)
-    whole = "".join(pieces)
-    del pieces
+    whole = text.whole("bytes of JSON")
     try:
         try:
             values = _values(whole)

@@ -56,6 +56,8 @@ def read(variables: list[Variable]) -> Contents:
                 break
         return spliced(parts, fs)
 
+    if any(len(set(own[kept])) > 1 for own, kept in zip(rates, filled, strict=True)):
+        warnings.append("Its blocks differ in rate, and the slower ones were interpolated.")
     titles = named["titles"].texts if "titles" in named else ()
     channels = []
     for at in map(int, np.flatnonzero(filled.any(axis=1))):

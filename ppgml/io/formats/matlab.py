@@ -1,7 +1,7 @@
-"""MATLAB files of version 5 to 7, with tables, and structs and cells at any depth up to the limit.
+"""MATLAB files up to version 7, with tables, and structs and cells at any depth up to the limit.
 
-SciPy's reader takes whatever memory a file asks for, and a damaged file can crash the process.
-The same holds for mat-io, which builds on it to read tables.
+From version 5 on, SciPy's reader takes whatever memory a file asks for, and a damaged file can
+crash the process. The same holds for mat-io, which builds on it to read tables.
 """
 
 import math
@@ -15,9 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ppgml.errors import ReadError
-from ppgml.io.contents import Contents
-from ppgml.io.formats import labchart
-from ppgml.io.formats.variables import Variable, as_contents
+from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import (
     MAX_DEPTH,
     MAX_UNPACKED_BYTES,
@@ -46,22 +44,23 @@ PLAIN_OBJECTS = ("string", "datetime", "duration", "categorical", "function_hand
 _COMPLEX = 0x800
 
 
-def detect(head: bytes) -> bool:
-    """Whether a file has the version and byte-order fields of this format."""
-    return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
-
-
-def read(path: Path) -> Contents:
-    """Every numeric vector and matrix, named by its path."""
-    if labchart.detect(found := list(variables(path))):
-        return labchart.read(found)
-    return as_contents("A MATLAB v5 file, known by its header", found)
-
-
 def variables(path: Path) -> Iterator[Variable]:
     """Every array and list of texts."""
     data = memoryview(np.memmap(path, mode="r"))  # type: ignore[arg-type]
     return _Parser("<" if data[126:128] == b"IM" else ">", len(data)).variables(data[128:])
+
+
+def version_4(path: Path) -> Iterator[Variable]:
+    """The same of a file of version 4, which LabChart still writes. SciPy reads it in Python."""
+    from scipy.io import loadmat
+
+    with path.open("rb") as file:
+        found = loadmat(file)
+    for name, values in found.items():
+        if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+            yield Variable((name,), texts=tuple(text.strip(" \0") for text in values.tolist()))
+        elif isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
+            yield Variable((name,), values.shape, values.__getitem__)
 
 
 class _Parser:

@@ -1,7 +1,6 @@
 """NumPy's .npy and .npz files. Pickled objects in them are never loaded."""
 
 import math
-import re
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
@@ -12,27 +11,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ppgml.errors import ReadError
-from ppgml.io.contents import Contents
-from ppgml.io.formats.variables import Variable, as_contents
+from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, check_limit, check_unpacked
-from ppgml.io.paths import first_bytes
 
 _PICKLED = (
     "it holds pickled Python objects, which are never loaded because they can run code. "
     "Save plain arrays, as with numpy.savez(path, ppg=signal, fs=rate)"
 )
-
-
-def detect(head: bytes) -> bool:
-    """Whether this is an .npy or .npz file."""
-    return bool(re.match(rb"(?s)\x93NUMPY|PK\x03\x04.{26}[^\0]{1,255}?\.npy", head))
-
-
-def read(path: Path) -> Contents:
-    """The columns or fields of an array, or the arrays of an archive."""
-    is_archive = first_bytes(path).startswith(b"PK")
-    kind = "archive, known by its members" if is_archive else "array, known by its header"
-    return as_contents(f"A NumPy {kind}", variables(path))
 
 
 def variables(path: Path) -> list[Variable]:

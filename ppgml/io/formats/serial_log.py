@@ -1,7 +1,7 @@
 """What a serial terminal saves: a time before each line, or a label before each value.
 
-For example ``[12:00:01.250] 512``, ``12:00:01.250 -> 512,498``, ``red=512, ir=498`` and
-``R[512] IR[498]``. The lines are rewritten as a table.
+For example ``[12:00:01.250] 512``, ``12:00:01.250 -> 512,498``, ``red=512, ir=498``,
+``R[512] IR[498]`` and ``S512``. The lines are rewritten as a table.
 """
 
 import re
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from ppgml.io.contents import Contents
 from ppgml.io.formats import max3010x
 from ppgml.io.tables.columns import text_columns
-from ppgml.io.text.cells import is_number
+from ppgml.io.text.cells import is_number, is_value
 from ppgml.io.text.decoding import Text
 
 _TIME = re.compile(
@@ -19,10 +19,15 @@ _TIME = re.compile(
     r"([\d/ T-]{0,11}\d\d:\d\d:[\d.]{2,12}): )[\s:,;>]*(?:[^\x00-\x7f]{1,4}(?=[-\d]))?"
 )
 _WITH_STEP = re.compile(r"^\[([\d:]{1,12}\.\d{6}) \d{1,6}\.\d{6}\]")  # As grabserial writes it.
-_PRINTED = re.compile(r"\s*(?:b'([-\d., ]+)(?:\\[rn])*'|\(([-\d., ]+)\)|\[([-\d., ]+)\])\s*")
+_PRINTED = re.compile(
+    r"\s*(?:b'([-\d., ]+)(?:\\[rn])*'|\(([-\d.]+,[-\d., ]*)\)|\[([-\d., ]+)\])\s*"
+)
 _LABELLED = re.compile(
     r"(?<!\w)([^\W\d][\w ]{0,30}?) ?[=:\[]\s{0,8}([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)(?![\d:.])"
 )
+
+
+_PREFIXED = re.compile(r"\s*([A-Za-z])(-?\d+(?:\.\d+)?)\s*")  # As in S512.
 
 
 def _sample(text: Text) -> list[str]:
@@ -35,11 +40,9 @@ def _parted(line: str) -> tuple[str, str]:
     if printed := _PRINTED.fullmatch(line):  # A tuple, a list or bytes, as Python prints them.
         return "", printed[1] or printed[2] or printed[3]
     line = line.rstrip("␍␊")  # CuteCom shows the line ends.
-    line = _WITH_STEP.sub(r"[\1]", line)
-    found = _TIME.match(line)
-    return (
-        ((found[1] or found[2] or found[3]).strip(), line[found.end() :]) if found else ("", line)
-    )
+    found = _TIME.match(line := _WITH_STEP.sub(r"[\1]", line))
+    time, rest = (found[1] or found[2] or found[3], line[found.end() :]) if found else ("", line)
+    return time.strip(), "=".join(pair.groups()) if (pair := _PREFIXED.fullmatch(rest)) else rest
 
 
 def _is_timed(parts: list[tuple[str, str]]) -> bool:
@@ -52,10 +55,16 @@ def _is_timed(parts: list[tuple[str, str]]) -> bool:
 def detect(text: Text) -> bool:
     """Whether the lines have a time in front, labelled values, or Python's brackets."""
     sample = _sample(text)
-    if len(sample) < 3 or not re.search(r"[=:\[>(']", "".join(sample)):
+    if len(sample) < 3 or not re.search(r"(?m)[=:\[>(']|^[A-Za-z]-?\d", "\n".join(sample)):
         return False
-    marked = (_LABELLED.match(line.lstrip(" \t>")) or _PRINTED.fullmatch(line) for line in sample)
-    return _is_timed([*map(_parted, sample)]) or sum(map(bool, marked)) > 0.6 * len(sample)
+    parts = [_parted(line) for line in sample]
+    marked = [
+        _LABELLED.match(rest.lstrip(" \t>")) or _PRINTED.fullmatch(line)
+        for line, (_, rest) in zip(sample, parts, strict=True)
+    ]
+    # Brackets beside bare numbers are an accountant's minus, and A123 beside 9F0C is hexadecimal.
+    bare = sum(is_value(line) for line, mark in zip(sample, marked, strict=True) if not mark)
+    return _is_timed(parts) or sum(map(bool, marked)) > max(0.6 * len(sample), 20 * bare)
 
 
 def read(text: Text) -> Contents:

@@ -13,7 +13,7 @@ from ppgml.io.text.decoding import Text
 _TICK_S = 0.0025
 _RATES_HZ = (50, 100, 200, 400)
 _FIRST_MARK = 5000  # Samples have 12 bits; 5000 and 6000 mark the beats that the scanner found.
-_TEXT_BEGINS, _TEXT_ENDS, _END = "5002", "6002", "5003"
+_REMARK = re.compile(r"(?s)(?<!\S)5002\s(.*?)(?:(?<!\S)6002(?!\S)|\Z)")
 _SETTINGS = re.compile(r"\s*(?:(?:\d{1,3} ){4,5}(?=5002 )|1 2 40 280 |1 1 2 40 280 |1 \d 20 2 )")
 _TICKED = re.compile(r"(?im)^[ \t]*(?:ACQ_TIME_TICS\s+CHANNEL|Time_tics[ \t]+(\w+))\b")
 _OTHER_LOG = "it is a Siemens log of {}, not of the pulse. Use the {} file of the same scan"
@@ -22,7 +22,7 @@ _OTHER_LOG = "it is a Siemens log of {}, not of the pulse. Use the {} file of th
 def detect(text: Text) -> bool:
     """Whether the text has the settings of the monitoring unit, or a column of scanner ticks."""
     top = text.head[:2000]
-    is_stream = _SETTINGS.match(top) and re.search(r" 500[023]\s", text.head)
+    is_stream = _SETTINGS.match(top) and re.search(r"\s500[023]\b", text.head)
     return bool(is_stream or _TICKED.search(top) or "LogDataType" in top)
 
 
@@ -55,7 +55,7 @@ def _read_stream(text: Text) -> Contents:
     """The pulse of the monitoring unit's log, at the rate that it states or its footer implies."""
     settings = _SETTINGS.match(text.head)
     assert settings
-    samples, remarks, footer = _separate(text, settings.end())
+    samples, remarks, footer = _separate(text.whole("bytes in a Siemens log")[settings.end() :])
     kind = re.search(r"(?:LOGVERSION_|Logging )([A-Z]{3,5})", remarks)
     other = text.suffix[1:].upper() if text.suffix in (".resp", ".ecg", ".ext", ".ext2") else ""
     if not kind and not text.suffix.startswith(".pul"):
@@ -65,44 +65,37 @@ def _read_stream(text: Text) -> Contents:
     pulse = from_array("PULS", samples, stated_role="ppg", stated_kind="pulse")
     contents = Contents("A Siemens pulse log, known by its first values", [pulse])
     stated = re.search(r"PULS_SAMPLES_PER_SECOND *= *(\d{1,5})", remarks)
-    pulse.fs = float(stated[1]) if stated else None
-    times = [re.search(rf"Log{end}MDHTime: *(\d{{1,9}})\s", footer) for end in ("Start", "Stop")]
-    if not (times[0] and times[1]):
+    times = [int(ms) for ms in re.findall(r"Log(?:Start|Stop)MDHTime: *(\d{1,9})\s", footer)]
+    length_s = (times[1] - times[0]) / 1000 % 86400 if len(times) == 2 else 0.0
+    # The footer's times reach a little past the samples, which tells in a short log.
+    fitting = (fs for fs in _RATES_HZ if abs(len(samples) - fs * length_s) < 0.3 * fs * length_s)
+    if stated:
+        pulse.fs = float(stated[1])
+    elif fs := next(fitting, None):
+        pulse.fs, pulse.fs_source = fs, "the number of samples and the times in the footer"
+    else:
+        pulse.fs, pulse.fs_source = 400 if "LOGVERSION" in remarks else 50, "the log's version"
+        contents.warnings.append(
+            f"The log gives no rate. If it is not {pulse.fs} Hz, pass fs= (--fs)."
+        )
+    if not length_s:
         contents.warnings.append("The log has no footer, so it may have been cut off.")
-    elif length_s := (int(times[1][1]) - int(times[0][1])) / 1000 % 86400:
-        measured = len(samples) / length_s
-        usual = next((fs for fs in _RATES_HZ if abs(measured / fs - 1) < 0.03), None)
-        if not stated:
-            pulse.fs, pulse.fs_source = usual, "the number of samples and the times in the footer"
-        if not usual or usual != pulse.fs:
-            contents.warnings.append(
-                f"The log has {len(samples):,} samples in {length_s:.6g} s, so some may be lost."
-            )
+    elif abs(len(samples) / length_s / pulse.fs - 1) > 0.03:
+        contents.warnings.append(
+            f"The log has {len(samples):,} samples in {length_s:.6g} s, so some may be lost."
+        )
     return contents
 
 
-def _separate(text: Text, start: int) -> tuple[np.ndarray, str, str]:
-    """The samples, the first remarks among them, and the footer."""
-    store, remarks, footer, state, rest = array("d"), "", "", _TEXT_ENDS, ""
-    for piece in text.pieces():
-        done, _, rest = (rest + piece[start:]).replace("\n", " ").rpartition(" ")
-        start = max(start - len(piece), 0)
-        check_limit(len(rest), 2**16, "characters in a value")
-        for at, part in enumerate(re.split(r"(?<!\S)(5002|6002|5003)(?!\S)", done)):
-            if state == _END:
-                footer += f" {part}"[: 4000 - len(footer)]
-            elif at % 2:
-                state = state if (state, part) == (_TEXT_BEGINS, _END) else part
-            elif state == _TEXT_BEGINS:
-                if "uiHwRevision" in part and "uiHwRevision" not in remarks and len(store) < 10_000:
-                    del store[:]  # What came before was kept for training the beat detector.
-                remarks += part[: 100_000 - len(remarks)]
-            elif re.search(r"[^0-9\s]", part):
-                raise ReadError(
-                    "it has text among its samples. Use the log as the scanner saved it"
-                )
-            else:
-                values = np.array(part.split(), dtype=np.float64)
-                store.frombytes(values[values < _FIRST_MARK].tobytes())
-                check_limit(len(store), MAX_SAMPLES, "samples")
-    return np.frombuffer(store), remarks, f"{footer} {rest}\n"
+def _separate(log: str) -> tuple[np.ndarray, str, str]:
+    """The samples, the remarks among them, and the footer of a log without its settings."""
+    parts = _REMARK.split(log)
+    remarks = " ".join(parts[1::2])
+    # What comes before the hardware's revision was kept for training the beat detector.
+    first = next((at + 1 for at, part in enumerate(parts[:9]) if "uiHwRevision" in part), 0)
+    body, _, footer = " ".join(["", *parts[first::2], ""]).replace("\n", " ").partition(" 5003 ")
+    # A message such as "ACQ FINISHED" may have lost its opening mark.
+    if re.search(r"[^0-9\s]", body := re.sub(r"(?<!\S)[A-Z]+(?!\S)", "", body)):
+        raise ReadError("it has text among its samples. Use the log as the scanner saved it")
+    samples = np.fromstring(body, sep=" ") if body.strip() else np.empty(0)
+    return samples[samples < _FIRST_MARK], remarks, footer

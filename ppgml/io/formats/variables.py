@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ import numpy as np
 from ppgml.array_types import Floats
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
-from ppgml.io.names import Role, is_vague, names_rate, role_of, words
+from ppgml.io.names import Role, is_vague, names_rate, role_of
 from ppgml.io.timing.clocks import link_clocks
+from ppgml.io.timing.ownership import is_foreign, nearest, own_rate
 
 _SHORTEST = 8
 _HOW_TO_SAVE = "save it as a plain vector (for a table, table2struct with 'ToScalar')"
@@ -41,9 +42,8 @@ class Variable:
         return ".".join(self.path)
 
 
-def as_contents(format: str, variables: Iterable[Variable]) -> Contents:
+def as_contents(format: str, found: list[Variable]) -> Contents:
     """The channels among the variables, and word of any variable that had to be passed over."""
-    found = list(islice(variables, MAX_VARIABLES + 1))
     passed = [
         f"{variable.name[:80]!r}, {variable.unread or 'an array of three or more dimensions'}"
         for variable in found
@@ -56,36 +56,31 @@ def as_contents(format: str, variables: Iterable[Variable]) -> Contents:
 
 def find_channels(variables: Iterable[Variable]) -> list[Channel]:
     """A channel for each vector, and for each column of a matrix along its longer side."""
-    found = []
-    for variable in variables:
-        found.append(variable)
-        check_limit(len(found), MAX_VARIABLES, "variables")
+    found = list(islice(variables, MAX_VARIABLES + 1))
+    check_limit(len(found), MAX_VARIABLES, "variables")
     texts = {v.path: v.texts for v in found if v.texts}
-    rates = [
-        (v, float(np.asarray(v.get((0,) * len(v.shape))).item()))
-        for v in found
-        if not (v.texts or v.unread)
-        and math.prod(v.shape) == 1
-        and any(map(names_rate, v.path[-2:]))
-    ]
-    for variable in found:  # BIOPAC's AcqKnowledge states the interval between samples.
-        if variable.path == ("isi",) and texts.get(("isi_units",)) == ("ms",):
-            step_ms = float(np.asarray(variable.get((0,) * len(variable.shape))).item())
-            rates += [(variable, 1000 / step_ms)] if step_ms > 0 else []
-    channels: list[tuple[Variable, Channel]] = []
+    scalars = [v for v in found if not (v.texts or v.unread) and math.prod(v.shape) == 1]
+    rates = [(v.name, _value(v)) for v in scalars if any(map(names_rate, v.path[-2:]))]
+    if texts.get(("isi_units",)) == ("ms",):  # BIOPAC states the interval between samples.
+        rates += [("isi", 1000 / _value(v)) for v in scalars if v.name == "isi" and _value(v) > 0]
+    channels: list[tuple[str, Channel]] = []
     for variable in found:
-        columns = _columns(variable, texts)
-        if len(columns) > 1:
+        if len(columns := _columns(variable, texts)) > 1:
             link_clocks(columns)
-        channels += [(variable, column) for column in columns]
+        channels += [(variable.name, column) for column in columns]
         check_limit(len(channels), MAX_CHANNELS, "channels")
-    clocks = [(v, channel) for v, channel in channels if channel.role == "time"]
-    for variable, channel in channels:
-        if channel.fs is None and (rate := _rate_for(variable, channel, rates)):
-            channel.fs_source, channel.fs = f"the variable {rate[0].name!r}", rate[1]
-        fitting = [pair for pair in clocks if pair[1].size == channel.size]
-        channel.clocks = channel.clocks or [clock for _, clock in _nearest(variable, fitting)]
+    clocks = [channel for _, channel in channels if channel.role == "time"]
+    for path, channel in channels:
+        whole = replace(channel, name=f"{path} {channel.name}", stated_role=channel.role)
+        fitting = [c for c in clocks if c.size == channel.size and not is_foreign(c.name, whole)]
+        channel.clocks = channel.clocks or nearest(whole, [(c.name, c) for c in fitting])
+        if channel.fs is None and (rate := own_rate(whole, rates)):
+            channel.fs_source, channel.fs = f"the variable {rate[0]!r}", rate[1]
     return [channel for _, channel in channels]
+
+
+def _value(scalar: Variable) -> float:
+    return float(np.asarray(scalar.get((0,) * len(scalar.shape))).item())
 
 
 def _role(path: tuple[str, ...]) -> Role:
@@ -139,36 +134,3 @@ def _load(variable: Variable, along: int, at: int, n: int | None) -> Floats:
     values = variable.get(index)
     is_own = values.flags.owndata and values.flags.writeable
     return np.array(values, dtype=np.float64, copy=None if is_own else True)
-
-
-def _nearest(variable: Variable, pairs: list[tuple[Variable, Any]]) -> list[tuple[Variable, Any]]:
-    """The clocks or rates in ``pairs`` that belong to a variable.
-
-    Those named after its sensor come first, and then those that share most of its path. Those of
-    another signal or another record never count.
-    """
-    if not pairs:
-        return []
-    own = {word for part in variable.path for word in words(part)}
-
-    def closeness(other: Variable) -> tuple[int, int] | None:
-        shared = sum(takewhile(bool, map(str.__eq__, variable.path[:-1], other.path[:-1])))
-        apart = other.path[shared:]
-        said = {word for part in apart for word in words(part)}
-        sensors = {w for w in said - {"rate", "n"} if role_of(w) in ("ppg", "motion", "other")}
-        same = role_of("".join(sensors)) == "ppg" == _role(variable.path) or sensors & own
-        if (sensors and not same) or any(part.endswith((")", "}")) for part in apart[:-1]):
-            return None
-        return bool(sensors), shared
-
-    scored = [(score, pair) for pair in pairs if (score := closeness(pair[0])) is not None]
-    best = max((score for score, _ in scored), default=None)
-    return [pair for score, pair in scored if score == best]
-
-
-def _rate_for(
-    variable: Variable, channel: Channel, rates: list[tuple[Variable, float]]
-) -> tuple[Variable, float] | None:
-    """The rate beside a signal, unless those that are equally near disagree."""
-    nearest = _nearest(variable, rates) if channel.role != "time" else []
-    return nearest[0] if len({fs for _, fs in nearest}) == 1 else None

@@ -18,7 +18,7 @@ from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import kind_of, role_of
 
 _MAGIC = b"XDF:"
-_HEADER, _SAMPLES, _CLOCK_OFFSET = 2, 3, 4
+_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 2, 3, 4, 6
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 
@@ -41,7 +41,11 @@ class _Stream:
 
     @cached_property
     def _decoded(self) -> dict[str, np.ndarray]:
-        """The stream as the library decodes it, from a copy of its sound chunks alone."""
+        """The stream as the library decodes it, from a copy of its sound chunks alone.
+
+        It applies the clock offsets, checks the last sample against the footer, and removes the
+        jitter of a regular stream that may not drop samples. Any break of over 1 s stays a gap.
+        """
         check_limit(self.size * self.width, 4 * MAX_SAMPLES, "samples in a stream")
         own = io.BytesIO()
         with self.path.open("rb") as file:
@@ -50,7 +54,7 @@ class _Stream:
                 own.write(file.read(stop - start))
         own.seek(0)
         with library("pyxdf", "an XDF") as pyxdf:
-            return pyxdf.load_xdf(own, dejitter_timestamps=False)[0][0]
+            return pyxdf.load_xdf(own, jitter_break_threshold_samples=0)[0][0]
 
     def load(self, at: int | None, n: int | None) -> Floats:
         """A channel's samples, or with None their stamps."""
@@ -121,12 +125,12 @@ def _survey(path: Path, data: mmap.mmap) -> tuple[list[_Stream], bool]:
                 )
                 check_limit(len(streams), MAX_CHANNELS, "streams")
                 streams[key] = _Stream(path, info, max(width, 0), size * width, [(start, stop)])
-        elif is_sound and stream and tag in (_SAMPLES, _CLOCK_OFFSET):
+        elif is_sound and stream and tag in (_SAMPLES, _CLOCK_OFFSET, _FOOTER):
             if tag == _SAMPLES:
                 count, first = _count(data, at + 6)
                 stamp_bytes = stop - first - count * (1 + stream.sample_bytes)
                 is_sound = 0 <= stamp_bytes <= 8 * count and stamp_bytes % 8 == 0
-            if is_sound := is_sound and (tag == _SAMPLES or length == 22):
+            if is_sound := is_sound and (tag != _CLOCK_OFFSET or length == 22):
                 stream.chunks.append((start, stop))
                 stream.size += count
         if not is_sound:

@@ -118,10 +118,11 @@ def _foreign_files(columns: dict[str, list[Any]], finder: PathFinder) -> list[bo
 
 def _of_collection(path: Path, own: Collection) -> dict[str, list[Any]]:
     """The columns for a table that holds its recordings: its path, each row, and the labels."""
-    if not (count := own.count()):
+    described = own.labels()
+    if not (count := len(described[0][1]) if described else own.count()):
         raise ReadError("it has a header and no rows. Check that the export finished")
     labels = []
-    for typed, cells in own.labels():
+    for typed, cells in described:
         name = re.sub("^unnamed: .*", "", " ".join(typed.split()).lower())
         if name or [*map(as_text, cells)] != [*map(str, range(count))]:
             labels.append((f"source_{name}" if name in _TAKEN else name, cells))

@@ -1,14 +1,10 @@
 """What every layout of many recordings offers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
-
-RowReader = Callable[[], Contents]
 
 
 @dataclass
@@ -20,12 +16,9 @@ class Collection:
     layout : str
         A phrase that says how they are laid out.
     rows : callable
-        Given rising numbers, it gives a function for each that reads the recording. It raises
-        ``no_such_row`` when it comes to a number that is too high.
+        Gives, for each recording in turn, a function that reads it.
     labels : callable
         Gives the name and the cells of each column that describes the recordings.
-    count : callable
-        Gives the number of recordings.
     is_cohort : bool
         False if the rows might as well be the channels of one recording.
     has_channels : bool
@@ -33,25 +26,11 @@ class Collection:
     """
 
     layout: str
-    rows: Callable[[Sequence[int]], Iterator[RowReader]]
-    count: Callable[[], int]
+    rows: Callable[[], Iterable[Callable[[], Contents]]]
     labels: Callable[[], list[tuple[str, list[Any]]]] = list
     is_cohort: bool = False
     has_channels: bool = True
 
-
-def no_such_row(count: int) -> ReadError:
-    """The error for a row past the last."""
-    return ReadError(
-        f"it has {count} row{'s' * (count != 1)}, counted from 0. Check the column row"
-    )
-
-
-def counted(
-    read: Callable[[int], Contents], count: Callable[[], int], rows: Sequence[int]
-) -> Iterator[RowReader]:
-    """``Collection.rows`` for recordings that can be read in any order."""
-    for row in rows:
-        if row >= count():
-            raise no_such_row(count())
-        yield partial(read, row)
+    def count(self) -> int:
+        """The number of recordings."""
+        return sum(1 for _ in self.rows())

@@ -94,8 +94,7 @@ class _Columns:
         if len(self._start) == 1 and not self._start[0][1].any():  # It is short and faultless.
             columns = [self._first[at].copy() for at in wanted]
         else:
-            needed = max((self._column[c] for c in channels if c.role != "motion"), default=0)
-            sifter = Sifter(table, wanted, needed)
+            sifter = Sifter(table, wanted, wanted[0])
             *columns, kinds = _joined(sifter.batches(), len(wanted))
             is_timed = any(channel.clocks or channel.counter for channel in channels)
             kept, notes = samples_among(kinds, is_timed, table.usual_width)

@@ -116,7 +116,7 @@ def keyed_table(text: Text, key: Key) -> Table:
     """
     lines = records(next(text.blocks(), ""), _ANY_SEPARATOR)
     readings = [
-        (at, separator, split(line, separator))
+        (at, separator, split(line, separator) or [""])
         for at, line in enumerate(lines[:50])
         for separator in ",;\t| "
         if separator == "," or separator in line[:2000]

@@ -3,28 +3,25 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
 
 import numpy as np
 
 from ppgml.io.contents import Contents
 from ppgml.io.formats.variables import Variable, find_channels
-from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
+from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import folded, role_of
-from ppgml.io.tables.collection import Collection, counted
+from ppgml.io.tables.collection import Collection
 
 _SHORTEST = 16  # The fewest values that count as a recording.
 _CELLS_AT_ONCE = 2**22
 _ELEMENT = re.compile(r"[({](\d+)[)}]")
 
 
-def matrix_table(variables: Iterable[Variable], channel: str | int | None) -> Collection | None:
+def matrix_table(found: list[Variable], channel: str | int | None) -> Collection | None:
     """The recordings along the first axis of the matrices, if there are any."""
-    found = list(islice(variables, MAX_VARIABLES + 1))
-    check_limit(len(found), MAX_VARIABLES, "variables")
     if table := _elements(found):
         return table
     matrices = [v for v in found if v.shape[:1] > (0,) and math.prod(v.shape[1:]) >= _SHORTEST]
@@ -50,14 +47,7 @@ def matrix_table(variables: Iterable[Variable], channel: str | int | None) -> Co
         return Contents(layout, find_channels([*own, *shared]))
 
     layout = "A matrix with a recording in each row"
-    return Collection(layout, partial(counted, read, lambda: count), lambda: count)
-
-
-def transposed(variables: Iterable[Variable]) -> Iterator[Variable]:
-    """The arrays of a MATLAB v7.3 file, which stores them with their axes reversed."""
-    for each in variables:
-        get = partial(lambda get, index: np.transpose(get(index[::-1])), each.get)
-        yield replace(each, shape=each.shape[::-1], get=get)
+    return Collection(layout, lambda: (partial(read, row) for row in range(count)))
 
 
 def _is_time(variable: Variable) -> bool:
@@ -99,4 +89,4 @@ def _elements(variables: list[Variable]) -> Collection | None:
     def read(row: int) -> Contents:
         return Contents(layout, find_channels([*elements[row], *shared]))
 
-    return Collection(layout, partial(counted, read, lambda: count), lambda: count)
+    return Collection(layout, lambda: (partial(read, row) for row in range(count)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ppgml.errors import ReadError
-from ppgml.io.formats import archives, numpy_files, parquet
+from ppgml.io.formats import archives, arrays, parquet
 from ppgml.io.formats.foreign import refuse_foreign
 from ppgml.io.formats.workbook import is_workbook, read_sheets
 from ppgml.io.paths import damage_as_error, first_bytes
@@ -36,7 +36,7 @@ def _container(path: Path) -> str:
     head = first_bytes(path)
     if not head.startswith(archives.ZIP):
         return "gzip" * head.startswith(archives.GZIP)
-    return "" if is_workbook(path, head) or numpy_files.detect(head) else "zip"
+    return "" if is_workbook(path, head) or arrays.detect(head) else "zip"
 
 
 def open_table(path: Path, stack: ExitStack, encoding: str | None, key: Key | None = None) -> Table:

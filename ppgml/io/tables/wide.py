@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -13,7 +13,7 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents, from_array
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of
-from ppgml.io.tables.collection import Collection, RowReader, no_such_row
+from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.header import WIDE, numbered_run
 from ppgml.io.tables.splitting import SEPARATORS
 from ppgml.io.tables.table import Table, as_text, is_totals
@@ -125,23 +125,11 @@ def _collection(
     def body() -> Iterator[Sequence[Any]]:
         return (cells for _, cells in table.filled_rows() if not is_totals(cells))
 
-    def rows(wanted: Sequence[int]) -> Iterator[RowReader]:
-        stream, passed = body(), 0
-        for row in wanted:
-            while passed <= row:
-                if (cells := next(stream, None)) is None:
-                    raise no_such_row(passed)
-                passed += 1
-            yield partial(read, cells or ())
-
-    @cache
-    def described() -> list[dict[int, Any]]:
-        return [{at: cells[at] for at in names if at < len(cells)} for cells in body()]
-
     def labels() -> list[tuple[str, list[Any]]]:
-        return [(name, [row.get(at) for row in described()]) for at, name in names.items()]
+        rows = [{at: cells[at] for at in names if at < len(cells)} for cells in body()]
+        return [(name, [row.get(at) for row in rows]) for at, name in names.items()]
 
-    return Collection(layout, rows, lambda: len(described()), labels, **facts)
+    return Collection(layout, lambda: (partial(read, cells) for cells in body()), labels, **facts)
 
 
 def _mark(table: Table) -> str:

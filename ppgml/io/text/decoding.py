@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from ppgml.errors import ReadError
-from ppgml.io.limits import MAX_LINE, check_limit
+from ppgml.io.limits import MAX_LINE, MAX_PARSED_BYTES, check_limit
 from ppgml.io.text.code_pages import guess_code_page
 
 BLOCK = 2**20
@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -36,22 +36,34 @@ def find_encoding(head: bytes) -> str:
 
     It is UTF-8 also for text with stray bytes, which are then read as Windows-1252.
     """
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[:4096:2], head[1:4096:2]
-    for zeros, rest, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > 0.7 * len(zeros) and not rest.count(0):
-            return encoding
-    start = head[:16384].rstrip(b"\0")
-    controls = len(start) - len(start.translate(None, _CONTROLS + b"\0"))
-    if controls > max(0.05 * len(start), 8) or (head and not start):
+    if not is_text(head):
         raise ReadError(
             "it is neither text nor a binary format that is known (WFDB, EDF, BDF, MATLAB, HDF5, "
             "NumPy, Parquet, Excel, Biopac, XDF, EmbracePlus, gzip). Export it as CSV, or use "
             "register_reader"
         )
-    return "utf-8" if head.isascii() else guess_code_page(head)
+    return _unicode(head) or ("utf-8" if head.isascii() else guess_code_page(head))
+
+
+def is_text(head: bytes) -> bool:
+    """Whether bytes are text: they have few control codes, and line ends or else many digits.
+
+    Raw samples of 8 or 16 bits may happen to be printable, but are neither lines nor numbers.
+    """
+    text = head.decode(_unicode(head) or "latin-1", "replace").rstrip("\0")
+    start = text[:16384]
+    if len(_CONTROL.findall(start)) > max(0.05 * len(start), 8) or (head and not text):
+        return False
+    has_lines = len(start) < 200 or "\n" in text or "\r" in text or '{"' in start[:20]
+    return has_lines or sum(map(start.count, "0123456789,;\t ")) > len(start) / 2
+
+
+def _unicode(head: bytes) -> str:
+    """The form of Unicode that a byte-order mark or the zeros of UTF-16 show, if any."""
+    even, odd = head[:4096:2], head[1:4096:2]
+    forms = ((odd, even, "utf-16-le"), (even, odd, "utf-16-be"))
+    bare = (form for high, low, form in forms if high.count(0) > 0.7 * len(high) and all(low))
+    return next(chain((form for mark, form in _MARKS if head.startswith(mark)), bare), "")
 
 
 class Text:
@@ -94,7 +106,7 @@ class Text:
         return [line.strip() for line in self.head[:8192].split("\n", 60)[:60] if line.strip()]
 
     def without_lines(self, count: int) -> "Text":
-        """The text with its first ``count`` filled lines made comments, so that line numbers stay."""
+        """The text with its first ``count`` filled lines as comments, so line numbers stay."""
 
         def pieces() -> Iterator[str]:
             stream = self.blocks()
@@ -102,6 +114,11 @@ class Text:
             yield from stream
 
         return Text(pieces, self.size)
+
+    def whole(self, what: str) -> str:
+        """All the text at once, unless it has too many of ``what`` to be parsed in memory."""
+        check_limit(self.size, MAX_PARSED_BYTES, what)
+        return "".join(self.pieces())
 
     def pieces(self) -> Iterator[str]:
         """All the text, cut anywhere."""

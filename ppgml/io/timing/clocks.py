@@ -14,6 +14,7 @@ from ppgml.array_types import Bools, Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
 from ppgml.io.names import counts_samples, counts_ticks, role_of, unit_of, words
+from ppgml.io.timing.ownership import nearest, own_rate
 
 _UNIT_NAMES = {
     1.0: "seconds",
@@ -47,8 +48,14 @@ class Clock(NamedTuple):
 
 
 def is_counter(values: Floats) -> bool:
-    """Whether the values count up by one, perhaps starting again."""
-    return len(values) > 2 and np.mean(np.diff(values) == 1) > 0.85
+    """Whether the values count up or down by one, perhaps starting again."""
+    steps = np.diff(values)
+    return len(values) > 2 and max(np.mean(steps == 1), np.mean(steps == -1)) > 0.85
+
+
+def falls(channel: Channel) -> bool:
+    """Whether a clock or a counter runs backwards, as in a log with the newest row first."""
+    return _typical_step(channel) < 0
 
 
 def is_ramp(values: Floats) -> bool:
@@ -63,7 +70,7 @@ def is_ramp(values: Floats) -> bool:
 def unsteadiness(stamps: Floats) -> float:
     """How unequal the stamps' steps are, from 0 to 1; infinite if most do not advance."""
     steps = np.diff(stamps[np.isfinite(stamps)])
-    if len(steps) == 0 or (typical := np.median(steps)) <= 0:
+    if len(steps) == 0 or not (typical := np.median(steps)):
         return np.inf
     return round(float(np.mean(np.minimum(np.abs(steps / typical - 1), 1))), 3)
 
@@ -87,22 +94,21 @@ def link_clocks(channels: Sequence[Channel]) -> None:
             values = channel.preview
             if is_counter(values) and values[0] < 1e9:
                 channel.stated_role = "other"
-            elif is_ramp(values):
+            elif is_ramp(values) or (is_ramp(-values) and unsteadiness(values) < 0.01):
                 could_be = not timed and (not channel.named or unsteadiness(values) < 0.5)
-                is_clock = could_be or _as_date(channel, _typical_step(channel), 0.25)
+                is_clock = could_be or _as_date(channel, abs(_typical_step(channel)), 0.25)
                 channel.stated_role = "time" if is_clock else "other"
     clocks = [channel for channel in channels if channel.role == "time"]
-    rates = [channel for channel in channels if channel.role == "rate"]
+    stated = ((c.name, np.unique(c.preview)) for c in channels if c.role == "rate")
+    rates = [(name, float(values[0])) for name, values in stated if len(values) == 1]
     counters = (c for c in channels if c.named and counts_samples(c.name) and is_counter(c.preview))
-    counter = next(counters, None)
-    stamped = {clock: _filled(clock) for clock in clocks[:32]} if len(clocks) > 1 else {}
-    left = None
+    counter, left = next(counters, None), None
     for channel in channels:
-        left = channel if channel in stamped else left
-        channel.clocks = _own(channel, stamped, left) if stamped else clocks
+        left = channel if channel in clocks else left
+        channel.clocks = _own(channel, clocks[:32], left) if len(clocks) > 1 else clocks
         channel.counter = counter
-        if len(rates) == 1 and len(stated := np.unique(rates[0].preview)) == 1:
-            channel.fs, channel.fs_source = float(stated[0]), f"column {rates[0].name!r}"
+        if rate := own_rate(channel, rates):
+            channel.fs_source, channel.fs = f"column {rate[0]!r}", rate[1]
 
 
 def _filled(channel: Channel) -> Bools:
@@ -110,26 +116,20 @@ def _filled(channel: Channel) -> Bools:
     return np.isfinite(channel.load(PREVIEW)[:PREVIEW])
 
 
-def _own(channel: Channel, clocks: dict[Channel, Bools], left: Channel | None) -> list[Channel]:
+def _own(channel: Channel, clocks: list[Channel], left: Channel | None) -> list[Channel]:
     """The clocks of one signal, where a table sets several signals side by side.
 
-    They are filled in the same rows, or named after it, or the nearest to its left of several
+    They are named after it, or filled in the same rows, or the nearest to its left of several
     with one name.
     """
     filled = _filled(channel)
-    is_repeated = left and sum(words(c.name) == words(left.name) for c in clocks) > 1
-    sensors = {word for word in words(channel.name) if role_of(word) != "unknown"}
+    is_repeated = left and left.named and sum(words(c.name) == words(left.name) for c in clocks) > 1
 
-    def fit(clock: Channel) -> tuple[bool, bool, bool]:
-        stamped = clocks[clock]
-        same_rows = (
-            stamped.shape == filled.shape and np.sum(stamped != filled) <= 0.02 * filled.sum()
-        )
-        is_left = bool(is_repeated) and clock is left and clock.named
-        return bool(same_rows), not sensors.isdisjoint(words(clock.name)), is_left
+    def fit(clock: Channel) -> tuple[bool, bool]:
+        same_rows = np.sum(_filled(clock) != filled) <= 0.02 * filled.sum()
+        return bool(same_rows), bool(is_repeated) and clock is left
 
-    fits = [fit(clock) for clock in clocks]
-    return [clock for clock, found in zip(clocks, fits, strict=True) if found == max(fits)]
+    return nearest(channel, [(clock.name * clock.named, clock) for clock in clocks], fit)
 
 
 def choose_clock(candidates: Sequence[Channel]) -> Clock:
@@ -180,10 +180,9 @@ def _with_unit(channel: Channel) -> Clock:
     The unit is taken from the format, the name, or the stamps' having the size of a date. Failing
     those it is guessed as the metric unit that gives a plausible rate.
     """
-    stamps, name, step = channel.preview, channel.name, _typical_step(channel)
+    stamps, name, step = channel.preview, channel.name, abs(_typical_step(channel))
     if not step > 1e-200:
-        way = "run backwards" if step < 0 else "do not advance"
-        raise ReadError(f"the times in {name!r} {way}")
+        raise ReadError(f"the times in {name!r} do not advance")
     if unit := channel.unit_s:
         return Clock(channel, unit, step * unit, f"the times in {name!r}")
     unit, dated = unit_of(name), _as_date(channel, step, 5)
@@ -205,7 +204,7 @@ def _with_unit(channel: Channel) -> Clock:
             doubt = (
                 f"Nothing says what {name!r} counts; it was {taken}. If the rate is not "
                 f"about {1 / (step * unit):.3g} Hz, pass fs= (--fs)."
-            ) * (is_whole and (is_nameless or step < 5))  # Ticks and packets rise in small steps.
+            ) * is_whole  # Whole numbers may be the ticks of any oscillator.
             phrase = f"{name!r}, {taken}, the only unit that gives a usual rate"
             return Clock(channel, unit, step * unit, phrase, True, doubt)
     raise ReadError(f"the unit of {name!r} cannot be told")

@@ -208,6 +208,8 @@ def _pace(times: Floats) -> _Pace:
     # The tick is the median rise weighted by its length, so that the many tiny steps within a
     # packet do not count.
     tick = float(rises[np.searchsorted(np.cumsum(rises), rises.sum() / 2)])
+    if delay := _packet_delay(usual, median):
+        return _Pace(float(usual.mean()), delay, coarse=True, uneven=False)
     # The stamps are coarse if over 5 % of the steps are far shorter than a tick. A step of 2.5
     # ticks or more holds a loss, and stays out of the mean.
     if np.mean(usual < 0.15 * tick) > 0.05 or _is_rounding(usual, median):
@@ -233,6 +235,18 @@ def _pace(times: Floats) -> _Pace:
 def _scatter(values: Floats) -> float:
     """The mean absolute deviation from the median."""
     return float(np.mean(np.abs(values - np.median(values))))
+
+
+def _packet_delay(steps: Floats, median: float) -> float:
+    """By how much the delays of packets differ, where a sender dates their samples back; else 0.
+
+    Such stamps are even within a packet, and jump between packets. A loss can only make them jump
+    ahead, so the jumps back, which last for more than one stamp, show how far a delay can reach.
+    """
+    errors = steps - median
+    back = -(errors[1:-1] + np.maximum(errors[:-2], 0) + np.maximum(errors[2:], 0))
+    is_even = np.mean(np.abs(errors) < 0.25 * median) > 0.5 and abs(errors.mean()) < 0.1 * median
+    return max(float(back.max()), median) if is_even and np.sum(back > median / 2) > 1 else 0.0
 
 
 def _is_smoothed(steps: Floats, median: float) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ppgml.array_types import Floats
+from ppgml.array_types import Floats, Ints
 from ppgml.errors import ReadError
 
 LONGEST_PACKET_S = 2.5  # A longer step between stamps is always a gap.
@@ -14,6 +14,39 @@ _CHUNK = 2**20
 def chunks(n: int) -> Iterator[tuple[int, int]]:
     """Starts and stops that cover ``n`` items."""
     return ((start, min(start + _CHUNK, n)) for start in range(0, n, _CHUNK))
+
+
+def of_packets(stamps: Floats, sizes: Floats) -> Floats:
+    """A stamp for each sample, counted back from its packet's, so that a lost packet is one gap."""
+    sizes = sizes.astype(np.int64)
+    step = np.nanmedian(np.abs(np.diff(stamps)) / sizes[1:]) if len(sizes) > 1 else 0.0
+    behind = np.repeat(np.cumsum(sizes), sizes) - 1 - np.arange(sizes.sum())
+    return np.repeat(stamps, sizes) - step * behind
+
+
+def time_order(stamps: Floats, samples: Floats, falls: bool) -> Ints | None:
+    """The order in which a table's rows were sampled; None if it is that of the file.
+
+    Rows whose clock ``falls`` are newest first, and are reversed. Rows that are out of order are
+    sorted only if that mends the wave where it joins them, and opens no gap: a stamp that is merely
+    late, or a clock that starts again, must not shuffle good samples.
+    """
+    if not (stamps[1:] < stamps[:-1]).any():
+        return None
+    plain, by_time = (
+        np.arange(len(stamps))[:: -1 if falls else 1],
+        np.argsort(stamps, kind="stable"),
+    )
+
+    def roughness(order: Ints, other: Ints) -> float:
+        """The size of the steps between rows that follow each other in ``order`` alone."""
+        is_own = np.diff(np.argsort(other)[order]) != 1
+        return float(np.nansum(np.abs(np.diff(samples[order]))[is_own]))
+
+    is_tight = np.diff(stamps[by_time]).max() <= np.diff(stamps[plain]).max()
+    if is_tight and roughness(by_time, plain) < 0.5 * roughness(plain, by_time):
+        return by_time
+    return plain if falls else None
 
 
 def as_seconds(stamps: Floats, unit_s: float) -> Floats:

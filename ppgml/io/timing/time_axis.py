@@ -5,16 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppgml.array_types import Bools, Floats
+from ppgml.array_types import Bools, Floats, Ints
 from ppgml.core.recording import seal
 from ppgml.dsp.detection.periodicity import CLEAR, FAINT, pulse_strength
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
-from ppgml.io.timing.clocks import Clock, choose_clock, rough_rate, unsteadiness
+from ppgml.io.timing.clocks import Clock, choose_clock, falls, rough_rate, unsteadiness
 from ppgml.io.timing.counters import grid_by_count
 from ppgml.io.timing.grid import Grid, find_grid, gap_warning
+from ppgml.io.timing.ownership import is_foreign
+from ppgml.io.timing.stamps import time_order
 
+Rows = Bools | Ints | slice
 _AGREEMENT = 0.02
+_REORDERED = "the rows were not in the order of their times, and were put in it"
 # The values with which Siemens scanners mark events among the samples.
 _MARKS = (5000, 5002, 5003, 6000, 6002)
 
@@ -26,7 +30,7 @@ class TimeAxis(NamedTuple):
     """
 
     grid: Grid
-    rows: Bools | slice
+    rows: Rows
     start_s: float
     own_fs: float
     note: str = ""
@@ -46,7 +50,9 @@ def stamped_axis(clock: Clock, samples: Floats, counter: Channel | None = None) 
     """The axis that a clock's stamps give to the samples beside them."""
     stamps = clock.channel.load(None)
     rows = _own_rows(samples, stamps)
-    stamps = stamps[rows]
+    stamps, remark = stamps[rows], ""
+    if (order := time_order(stamps, samples[rows], falls(clock.channel))) is not None:
+        rows, stamps, remark = np.arange(len(samples))[rows][order], stamps[order], _REORDERED
     if not len(stamps):
         raise ReadError("it has no time stamps")
     if abs(stamps[len(stamps) // 2]) > 1e8:
@@ -54,7 +60,7 @@ def stamped_axis(clock: Clock, samples: Floats, counter: Channel | None = None) 
     start_s = float(stamps[np.isfinite(stamps[:PREVIEW]).argmax()]) * clock.unit_s
     grid = counter and _counted(clock, stamps, counter.load(None)[rows])
     grid = grid or find_grid(stamps, clock.unit_s)
-    return TimeAxis(grid, rows, start_s, grid.fs)
+    return TimeAxis(grid, rows, start_s, grid.fs, remark)
 
 
 def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
@@ -75,7 +81,7 @@ def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
     return grid
 
 
-def _without_marks(samples: Floats, fs: float) -> tuple[Bools | slice, Grid]:
+def _without_marks(samples: Floats, fs: float) -> tuple[Rows, Grid]:
     """Leave out the event marks that Siemens scanners put among counts of 12 bits."""
     high = samples[:PREVIEW][samples[:PREVIEW] > 4095]
     if not 0 < len(high) < min(len(samples), PREVIEW) / 8 or not np.isin(high, _MARKS).all():
@@ -85,7 +91,7 @@ def _without_marks(samples: Floats, fs: float) -> tuple[Bools | slice, Grid]:
     return ~is_mark, Grid(fs, warnings=[told])
 
 
-def _own_rows(samples: Floats, stamps: Floats) -> Bools | slice:
+def _own_rows(samples: Floats, stamps: Floats) -> Rows:
     """The rows of a signal that shares its table with a longer, faster or interleaved one."""
     filled = ~np.isnan(samples)
     count, runs = np.count_nonzero(filled), np.count_nonzero(filled[1:] > filled[:-1])
@@ -125,7 +131,8 @@ class Timing:
         if self._stated:
             if abs(fs / self._stated - 1) > 0.2:
                 raise ReadError(f"the unit of {name!r} is unknown, and none fits the stated rate")
-        elif not (clock.channel.preview % 1).any():
+            return clock._replace(warning="")
+        if not (clock.channel.preview % 1).any():
             samples, fs = self._channel.preview, rough_rate(self._channel)
             rates = [
                 fs * factor for factor in (1 / 30, 1 / 10, 3, 10, 30) if 10 < fs * factor < 4500
@@ -141,7 +148,7 @@ class Timing:
     def settle(self, signal: Floats) -> TimeAxis:
         """The signal's time axis: by the given rate, else the stamps, else the stated rate."""
         channel, clock, given, stated = self._channel, self._clock, self._given, self._stated
-        axis, trouble = None, self._trouble
+        axis, trouble, doubts = None, self._trouble, []
         try:
             axis = stamped_axis(clock, signal, self._counter) if clock else None
         except ReadError as refusal:
@@ -153,7 +160,8 @@ class Timing:
             raise ReadError(
                 f"{cause}. State it in Hz with fs= (--fs), or in a manifest's column fs"
             )
-        doubts = []
+        if axis is None and trouble and (clock or not given):
+            doubts.append(f"The time stamps were not used: {trouble}.")
         if given:
             source = "as given"
             if own and not agree(own, given):
@@ -163,6 +171,11 @@ class Timing:
                 axis = axis and axis._replace(grid=Grid(given))
         elif axis and clock:
             source, doubts = f"from {clock.phrase}", [clock.warning] if clock.warning else []
+            if not stated and is_foreign(clock.channel.name, channel):
+                doubts.append(
+                    f"The times in {clock.channel.name!r} are named after another signal. If "
+                    f"{channel.name!r} was not sampled at {fs:.6g} Hz too, pass fs= (--fs)."
+                )
             if stated and not agree(stated, fs):
                 doubts.append(
                     f"The time stamps give {fs:.6g} Hz, which was used, but {channel.fs_source} "
@@ -170,13 +183,14 @@ class Timing:
                 )
         else:
             source = f"from {channel.fs_source}"
-            doubts = [f"The time stamps were not used: {trouble}."] if trouble else []
         if axis is None:
             rows, grid = _without_marks(signal, fs)
-            if self._counter and not clock and isinstance(rows, slice):
-                grid = grid_by_count(self._counter.load(None), fs)
-            axis = TimeAxis(grid, rows, channel.start_s, own or fs)
+            is_backwards = any(map(falls, filter(None, [*channel.clocks[:1], self._counter])))
+            rows = np.arange(len(signal))[rows][::-1] if is_backwards else rows
+            if self._counter and not clock and not grid.warnings:
+                grid = grid_by_count(self._counter.load(None)[rows], fs)
+            axis = TimeAxis(grid, rows, channel.start_s, own or fs, _REORDERED * is_backwards)
         axis.grid.fs = fs
         axis.grid.warnings += doubts
-        remark = f"; {axis.grid.remark}" if axis.grid.remark else ""
-        return axis._replace(note=f"{fs:.6g} Hz, {source}{remark}.")
+        told = filter(None, [f"{fs:.6g} Hz, {source}", axis.note, axis.grid.remark])
+        return axis._replace(note=f"{'; '.join(told)}.")
