@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -137,8 +137,12 @@ class Contents:
 
 
 def joined(format: str, parts: Sequence[Contents]) -> Contents:
-    """The channels of several tables, such as a workbook's sheets, as those of one file."""
-    contents = Contents(format, [channel for part in parts for channel in part.channels])
+    """The channels of several tables, such as a workbook's sheets, as those of one file.
+
+    What the first table says of its channels as a whole holds for all.
+    """
+    channels = [channel for part in parts for channel in part.channels]
+    contents = replace(parts[0], format=format, channels=channels, notes=[], warnings=[])
 
     def prepare(channels: list[Channel]) -> None:
         for part in parts:

@@ -15,12 +15,13 @@ from ppgml.errors import InputError, ReadError, check_number
 from ppgml.io.contents import Contents
 from ppgml.io.formats import arrays, bids, biopac, edf, embraceplus, parquet, wfdb, xdf
 from ppgml.io.formats.any_text import read_text, read_workbook
+from ppgml.io.formats.archives import unpack
 from ppgml.io.formats.foreign import refuse_foreign
 from ppgml.io.formats.motion_file import motion_file, with_motion
 from ppgml.io.formats.workbook import is_workbook
 from ppgml.io.paths import damage_as_error, expanded, first_bytes, naming
 from ppgml.io.tables.layouts import one_recording
-from ppgml.io.tables.opening import open_table, unpack
+from ppgml.io.tables.opening import open_table
 from ppgml.io.text.decoding import Text
 from ppgml.io.to_recording import assemble
 

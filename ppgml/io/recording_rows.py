@@ -13,12 +13,13 @@ import numpy as np
 from ppgml.core.recording import Recording
 from ppgml.errors import ReadError
 from ppgml.io.formats import arrays, json_text
+from ppgml.io.formats.archives import unpack
 from ppgml.io.paths import damage_as_error, expanded, first_bytes, naming
 from ppgml.io.pulse_choice import choose_channel
 from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.layouts import collection_in
 from ppgml.io.tables.matrices import matrix_table
-from ppgml.io.tables.opening import open_table, unpack
+from ppgml.io.tables.opening import open_table
 from ppgml.io.text.decoding import Text, is_text
 from ppgml.io.to_recording import assemble
 

@@ -46,7 +46,7 @@ def assemble(
     if wanted is None and _are_marks(signal):
         raise ReadError(
             f"channel {chosen.name!r} holds only marks among zeros, such as one for each beat, and "
-            "not a pulse wave. Export the wave itself, or name its channel with channel= (--channel)"
+            "not a pulse wave. Export the wave, or name its channel with channel= (--channel)"
         )
     notes = {
         "format": f"{contents.format}.",

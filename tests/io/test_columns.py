@@ -46,7 +46,7 @@ def side_by_side(counts, names, strip):
 
 
 @pytest.mark.parametrize("strip", [False, True])
-@pytest.mark.parametrize("names", ["t_ms,ecg,t_ms,ppg,note", "a time,ecg,b time,ppg,note"])
+@pytest.mark.parametrize("names", ["t_ms,ecg,t_ms,ppg,note", "a millis,ecg,b millis,ppg,note"])
 def test_columns_of_unequal_length_have_their_own_clocks(read, counts, names, strip):
     recording = read(side_by_side(counts, names, strip))
     assert (recording.fs, recording.warnings) == (50, ())

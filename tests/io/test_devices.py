@@ -81,7 +81,7 @@ def test_opensignals_with_two_devices(read, counts):
 
 def test_biosppy(read, counts):
     top = ["# Simple Text Format", "# Sampling Rate (Hz):= 250.00", "# Labels:= ECG\tPPG"]
-    check(read([*top, *(f"{x - 9}\t{x}" for x in counts)]), counts, 250, "unknown", "BioSPPy")
+    check(read([*top, *(f"{x - 9}\t{x}" for x in counts)]), counts, 250, "unknown", "'PPG'")
 
 
 def packets(counts):

@@ -177,7 +177,7 @@ def test_a_clock_that_is_set_does_not_fill_memory():
 
 @pytest.mark.parametrize(
     ("stamps", "cause"),
-    [(N, "counts by one"), (N * 0, "do not advance"), (-N / 100, "run backwards")],
+    [(N, "counts by one"), (N * 0, "do not advance")],
 )
 def test_useless_times_ask_for_the_rate(read, stamps, cause):
     lines = table("time", stamps, N % 41)

@@ -14,9 +14,9 @@ from ppgml.deployment.serving.rows import PARAMS, RequestRows, answer_rows, is_l
 from ppgml.errors import InputError, ReadError, listing
 from ppgml.io.formats import parquet
 from ppgml.io.manifest.columns import typed_column
-from ppgml.io.tables.head import keyed_table
 from ppgml.io.tables.listing import by_name, checked_rows
 from ppgml.io.tables.table import Table
+from ppgml.io.tables.text_body import keyed_table
 from ppgml.io.text.decoding import Text
 
 _EXAMPLE = '{"dataframe_records": [{"signal": [...], "fs": 100}]}'

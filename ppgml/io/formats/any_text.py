@@ -58,8 +58,4 @@ def read_workbook(path: Path) -> Contents:
             if len(sheets) > 1:
                 channel.stated_role, channel.stated_kind = channel.role, channel.kind
                 channel.name = f"{name}: {channel.name}"
-    if len(sheets) == 1:
-        (only,) = sheets.values()
-        only.format = "A workbook"
-        return only
     return joined("A workbook", list(sheets.values()))

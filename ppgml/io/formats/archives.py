@@ -1,18 +1,18 @@
 """Unpack gzip and zip files into temporary files, within the limits."""
 
 import gzip
-import tempfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
-from typing import IO
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from ppgml.errors import ReadError
+from ppgml.io.formats import arrays
 from ppgml.io.formats.motion_file import motion_name
+from ppgml.io.formats.workbook import is_workbook
 from ppgml.io.limits import check_unpacked
-
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+from ppgml.io.paths import damage_as_error, first_bytes
 
 
 def members(archive: zipfile.ZipFile) -> list[str]:
@@ -21,44 +21,40 @@ def members(archive: zipfile.ZipFile) -> list[str]:
     return [n for n in names if "__MACOSX" not in n and not PurePosixPath(n).name.startswith(".")]
 
 
-@contextmanager
-def unpacked(path: Path, member: str | None = None) -> Iterator[Path]:
-    """A temporary copy of a gzip file's content, or of one member of a zip.
+def unpack(path: Path, stack: ExitStack) -> tuple[Path, str]:
+    """A file's content, and "gzip" or "zip" if that is a copy, which lasts as long as ``stack``.
 
-    A pulse in a zip is unpacked with its accelerometer beside it.
+    The content of a zip is its only file, or an Empatica session's pulse with its accelerometer.
     """
-    with tempfile.TemporaryDirectory(prefix="ppgml-", ignore_cleanup_errors=True) as folder:
-        suffix = PurePosixPath(member or path.stem).suffix
-        copy = Path(folder) / f"content{suffix if suffix[1:].isalnum() else ''}"
-        with path.open("rb") as packed:
-            if member is None:
-                with gzip.open(packed) as content:
-                    _copy(content, packed, copy)  # type: ignore[arg-type]
-            else:
-                with zipfile.ZipFile(packed) as archive:
-                    copies, inner = {member: copy}, PurePosixPath(member)
-                    partner = str(inner.parent / (motion_name(inner) or ""))
-                    if partner in members(archive):
-                        copy = Path(folder, "BVP.csv")
-                        copies = {member: copy, partner: Path(folder, "ACC.csv")}
-                    for name, target in copies.items():
-                        with archive.open(name) as content:
-                            _copy(content, packed, target)
-        yield copy
+    if not (container := _container(path)):
+        return path, ""
+    folder = stack.enter_context(TemporaryDirectory(prefix="ppgml-", ignore_cleanup_errors=True))
+    with damage_as_error(container), path.open("rb") as packed:
+        inner = _in_zip(packed) if container == "zip" else {path.stem: gzip.open(packed)}  # noqa: SIM115
+        suffix = PurePosixPath(next(iter(inner))).suffix
+        copies = [Path(folder, name + suffix * suffix[1:].isalnum()) for name in ("PPG", "ACC")]
+        for content, copy in zip(inner.values(), copies, strict=False):
+            with copy.open("wb") as file:
+                while data := content.read(2**20):
+                    check_unpacked(file.tell() + len(data), packed.tell())
+                    file.write(data)
+    if _container(copies[0]):
+        raise ReadError("it is an archive inside an archive. Unpack it first")
+    return copies[0], container
 
 
-def _copy(content: IO[bytes], packed: IO[bytes], target: Path) -> None:
-    """Write unpacked ``content`` to a file, and refuse it as soon as it swells past the limits."""
-    start = packed.tell()
-    with target.open("wb") as file:
-        while data := content.read(2**20):
-            check_unpacked(file.tell() + len(data), packed.tell() - start)
-            file.write(data)
+def _container(path: Path) -> str:
+    if not (head := first_bytes(path)).startswith(b"PK\x03\x04"):
+        return "gzip" * head.startswith(b"\x1f\x8b")
+    return "" if is_workbook(path, head) or arrays.detect(head) else "zip"
 
 
-def recording_member(names: list[str]) -> str:
-    """The member of a zip to read: its only file, or the pulse of an Empatica session."""
+def _in_zip(packed: Any) -> dict[str, Any]:
+    """The members to unpack, opened."""
+    names = members(archive := zipfile.ZipFile(packed))
     pulses = [name for name in names if PurePosixPath(name).name.lower() == "bvp.csv"]
     if len(names) != 1 and len(pulses) != 1:
         raise ReadError(f"it is a zip of {len(names)} files. Unpack it, and name the recordings")
-    return (pulses or names)[0]
+    pulse = PurePosixPath(first := (pulses or names)[0])
+    beside = str(pulse.parent / (motion_name(pulse) or ""))
+    return {name: archive.open(name) for name in (first, beside) if name in names}

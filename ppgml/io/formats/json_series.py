@@ -15,6 +15,7 @@ from ppgml.io.formats.matlab import indexed
 from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import MAX_CHANNELS, MAX_DEPTH, MAX_VARIABLES, check_limit
 from ppgml.io.names import folded, names_rate, role_of, unit_of, words
+from ppgml.io.tables.buffers import runs_down
 from ppgml.io.timing.dates import StampReader, is_stamp
 
 Keys = tuple[str, ...]
@@ -189,11 +190,7 @@ def _are_samples(arrays: list[list[Any]]) -> bool:
     if len(widths := set(map(len, arrays))) != 1 or not 1 < max(widths) <= _WIDEST_SAMPLE:
         return False
     values = _vector(list(chain.from_iterable(arrays[:2000])))
-    if values is None or len(arrays) < 3:
-        return False
-    values = values.reshape(-1, max(widths))
-    down, along = (np.nan_to_num(np.abs(np.diff(values, axis=axis))).mean() for axis in (0, 1))
-    return bool(down < along)
+    return len(arrays) > 2 and values is not None and runs_down([*values.reshape(-1, max(widths))])
 
 
 def _spread(stamps: Floats, sizes: np.ndarray) -> Floats:

@@ -1,7 +1,6 @@
 """An accelerometer in a file of its own, such as ``ACC.csv`` beside ``PPG.csv`` or ``BVP.csv``."""
 
 import re
-from dataclasses import replace
 from pathlib import Path, PurePath
 
 from ppgml.errors import ReadError
@@ -13,9 +12,7 @@ from ppgml.io.text.decoding import Text
 
 def motion_name(pulse: PurePath) -> str | None:
     """The name of the accelerometer's file, given that of the pulse."""
-    name = re.sub(
-        "BVP|bvp|PPG|ppg", lambda found: "ACC" if found[0].isupper() else "acc", pulse.name
-    )
+    name = re.sub("bvp|ppg", "acc", re.sub("BVP|PPG", "ACC", pulse.name))
     return name if name != pulse.name and pulse.suffix.lower() in (".csv", ".tsv", ".txt") else None
 
 
@@ -41,11 +38,5 @@ def with_motion(contents: Contents, path: Path) -> Contents:
         return contents
     for axis, name in zip(axes, names, strict=False):
         axis.name, axis.stated_role = name, "motion"
-    both = joined(contents.format, [contents, beside])
-    return replace(
-        contents,
-        channels=contents.channels + axes,
-        prepare=both.prepare,
-        notes=both.notes,
-        warnings=both.warnings,
-    )
+    beside.channels = [*axes, *axes[0].clocks]
+    return joined(contents.format, [contents, beside])

@@ -74,10 +74,10 @@ def read(text: Text) -> Contents:
     pairs = [_LABELLED.findall(rest) for _, rest in parts]
     counts = Counter(label for found in pairs for label, _ in found)
     if is_labelled := sum(map(bool, pairs)) > len(pairs) / 2:
-        labels = [label for label, count in counts.items() if count * 2 > max(counts.values())]
-        contents = text_columns(
-            Text(lambda: _labelled_rows(text, labels), text.size), names=["line time", *labels]
-        )
+        usual = [label for label, count in counts.items() if count * 2 > max(counts.values())]
+        labels = usual + [label for label in counts if len(label) == 1 and label not in usual]
+        table = Text(lambda: _labelled_rows(text, labels, usual), text.size)
+        contents = text_columns(table, names=["line time", *labels])
     else:
         contents = text_columns(Text(lambda: _timed_rows(text, timed), text.size))
         for channel in contents.channels[:1]:
@@ -110,10 +110,11 @@ def _timed_rows(text: Text, timed: bool) -> Iterator[str]:
         yield "\n".join(rows) + "\n"
 
 
-def _labelled_rows(text: Text, labels: list[str]) -> Iterator[str]:
+def _labelled_rows(text: Text, labels: list[str], usual: list[str]) -> Iterator[str]:
     """The log as tab-separated rows of a time and each label's value.
 
-    A row ends when a label comes again, so values may share a line or have one each.
+    A row ends when one of the ``usual`` labels comes again, so values may share a line or have one
+    each.
     """
     row: dict[str, str] = {}
 
@@ -126,11 +127,11 @@ def _labelled_rows(text: Text, labels: list[str]) -> Iterator[str]:
         rows = []
         for time, rest in map(_parted, block.split("\n")):
             pairs = {label: value for label, value in _LABELLED.findall(rest) if label in labels}
-            if not row.keys().isdisjoint(pairs):
+            if any(label in row for label in pairs if label in usual):
                 rows.append(ended())
             if pairs:
                 row.setdefault("", time.replace("\t", " ") or "0")
                 row.update(pairs)
         yield "".join(rows)
-    if len(row) > len(labels):
+    if all(label in row for label in usual):
         yield ended()

@@ -1,13 +1,11 @@
 """Pulse logs of Siemens MRI scanners: the monitoring unit's own, and those of CMRR's sequences."""
 
 import re
-from array import array
 
 import numpy as np
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents, from_array
-from ppgml.io.limits import MAX_SAMPLES, check_limit
 from ppgml.io.text.decoding import Text
 
 _TICK_S = 0.0025
@@ -36,16 +34,12 @@ def _read_ticked(text: Text) -> Contents:
     header = _TICKED.search(text.head[:2000])
     named = "" if header and (header[1] or "").upper() == "PULS" else r"PULS[ \t]+"
     row = re.compile(rf"(?m)^[ \t]*(\d{{1,12}})[ \t]+{named}(\d{{1,9}})(?=\s)")
-    store = array("d")
-    for block in text.blocks():
-        store.frombytes(np.array(row.findall(block), dtype=np.float64).tobytes())
-        check_limit(len(store) / 2, MAX_SAMPLES, "samples")
-    if not store:
+    if not (found := row.findall(text.whole("bytes in a Siemens log"))):
         kind = re.search(r"LogDataType *= *(\w{1,20})", text.head[:2000])
         if kind and kind[1] == "PULS":
             raise ReadError("it is a pulse log with no samples. Check that the sensor was on")
         raise ReadError(_OTHER_LOG.format(kind[1] if kind else "another signal", "_PULS.log"))
-    ticks, samples = np.frombuffer(store).reshape(-1, 2).T
+    ticks, samples = np.array(found, dtype=np.float64).T
     clock = from_array("ACQ_TIME_TICS", ticks, stated_role="time", unit_s=_TICK_S)
     pulse = from_array("PULS", samples, stated_role="ppg", stated_kind="pulse", clocks=[clock])
     return Contents("A Siemens or CMRR pulse log, known by its scanner ticks", [clock, pulse])

@@ -24,7 +24,7 @@ def is_workbook(path: Path, head: bytes) -> bool:
 
 
 def read_sheets(path: Path) -> dict[str, list[list[Any]]]:
-    """The rows of each sheet. A cell is a number, a boolean or text, which is empty if it is blank."""
+    """The rows of each sheet. A cell is a number, a boolean or text; a blank one is ""."""
     from python_calamine import CalamineWorkbook
 
     check_limit(path.stat().st_size, MAX_TABLE_BYTES, "bytes in a workbook")

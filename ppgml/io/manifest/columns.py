@@ -16,6 +16,7 @@ from ppgml.io.tables.listing import PATH_COLUMNS
 from ppgml.io.tables.table import Table, as_text
 from ppgml.io.text.cells import column_numbers, decimal_mark, is_missing
 
+_TRUTHS = {"true": True, "false": False}
 _PEOPLE = {"subject", "subj", "patient", "participant", "person", "volunteer"}
 _IDENTIFIERS = {"id", "identifier", "code", "mrn", "uid", "uuid", "pid", "subjectid", "patientid"}
 
@@ -23,7 +24,7 @@ _IDENTIFIERS = {"id", "identifier", "code", "mrn", "uid", "uuid", "pid", "subjec
 def typed_frame(
     columns: dict[str, list[Any]], table: Table, group: str | None = None
 ) -> pd.DataFrame:
-    """A table's columns in their types. Identifiers and ``group`` are text, and paths left blank."""
+    """A table's columns in their types. Identifiers and ``group`` are text; paths stay blank."""
     typed = {name: cells for name, cells in columns.items() if name not in PATH_COLUMNS}
     marks = (decimal_mark({c for c in cells if isinstance(c, str)}) for cells in typed.values())
     mark, frame = next(filter(None, marks), table.marks[0]), dict.fromkeys(columns)
@@ -50,10 +51,8 @@ def typed_column(name: str, cells: Sequence[Any], usual_mark: str, keep_text: bo
     filled = {text for text in texts if not is_missing(text)}
     written = {text for cell, text in zip(cells, texts, strict=True) if isinstance(cell, str)}
     if name != "channel" and not (keep_text and filled & written) and (filled or not any(texts)):
-        if filled and {text.casefold() for text in filled} <= {"true", "false"}:
-            return pd.Series(
-                [text.casefold() == "true" if text in filled else math.nan for text in texts]
-            )
+        if filled and {text.casefold() for text in filled} <= set(_TRUTHS):
+            return pd.Series([_TRUTHS.get(text.casefold(), math.nan) for text in texts])
         if (parsed := _numbers(name, sorted(written), usual_mark)) is not None:
             values = [parsed.get(c.strip()) if isinstance(c, str) else c for c in cells]
             if all(isinstance(value, Number | None) for value in values):

@@ -16,15 +16,16 @@ from ppgml.io.manifest.namesakes import rename_namesakes
 from ppgml.io.names import folded
 from ppgml.io.paths import PathFinder, expanded, naming
 from ppgml.io.tables.collection import Collection
-from ppgml.io.tables.layouts import manifest_layout
+from ppgml.io.tables.layouts import as_manifest
 from ppgml.io.tables.listing import PATH_COLUMNS, by_name, listing_columns, names_files
-from ppgml.io.tables.opening import open_table, unpack
+from ppgml.io.tables.opening import open_table
 from ppgml.io.tables.table import as_text
 from ppgml.io.text.code_pages import CODE_PAGES, check_encoding, doubt_of
 
 # In a table that holds its recordings, columns of these names can only tell where a recording once
 # came from, so they get the prefix ``source_``.
 _TAKEN = (*PATH_COLUMNS, "row", "start_s", "end_s", "channel")
+_GUESSED = ("utf-8", *CODE_PAGES)  # Text with stray bytes passes for UTF-8, so that is one too.
 
 
 def read_manifest(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
@@ -77,29 +78,20 @@ def load_manifest(
     encoding = check_encoding(encoding)
     with naming(path), ExitStack() as stack:
         file = expanded(path).absolute()
-        finder, content = PathFinder(file.parent), unpack(file, stack)[0]
-        table, own = manifest_layout(content, stack, encoding, finder)
-        is_guess = not encoding and table.encoding in ("utf-8", *CODE_PAGES)
-        if own:
-            columns = _of_collection(file, own)
-        else:
+        content, table, _, own = as_manifest(file, stack, encoding)
+        finder, is_guess = PathFinder(file.parent), not encoding and table.encoding in _GUESSED
+        if not own:
             check_limit(content.stat().st_size, MAX_TABLE_BYTES, "bytes in a manifest", "Split it")
-            columns = listing_columns(table)
-            found = _foreign_files(columns, finder) if is_guess else []
-            # A file does not say which code page it is in, but only the right one names real files.
-            for page in () if all(found) else CODE_PAGES:
-                with suppress(ReadError):
-                    other = listing_columns(open_table(content, stack, page, names_files))
-                    if sum(others := _foreign_files(other, finder)) > sum(found):
-                        columns, found = other, others
-                        break
-            is_guess = is_guess and not any(found)
-        cells = (as_text(cell) for each in (columns, *columns.values()) for cell in each)
-        if (
-            is_guess
-            and not all(map(str.isascii, cells))
-            and (doubt := doubt_of(content, table.encoding))
-        ):
+        columns = _of_collection(file, own) if own else listing_columns(table)
+        found = _foreign_files(columns, finder) if is_guess and not own else []
+        # A file does not say which code page it is in, but only the right one names real files.
+        for page in () if all(found) else CODE_PAGES:
+            with suppress(ReadError):
+                other = listing_columns(open_table(content, stack, page, names_files))
+                if sum(others := _foreign_files(other, finder)) > sum(found):
+                    columns, found = other, others
+                    break
+        if is_guess and not any(found) and (doubt := doubt_of(content, table.encoding)):
             warnings.warn(f"{path} {doubt}", stacklevel=3)
     frame = typed_frame(columns, table, group)
     for name in set(PATH_COLUMNS) & set(columns):
@@ -111,9 +103,8 @@ def load_manifest(
 def _foreign_files(columns: dict[str, list[Any]], finder: PathFinder) -> list[bool]:
     """Whether each file with a name beyond ASCII exists."""
     cells = {as_text(cell) for name in PATH_COLUMNS for cell in columns.get(name, ())}
-    return list(
-        map(os.path.exists, finder.find_all({c for c in cells if not c.isascii()}).values())
-    )
+    files = finder.find_all({cell for cell in cells if not cell.isascii()})
+    return list(map(os.path.exists, files.values()))
 
 
 def _of_collection(path: Path, own: Collection) -> dict[str, list[Any]]:

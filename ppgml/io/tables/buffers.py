@@ -1,7 +1,6 @@
 """Recognise a log that has a buffer of one signal's samples on each line."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
@@ -41,19 +40,25 @@ def with_buffers(contents: Contents, by_row: bool) -> Contents:
     )
 
 
+def runs_down(lines: list[Floats]) -> bool:
+    """Whether values change less from line to line than along a line, as those of channels do."""
+    along, down, _ = _steps(lines)
+    return 0 < down < along
+
+
 def _runs_on(lines: list[Floats]) -> bool:
     """Whether each line's end leads to the next one's start as smoothly as the line itself runs.
 
     Channels that are views of one pulse do that too, but they also change little down a column.
     """
-    if len(lines) < _FEWEST or (shortest := min(map(len, lines))) < _FEWEST:
-        return False
-    along, across, down = (
-        np.mean(np.nan_to_num(np.abs(steps)))
-        for steps in (
-            np.concatenate([np.diff(line) for line in lines]),
-            [later[0] - line[-1] for line, later in pairwise(lines)],
-            np.diff([line[:shortest] for line in lines], axis=0),
-        )
-    )
-    return bool(across < 2 * along and max(across, along) < 0.6 * down)
+    along, down, across = _steps(lines)
+    return len(lines) >= _FEWEST and across < 2 * along and max(across, along) < 0.6 * down
+
+
+def _steps(lines: list[Floats]) -> list[float]:
+    """The mean size of a step along a line, down a column, and from a line's end to the next."""
+    if len(lines) < 2 or (width := min(map(len, lines))) < 2:
+        return [0.0] * 3
+    values, ends = np.array([line[:width] for line in lines]), [line[-1] for line in lines[:-1]]
+    steps = np.diff(values, axis=1), np.diff(values, axis=0), values[1:, 0] - ends
+    return [float(np.nan_to_num(np.abs(each)).mean()) for each in steps]

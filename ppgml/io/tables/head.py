@@ -11,64 +11,34 @@ the lines further down are nearly all rows of samples. So ``text_table`` works u
 
 4. The names are the line of the preamble that fits the columns and has the most familiar names.
 
-A manifest or a request need hold no number, but one of its names is known. ``keyed_table`` finds
-the header by that. Throughout, a *line* is a record, as ``splitting`` defines it.
+Throughout, a *line* is a record, as ``splitting`` defines it.
 """
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import islice
 
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_CHANNELS
 from ppgml.io.names import role_of
 from ppgml.io.tables.header import WIDE, find_names, is_numbering
-from ppgml.io.tables.remarks import stated_rate
 from ppgml.io.tables.separators import find_separator
-from ppgml.io.tables.splitting import (
-    SEPARATORS,
-    Rows,
-    filled_width,
-    is_unclosed,
-    numbered,
-    records,
-    split,
-    split_block,
-)
-from ppgml.io.tables.table import TOP_ROWS, CellType, Table, cell_type
-from ppgml.io.text.cells import (
-    array_items,
-    decimal_mark,
-    hexadecimal,
-    is_missing,
-    is_number,
-    is_unit_row,
-    is_value,
-)
+from ppgml.io.tables.splitting import ANY_SEPARATOR, filled_width, records, split
+from ppgml.io.tables.table import CellType, Table, cell_type, fits
+from ppgml.io.tables.text_body import table_below
+from ppgml.io.text.cells import decimal_mark, is_missing, is_number, is_unit_row, is_value
 from ppgml.io.text.decoding import Text
-from ppgml.io.timing.dates import is_stamp
-
-Key = Callable[[list[str]], int]
-"""Given a row's cells, says how surely it is the header: 0 if it is not."""
 
 # The most lines that the separator and the columns are judged on.
 _SAMPLE_LINES = 24
-_ANY_SEPARATOR = "".join(SEPARATORS)
-_FITS: dict[CellType, Callable[[str], bool]] = {
-    "number": is_number,
-    "hex": lambda cell: hexadecimal(cell) is not None,
-    "stamp": is_stamp,
-    "array": lambda cell: any(map(is_number, array_items(cell[:200]))),
-}
 
 
 def text_table(text: Text) -> Table:
     """The table of numbers in a text."""
     lines, found = list[str](), 0
     for block in islice(text.blocks(), 16):  # The first may hold few rows, or only missing samples.
-        lines += (part := records(block, _ANY_SEPARATOR))
+        lines += (part := records(block, ANY_SEPARATOR))
         if (found := found + len(_sample(part))) >= _SAMPLE_LINES // 4:
             break
     sample = _sample(lines)
@@ -91,12 +61,11 @@ def text_table(text: Text) -> Table:
     needed = min(Counter(map(filled_width, rows)).most_common(1)[0][0], width)
     first = _first_row(lines, separator, types, needed)
     names = find_names(lines[:first], separator, needed, columns)
-    table = _table(text, lines, separator, first, names, width)
+    table = table_below(text, lines, separator, first, names, width)
     # Columns past the usual width count only if they have names. Otherwise longer rows are garbled.
-    table.types = (types + table.types[len(types) :])[: len(table.names)]
-    table.marks = [
-        mark or usual for mark in (shown + [None] * len(table.names))[: len(table.names)]
-    ]
+    table.marks = [usual] * len(table.names)
+    for at, kind, mark in zip(range(len(table.names)), types, shown, strict=False):
+        table.types[at], table.marks[at] = kind, mark or usual
     table.doubts = _preamble_warnings(lines[:first], table)
     # If no column shows its mark, 1,234 may be a little over one or a little over a thousand.
     if not any(shown) and separator != ",":
@@ -107,75 +76,6 @@ def text_table(text: Text) -> Table:
                 "separates thousands, the values are 1000 times too small."
             )
     return table
-
-
-def keyed_table(text: Text, key: Key) -> Table:
-    """The table under the line that ``key`` is surest of, or under the first if it takes none.
-
-    Of equal lines the widest wins, since a title such as "File,export.csv" is narrower.
-    """
-    lines = records(next(text.blocks(), ""), _ANY_SEPARATOR)
-    readings = [
-        (at, separator, split(line, separator) or [""])
-        for at, line in enumerate(lines[:50])
-        for separator in ",;\t| "
-        if separator == "," or separator in line[:2000]
-    ]
-
-    def rank(reading: tuple[int, str, list[str]]) -> tuple[int, ...]:
-        at, separator, cells = reading
-        sure = key(cells) if any(map(str.isalpha, lines[at][:2000])) else 0
-        is_spaced = separator == " "  # Any sentence splits at spaces, so these must be sure.
-        return (sure > is_spaced) * (2 - is_spaced), sure, filled_width(cells) * (sure or not at)
-
-    at, separator, names = max(readings, key=rank)
-    return _table(text, lines, separator, at + 1, [name.strip() for name in names], len(names))
-
-
-def _table(
-    text: Text, lines: list[str], separator: str, first: int, names: list[str], width: int
-) -> Table:
-    """The table from line ``first`` of the text that begins with ``lines``, taken for numbers."""
-    count, start = max(width, len(names)), sum(len(line) + 1 for line in lines[:first])
-    blocks = partial(_blocks, text, start, 1 + sum(1 + x.count("\n") for x in lines[:first]))
-
-    def batches(wanted: Sequence[int], every: int) -> Iterator[Rows]:
-        for line, block in islice(blocks(), 0, None, every):
-            yield split_block(block, separator, count, line)
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        for line, record in (
-            pair for at, part in blocks() for pair in numbered(part, separator, at)
-        ):
-            if is_unclosed(record, separator):
-                raise ReadError(f"row {line} opens a quotation mark and never ends. Close it")
-            yield line, split(record, separator)
-
-    top = (split(line, separator) for line in islice(lines, first, None))
-    between = SEPARATORS.get(separator)
-    shape = f"Text with {between} between columns" if between else "Text in one column"
-    return Table(
-        format=shape + (" and a header" if names else " and no header"),
-        names=names + [""] * (count - len(names)),
-        types=["number"] * count,
-        marks=["," if separator == ";" else "."] * count,
-        top=list(islice(filter(filled_width, top), TOP_ROWS)),
-        size=(len(lines) - first) * (1 if text.is_whole else text.size // len(text.head) + 1),
-        usual_width=width,
-        batches=batches,
-        rows=rows,
-        separator=separator,
-        encoding=text.encoding,
-        fs=stated_rate(lines[:first]),
-    )
-
-
-def _blocks(text: Text, start: int, line: int) -> Iterator[tuple[int, str]]:
-    """The text's blocks from character ``start``, which is on ``line``, each with its line."""
-    for block in text.blocks():
-        if body := block[start:]:
-            yield line, body
-        start, line = max(start - len(block), 0), line + body.count("\n")
 
 
 def _with_short_columns(
@@ -247,9 +147,8 @@ def _first_row(lines: list[str], separator: str, types: list[CellType], needed: 
     for at, line in enumerate(lines):
         if not filled_width(cells := split(line, separator)):
             continue
-        if _is_row(cells, types, needed) and (
-            run or at + 1 == len(lines) or not is_numbering(cells)
-        ):
+        is_header = not run and at + 1 < len(lines) and is_numbering(cells)
+        if not is_header and _is_row(cells, types, needed):
             run, first = run + 1, at if first is None else first
             if run == 3:
                 break
@@ -278,6 +177,8 @@ def _is_row(cells: list[str], types: list[CellType], needed: int) -> bool:
     """
     if len(cells) < min(needed, WIDE) or cells[0].lstrip().startswith(("# ", "%")):
         return False
-    pairs = [(cell, kind) for cell, kind in zip(cells[:WIDE], types, strict=False) if kind in _FITS]
-    fits = [_FITS[kind](cell) for cell, kind in pairs if not is_missing(cell)]
-    return any(fits) and fits.count(False) <= len(pairs) // 16
+    pairs = [
+        (cell, kind) for cell, kind in zip(cells[:WIDE], types, strict=False) if kind != "text"
+    ]
+    found = [fits(cell, kind) for cell, kind in pairs if not is_missing(cell)]
+    return any(found) and found.count(False) <= len(pairs) // 16

@@ -3,10 +3,12 @@
 import os
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats import max3010x
+from ppgml.io.formats.archives import unpack
 from ppgml.io.paths import PathFinder
 from ppgml.io.tables.buffers import with_buffers
 from ppgml.io.tables.collection import Collection
@@ -20,25 +22,41 @@ from ppgml.io.tables.wide import array_table, read_rows, sample_table
 from ppgml.io.text.cells import is_number
 
 
-def manifest_layout(
-    path: Path, stack: ExitStack, encoding: str | None, finder: PathFinder
-) -> tuple[Table, Collection | None]:
-    """The table in an unpacked file, and the recordings that it holds itself, if it does.
+class Manifest(NamedTuple):
+    """What a file is as a manifest.
+
+    Attributes
+    ----------
+    content : Path
+        The file, unpacked.
+    table : Table
+        What is under the header that names a column of files, or else under the first line.
+    lists_files : bool
+        Whether it surely lists files.
+    own : Collection or None
+        The recordings that it holds itself.
+    """
+
+    content: Path
+    table: Table
+    lists_files: bool
+    own: Collection | None = None
+
+
+def as_manifest(path: Path, stack: ExitStack, encoding: str | None) -> Manifest:
+    """A file as a manifest, which can be read as long as ``stack`` lasts.
 
     A table may both name files and look like recordings: its numbered columns may be features, or
     its file names may only say where a row came from. It lists files if they exist, or if their
     column has one of a manifest's own names.
     """
-    table = open_table(path, stack, encoding, names_files)
-    files = listed_files(table)
-    if files and (
-        names_files(table.names) > 1
-        or any(map(os.path.isfile, finder.find_all(set(files)).values()))
-    ):
-        return table, None
-    with suppress(ReadError):
-        return table, collection_in(open_table(path, stack, encoding))
-    return table, None
+    table = open_table(content := unpack(path, stack)[0], stack, encoding, names_files)
+    files, sureness, own = listed_files(table), names_files(table.names), None
+    found = PathFinder(path.parent).find_all(set(files)).values()
+    if not (files and (sureness > 1 or any(map(os.path.isfile, found)))):
+        with suppress(ReadError):
+            own = collection_in(open_table(content, stack, encoding))
+    return Manifest(content, table, bool(sureness and (files or not table.top) and not own), own)
 
 
 def collection_in(table: Table) -> Collection | None:

@@ -7,7 +7,7 @@ from typing import Any
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_CELLS, MAX_CHANNELS, check_limit
 from ppgml.io.names import folded
-from ppgml.io.tables.table import Table, as_text, is_totals
+from ppgml.io.tables.table import Table, as_text
 from ppgml.io.text.cells import is_number, is_total, is_unit_row
 
 PATH_COLUMNS = ("path", "before", "after", "before_reference", "after_reference")
@@ -40,14 +40,14 @@ def listing_columns(table: Table) -> dict[str, list[Any]]:
     if not names_files(table.names):
         first = ", ".join(repr(name[:40]) for name in table.names[:12] if name) or "nothing"
         raise ReadError(
-            f"a manifest needs a column 'path', or 'before' and 'after'; its first row has {first}. "
-            "Name the column"
+            f"a manifest needs a column 'path', or 'before' and 'after'; its first row has "
+            f"{first}. Name the column"
         )
     names, rows = _header_names(table.names), list[list[Any]]()
     at = _first_path_column(names)
     for row in checked_rows(table):
         texts = [as_text(cell) for cell in row]
-        is_aside = is_totals(row) and (not texts[at] or is_total(texts[at]))
+        is_aside = is_total(texts) and (not texts[at] or is_total([texts[at]]))
         is_units = not rows and is_unit_row(texts) and "." not in texts[at]
         if not (is_aside or is_units or folded(texts[at]) == folded(table.names[at])):
             # A spreadsheet's guard against formulas is no part of the text.

@@ -1,42 +1,19 @@
-"""Open the tables in a file: text, a Parquet table or the sheets of a workbook, packed or not."""
+"""Open the tables in a file: text, a Parquet table or the sheets of a workbook."""
 
 import csv
 import io
-import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ppgml.errors import ReadError
-from ppgml.io.formats import archives, arrays, parquet
+from ppgml.io.formats import parquet
 from ppgml.io.formats.foreign import refuse_foreign
 from ppgml.io.formats.workbook import is_workbook, read_sheets
-from ppgml.io.paths import damage_as_error, first_bytes
-from ppgml.io.tables.head import Key, keyed_table, text_table
+from ppgml.io.paths import first_bytes
+from ppgml.io.tables.head import text_table
 from ppgml.io.tables.table import Table, as_text
+from ppgml.io.tables.text_body import Key, keyed_table
 from ppgml.io.text.decoding import Text
-
-
-def unpack(path: Path, stack: ExitStack) -> tuple[Path, str]:
-    """A file's content, and "gzip" or "zip" if that is a copy, which lasts as long as ``stack``."""
-    if not (container := _container(path)):
-        return path, ""
-    with damage_as_error(container):
-        member = None
-        if container == "zip":
-            with zipfile.ZipFile(path) as archive:
-                member = archives.recording_member(archives.members(archive))
-        content = stack.enter_context(archives.unpacked(path, member))
-    if _container(content):
-        raise ReadError("it is an archive inside an archive. Unpack it first")
-    return content, container
-
-
-def _container(path: Path) -> str:
-    head = first_bytes(path)
-    if not head.startswith(archives.ZIP):
-        return "gzip" * head.startswith(archives.GZIP)
-    return "" if is_workbook(path, head) or arrays.detect(head) else "zip"
 
 
 def open_table(path: Path, stack: ExitStack, encoding: str | None, key: Key | None = None) -> Table:

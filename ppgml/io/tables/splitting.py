@@ -20,6 +20,7 @@ from ppgml.io.limits import MAX_LINE
 
 # In the order in which they are tried. Commas and spaces are last, as they also occur in numbers.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+ANY_SEPARATOR = "".join(SEPARATORS)
 # The separator of a table with one column: a control character, so that no line is split.
 ONE_COLUMN = "\x1f"
 

@@ -1,6 +1,6 @@
 """A table from any kind of file, and its cells as numbers."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ppgml.array_types import Bools, Floats
 from ppgml.io.tables.splitting import Rows
-from ppgml.io.text.cells import hexadecimal, is_array, is_missing, is_number, is_total, number
+from ppgml.io.text.cells import array_items, hexadecimal, is_array, is_missing, is_number, number
 from ppgml.io.timing.dates import StampReader, is_stamp
 
 CellType = Literal["number", "hex", "stamp", "array", "text"]
@@ -95,11 +95,6 @@ def as_text(cell: Any) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def is_totals(cells: Iterable[Any]) -> bool:
-    """Whether the first filled cell of a row calls it a total."""
-    return is_total(next(filter(None, map(as_text, cells)), ""))
-
-
 def cell_type(cells: Sequence[str]) -> CellType:
     """The type of a column, by the majority of some of its cells that are not missing."""
     filled = [cell for cell in cells if not is_missing(cell)]
@@ -114,6 +109,15 @@ def cell_type(cells: Sequence[str]) -> CellType:
     if letters > len(filled) / 8 and len(set(filled)) > 6 and None not in map(hexadecimal, filled):
         return "hex"
     return "number" if letters <= len(filled) / 2 else "text"
+
+
+def fits(cell: str, kind: CellType) -> bool:
+    """Whether a cell holds a value of a column's type. An array may be short."""
+    if kind == "array":
+        return any(map(is_number, array_items(cell[:200])))
+    if kind == "hex":
+        return hexadecimal(cell) is not None
+    return is_stamp(cell) if kind == "stamp" else is_number(cell)
 
 
 def matches(cells: pa.Array, pattern: str) -> Bools:

@@ -13,11 +13,12 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents, from_array
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of
+from ppgml.io.tables.buffers import runs_down
 from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.header import WIDE, numbered_run
 from ppgml.io.tables.splitting import SEPARATORS
-from ppgml.io.tables.table import Table, as_text, is_totals
-from ppgml.io.text.cells import array_items, decimal_mark, number
+from ppgml.io.tables.table import Table, as_text
+from ppgml.io.text.cells import array_items, decimal_mark, is_total, number
 from ppgml.io.timing.clocks import link_clocks
 
 _MOST_CHANNELS = 8  # More rows than this are not the channels of a pulse sensor.
@@ -50,7 +51,7 @@ def read_rows(table: Table) -> Contents:
 
 
 def sample_table(table: Table) -> Collection | None:
-    """A table with a recording in each row and a sample in each cell, if its first rows show one."""
+    """A table with a recording in each row and a sample in each cell, if its top shows one."""
     rows, width, mark = table.top, len(table.names), _mark(table)
     if width < WIDE or not rows:
         return None
@@ -68,7 +69,7 @@ def sample_table(table: Table) -> Collection | None:
     starts = [_numbers(row[span][:300], mark) for row in rows]
     if len(starts[0][0]) < WIDE or starts[0][1] > 3 or all(len(set(r[span])) == 1 for r in rows):
         return None
-    if width <= MAX_CHANNELS and _runs_downward([values for values, _ in starts]):
+    if width <= MAX_CHANNELS and len(rows) > _MOST_CHANNELS and runs_down([v for v, _ in starts]):
         return None
     labels = [[row[at].strip() for row in rows if at < len(row)] for at in names if names[at]]
     if any(role_of(cell) in ("ppg", "time") for column in labels[:1] for cell in column[:8]):
@@ -123,7 +124,7 @@ def _collection(
     """The recordings that ``read`` makes of each row's cells. ``names`` are those of the labels."""
 
     def body() -> Iterator[Sequence[Any]]:
-        return (cells for _, cells in table.filled_rows() if not is_totals(cells))
+        return (cells for _, cells in table.filled_rows() if not is_total(map(as_text, cells)))
 
     def labels() -> list[tuple[str, list[Any]]]:
         rows = [{at: cells[at] for at in names if at < len(cells)} for cells in body()]
@@ -201,13 +202,3 @@ def _leaps(values: Floats, at: int) -> bool:
     """Whether the step into column ``at`` is over four times the mean of the later steps."""
     steps = np.nan_to_num(np.abs(np.diff(values[:, at - 1 :])))
     return bool(steps[:, 0].mean() > 4 * steps[:, 1:].mean())
-
-
-def _runs_downward(rows: list[Floats]) -> bool:
-    """Whether the values change less from row to row than along a row, as channels do."""
-    width = min(map(len, rows))
-    if len(rows) <= _MOST_CHANNELS or width < 2:
-        return False
-    values = np.array([row[:width] for row in rows])
-    down, along = (np.nan_to_num(np.abs(np.diff(values, axis=axis))).mean() for axis in (0, 1))
-    return bool(0 < down < along)

@@ -130,9 +130,9 @@ def is_unit_row(cells: Iterable[str]) -> bool:
     return len(units) > 0.6 * len(filled)
 
 
-def is_total(cell: str) -> bool:
-    """Whether a cell heads a row of totals."""
-    return bool(re.fullmatch(TOTAL, cell.strip(), re.IGNORECASE))
+def is_total(cells: Iterable[str]) -> bool:
+    """Whether the first filled cell of a row calls it a total."""
+    return bool(re.fullmatch(TOTAL, next(filter(None, cells), ""), re.IGNORECASE))
 
 
 def column_numbers(cells: Sequence[str], usual_mark: str = ".") -> list[float | None]:

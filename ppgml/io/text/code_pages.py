@@ -7,20 +7,6 @@ from pathlib import Path
 
 from ppgml.errors import InputError
 
-_LATIN = ["cp1252", "cp1250", "cp1254", "cp1257"]
-_OTHER = [
-    "cp1251",
-    "gbk",
-    "cp932",
-    "cp949",
-    "cp950",
-    "euc_jp",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp874",
-]
-CODE_PAGES = (*_LATIN, *_OTHER)
 # The byte ranges in which each code page keeps its punctuation and its everyday characters. Text
 # that fits several pages is likeliest in the one with the fewest such characters, so that is first.
 _EVERYDAY = {
@@ -30,6 +16,8 @@ _EVERYDAY = {
     "euc_jp": rb"[\xa1\xa3-\xa5\xb0-\xcf].",
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
+_OTHER = ["cp1251", *_EVERYDAY, "cp1253", "cp1255", "cp1256", "cp874"]
+CODE_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", *_OTHER)
 
 
 def check_encoding(encoding: str | None) -> str | None:

@@ -81,13 +81,13 @@ def link_clocks(channels: Sequence[Channel]) -> None:
     A column with no telling name is a clock if it climbs steadily, and either has the size of a
     date or no other is named as a clock.
     """
-    # A name such as "ppg_ts" or "PPG over time" is the signal, and no clock, if its values often
-    # fall.
+    # A name such as "ppg_ts", or a serial log's "S", is no clock's if its values rise and fall.
     for channel in channels:
         if channel.role == "time" and not channel.stated_role and len(channel.preview) > 50:
             is_optical = any(role_of(word) == "ppg" for word in words(channel.name))
-            if is_optical and np.mean(channel.preview[25:] < channel.preview[:-25]) > 0.2:
-                channel.stated_role = "ppg"
+            is_wave = 0.2 < np.mean(channel.preview[25:] < channel.preview[:-25]) < 0.8
+            if is_wave and (is_optical or len(channel.name) == 1):
+                channel.stated_role = "ppg" if is_optical else "unknown"
     timed = any(channel.role == "time" for channel in channels)
     for channel in channels if len(channels) > 1 else ():
         if channel.role == "unknown":

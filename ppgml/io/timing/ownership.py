@@ -19,7 +19,7 @@ def _subject_of(name: str) -> frozenset[str]:
 
 
 def is_foreign(name: str, channel: Channel) -> bool:
-    """Whether a clock or a rate is named after another sensor than a channel's, or another record."""
+    """Whether a clock or a rate is named after another sensor or record than a channel's."""
     said, own = _subject_of(name), _subject_of(channel.name)
     if any(word.endswith((")", "}")) for word in said - own):
         return True
