@@ -46,7 +46,9 @@ def score(
 
     with working(context) as arguments:
         loaded = ppgml.load_model(arguments.pop("model"), trusted=arguments.pop("trusted"))
-        rows = expand_inputs(arguments.pop("inputs"), encoding=arguments.pop("encoding"))
+        rows = expand_inputs(
+            arguments.pop("inputs"), encoding=arguments.pop("encoding"), group=arguments["group"]
+        )
         del arguments["report"]
         if report is None:
             table = loaded.score(rows, **arguments)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Sized
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +9,18 @@ import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from ppgml.array_types import Floats, Ints
+from ppgml.cohort.labels import as_numbers, known_text
 from ppgml.cohort.selection import loss_of_rows, people, repeated_signals, usable_rows
 from ppgml.cohort.study import Study
+from ppgml.cohort.waves import are_windows
 from ppgml.errors import listing
 from ppgml.extraction.extract import Extracted
+from ppgml.io.paths import expanded
 
 # A shortcut is reported if it beats chance by this much accuracy and this many standard errors.
 _LEAST_EXCESS = 0.05
 _LEAST_ERRORS = 2.6
+_FAR_OFF = 9  # In median distances from the median: six standard deviations of a normal variable.
 _MOST_NAMES = 20  # Only this many commonest formats or channels are tried as predictors.
 # How a recording was made: the check's name, the digest's attribute, the words and the unit.
 _FACTS = (
@@ -28,7 +31,8 @@ _FACTS = (
     ("polarity", "inverted", "polarity of the signal", None),
     ("unusable_share", "reason", "share of unusable recordings", ""),
 )
-CAUTIONS = ("no_group", "small_class", "left_out", "trained_on", *(fact[0] for fact in _FACTS))
+_OWN_CAUTIONS = ("no_group", "alike_neighbours", "far_off", "small_class", "left_out", "trained_on")
+CAUTIONS = (*_OWN_CAUTIONS, *(fact[0] for fact in _FACTS))
 """The findings that bear on whether the scores can be believed."""
 
 
@@ -68,6 +72,7 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
             yield Finding(
                 check, f"Left out for having no {what}: {_count(details, 'row')}.", details
             )
+    yield from _far_off_values(study)
 
 
 def audit_recordings(study: Study, extracted: Extracted, n_folds: int | None) -> Iterator[Finding]:
@@ -77,6 +82,13 @@ def audit_recordings(study: Study, extracted: Extracted, n_folds: int | None) ->
         yield Finding("left_out", message)
     yield from _missing_files(study, extracted)
     yield from _copies(study, extracted)
+    if n_folds and study.group is None and are_windows(study, extracted):
+        yield Finding(
+            "alike_neighbours",
+            "Neighbouring rows overlap, or resemble each other as the windows of one person do. "
+            "That person is then on both sides of a split, and the scores are too good. Add a "
+            "column subject that says whose each row is, or name such a column with --group.",
+        )
     if n_folds:
         yield from _small_classes(study, extracted, groups, n_folds)
     yield from _shortcuts(study, extracted, groups)
@@ -89,6 +101,21 @@ def findings_table(findings: list[Finding]) -> pd.DataFrame:
 
 def _count(items: Sized, noun: str) -> str:
     return f"{len(items)} {noun}{'' if len(items) == 1 else 's'}"
+
+
+def _far_off_values(study: Study) -> Iterator[Finding]:
+    """A finding for the target and each covariate with numbers far from all the others."""
+    for name in (study.target.name, *study.covariates):
+        values = as_numbers(map(known_text, study.frame[name]))
+        distances = (values - values.median()).abs()
+        far = np.flatnonzero(distances > _FAR_OFF * distances[distances > 0].median()).tolist()
+        if far:
+            yield Finding(
+                "far_off",
+                f"The column {name!r} has {_count(far, 'value')} far from the rest, which can "
+                "spoil a model. If that is a code for a missing value, leave the cell empty.",
+                tuple(f"{values[row]:g} in {study.describe(row)}" for row in far),
+            )
 
 
 def _missing_files(study: Study, extracted: Extracted) -> Iterator[Finding]:
@@ -111,7 +138,7 @@ def _is_missing(cell: object) -> bool:
     if not isinstance(cell, str | os.PathLike):
         return pd.isna(cell) is True
     try:
-        return not str(cell).strip() or not Path(cell).exists()
+        return not str(cell).strip() or not expanded(cell).exists()
     except OSError:
         return False  # Unreadable, and listed as such.
 

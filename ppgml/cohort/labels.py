@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ppgml.array_types import Floats, Ints
+from ppgml.core.stage import objects
 from ppgml.errors import InputError, check_option, listing
-from ppgml.io.text.cells import MISSING
+from ppgml.grading.decision import for_fitting
+from ppgml.io.text.cells import MISSING, column_numbers
 
 _MOST_NUMBERS = 12  # A target with more different numbers is taken for a measurement.
 _MOST_NAMES = 30  # A target with more classes is refused, unless they are listed as levels.
@@ -36,7 +39,13 @@ class Target:
 
     def labels(self, truth: Floats) -> NDArray[Any]:
         """What a model is fitted on: the classes themselves, or the values."""
-        return np.array(self.classes)[truth.astype(np.int64)] if self.classes else truth
+        return (
+            np.array(for_fitting(self.classes))[truth.astype(np.int64)] if self.classes else truth
+        )
+
+    def as_given(self, truth: Floats) -> NDArray[Any]:
+        """The classes or the values as plain objects, in the type that the manifest gave them."""
+        return objects([self.classes[int(at)] for at in truth] if self.classes else truth.tolist())
 
     def strata(self, truth: Floats) -> Ints:
         """Each row's class, or the quarter of the measured values in which it lies."""
@@ -69,8 +78,8 @@ def cell_text(cell: Any) -> str:
 
 
 def as_numbers(texts: Iterable[str]) -> pd.Series:
-    """Each text as a number; NaN where it is no finite one."""
-    numbers = pd.to_numeric(pd.Series(list(texts), dtype=object), errors="coerce").astype(float)
+    """Each text as a number, read as those of a file are; NaN where it is no finite one."""
+    numbers = pd.Series(column_numbers(list(texts)), dtype=float)
     return numbers.where(np.isfinite(numbers))
 
 
@@ -118,11 +127,20 @@ def read_labels(
     else:
         spellings = _stated(name, levels, spellings, "--levels does not list")
         order = list(spellings)
-    whole = all(isinstance(key, float) and key.is_integer() and abs(key) < 1e15 for key in order)
-    classes = tuple(int(key) if whole else spellings[key] for key in order)
+    labelled = [cell for cell, key in zip(column, keys, strict=True) if key != ""]
+    classes = _in_own_type(labelled, order, spellings)
     has_order = numeric or levels is not None
     target = Target(name, classes, has_order and bool(ordered), ordered == "auto" and not has_order)
     return target, _places(keys, order)
+
+
+def _in_own_type(cells: list[Any], order: list[Any], spellings: dict[Any, str]) -> tuple[Any, ...]:
+    """The classes with these keys: booleans or numbers if all the cells are, and otherwise text."""
+    if all(isinstance(cell, bool | np.bool_) for cell in cells) and set(order) == {"false", "true"}:
+        return tuple(key == "true" for key in order)
+    if all(isinstance(cell, Number) for cell in cells) and all(isinstance(k, float) for k in order):
+        return tuple(int(key) if key.is_integer() and abs(key) < 1e15 else key for key in order)
+    return tuple(spellings[key] for key in order)
 
 
 def match_labels(column: pd.Series, target: Target) -> Floats:

@@ -4,7 +4,6 @@ import difflib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,11 +12,13 @@ from numpy.typing import NDArray
 
 from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.covariates import covariate_values, has_many_names
-from ppgml.cohort.labels import Target, cell_text, known_text, match_labels, read_labels
+from ppgml.cohort.labels import Target, cell_text, match_labels, read_labels
+from ppgml.cohort.subjects import subject_names
 from ppgml.errors import InputError, listing
 from ppgml.extraction.rows import as_frame
 from ppgml.io import manifest as manifests
 from ppgml.io.names import folded
+from ppgml.io.paths import expanded
 from ppgml.pipeline.structure import recording_columns
 
 Manifest: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -124,7 +125,7 @@ def open_study(
     ``known`` is the target of a model that is to be tested. A given ``fs`` or ``channel``
     overrides the manifest's cells.
     """
-    frame, folder = _read(manifest, encoding)
+    frame, folder = _read(manifest, encoding, group)
     columns = tuple(recording_columns(frame))
     # In the rows and not in the reader, or a saved model would force this rate on every file.
     frame = as_frame(frame, fs=fs)
@@ -162,7 +163,7 @@ def _subjects(frame: pd.DataFrame, group: str | None, column: str) -> NDArray[np
     Without a ``group`` column each row is a person, except that the spans of one file are one.
     """
     if group:
-        return np.array([known_text(cell) for cell in frame[group]], dtype=object)
+        return np.array(subject_names(frame[group]), dtype=object)
     numbers: Any = range(len(frame))
     if "start_s" in frame and "row" not in frame:
         files = [str(c) if isinstance(c, str | os.PathLike) else id(c) for c in frame[column]]
@@ -188,7 +189,7 @@ def find_column(frame: pd.DataFrame, name: str, option: str) -> str:
         ) from None
 
 
-def _read(manifest: Manifest, encoding: str | None) -> tuple[pd.DataFrame, str]:
+def _read(manifest: Manifest, encoding: str | None, group: str | None) -> tuple[pd.DataFrame, str]:
     """The manifest as a frame, and the folder that messages leave out of its paths."""
     if isinstance(manifest, pd.DataFrame):
         if manifest.columns.has_duplicates:
@@ -197,6 +198,6 @@ def _read(manifest: Manifest, encoding: str | None) -> tuple[pd.DataFrame, str]:
         return manifest.reset_index(drop=True), ""
     if not isinstance(manifest, str | os.PathLike):
         raise InputError(f"A manifest is a path or a DataFrame; got {type(manifest).__name__}.")
-    folder = Path(manifest).expanduser().absolute().parent
-    frame = manifests.read_manifest(manifest, encoding=encoding).reset_index(drop=True)
+    folder = expanded(manifest).absolute().parent
+    frame = manifests.load_manifest(manifest, encoding, group)
     return frame, f"{folder}{os.sep}" if folder.name else ""

@@ -19,7 +19,7 @@ from ppgml.io.formats import archives
 from ppgml.io.formats.workbook import read_sheets
 from ppgml.io.limits import check_unpacked
 from ppgml.io.names import words
-from ppgml.io.paths import damage_as_error, naming, natural_order
+from ppgml.io.paths import damage_as_error, expanded, naming, natural_order
 from ppgml.io.recording import read_recording
 from ppgml.io.tables.table import as_text
 from ppgml.io.text.cells import number
@@ -148,7 +148,7 @@ def _gathered(
     """The files whose names match, in order. Those in zips are copied to a temporary folder."""
     files: dict[str, Path] = {}
     with tempfile.TemporaryDirectory(prefix="ppgml-") as scratch:
-        for path in (Path(path).expanduser() for path in paths):
+        for path in map(expanded, paths):
             inside = sorted(path.rglob("*")) if path.is_dir() else []
             files |= {file.name: file for file in inside if pattern.fullmatch(file.name)}
             zips = [file for file in inside if file.suffix.lower() == ".zip"]

@@ -10,6 +10,7 @@ from ppgml.core.recording import SIMULATED, Recording, is_simulated
 from ppgml.datasets.simulator import Seed, simulate_recording
 from ppgml.errors import check_number
 from ppgml.io.output import write_csv, write_text
+from ppgml.io.paths import expanded
 
 
 def simulate_cohort(
@@ -113,7 +114,7 @@ def write_cohort(cohort: pd.DataFrame, folder: str | os.PathLike[str]) -> Path:
     ...     write_cohort(simulate_cohort(2, duration_s=5), folder).name
     'manifest.csv'
     """
-    folder = Path(folder)
+    folder = expanded(folder)
     manifest = {}
     for name, values in cohort.items():
         if isinstance(values.iloc[0], Recording):

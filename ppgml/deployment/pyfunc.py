@@ -29,7 +29,8 @@ _DTYPES = {"boolean": ("bool", "boolean"), "long": ("int64", "Int64"), "double":
 def output_types(card: Card) -> dict[str, str]:
     """MLflow's type for each column that an answer may have."""
     numbers, texts = probability_columns(card), ["status", "reason", "not_ruled_out", "warning"]
-    types = {"grade": _TYPES[type(card["classes"][0])] if card["classes"] else "double"}
+    kinds = {_TYPES[type(name)] for name in card["classes"]}
+    types = {"grade": kinds.pop() if len(kinds) == 1 else "double"}
     if is_regression(card):
         numbers, texts = ["estimate", "low", "high"], ["status", "reason", "warning"]
         types = {} if card["training"] else types

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ppgml.array_types import Ints
 from ppgml.cohort.selection import Cohort
-from ppgml.core.stage import objects
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.metrics import calibration, estimates
 from ppgml.evaluation.ranking import overall
@@ -23,11 +22,11 @@ def predictions_table(
     """
     target, tables = cohort.target, []
     for repeat, output in enumerate(held.output):
-        found: dict[str, Any] = {"truth": objects(cohort.labels.tolist())}
+        found: dict[str, Any] = {"truth": target.as_given(cohort.truth)}
         if folds is not None:
             found = {"repeat": repeat + 1, "fold": folds[repeat] + 1, **found}
         if target.classes:
-            found["grade"] = objects(target.labels(held.grades[repeat]).tolist())
+            found["grade"] = target.as_given(held.grades[repeat])
             found |= {
                 f"p_{name}": each for name, each in zip(target.classes, output.T, strict=True)
             }

@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from ppgml.errors import InputError, check_number
 from ppgml.extraction.rows import ManifestRow, path_of
+from ppgml.io.paths import expanded
 from ppgml.io.recording import Reader, borrowing, registered_readers
 from ppgml.stages.reader import Source
 
@@ -102,7 +103,7 @@ def _block_of(item: Any, size: int) -> int:
 def _present(batch: list[ManifestRow]) -> list[str]:
     """The absolute paths of those of a batch's files that the caller can see."""
     paths = {path_of(item) for row in batch for item in row.recordings} - {""}
-    whole = (Path.cwd() / os.path.expanduser(path) for path in paths)  # noqa: PTH111
+    whole = (Path.cwd() / expanded(path) for path in paths)
     return sorted(str(path) for path in whole if os.path.exists(path))  # noqa: PTH110
 
 

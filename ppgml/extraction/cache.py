@@ -22,6 +22,7 @@ from ppgml.core.recording import Recording, seal
 from ppgml.errors import FAILURE, InputError
 from ppgml.extraction.rows import path_of
 from ppgml.io.output import write_bytes
+from ppgml.io.paths import expanded
 from ppgml.io.recording import recording_files, registered_readers
 from ppgml.pipeline.structure import Structure
 from ppgml.stages.reader import Source
@@ -111,12 +112,12 @@ class FeatureCache:
 
 def _made(folder: str | os.PathLike[str]) -> Path:
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        expanded(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot keep a cache in {folder}: {error.strerror}. Name a folder that can be written."
         ) from error
-    return Path(folder).absolute()
+    return expanded(folder).absolute()
 
 
 def _warn_of_uncached(steps: list[Any], readers: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ from ppgml.extraction.cache import FeatureCache
 from ppgml.extraction.measuring import measure_all, unless_featureless
 from ppgml.extraction.rows import ManifestRow, path_of
 from ppgml.extraction.windows import read_windows
+from ppgml.io.paths import expanded
 from ppgml.pipeline.structure import Structure
 
 _SHORTEST_WINDOW_S = 2
@@ -110,5 +111,4 @@ class Digester:
     def _with_absolute_path(self, source: Any) -> Any:
         if not (path := path_of(source)):
             return source
-        # Path.expanduser would raise for a name that merely starts with a tilde.
-        return source._replace(content=str(self.folder / os.path.expanduser(path)))  # noqa: PTH111
+        return source._replace(content=str(self.folder / expanded(path)))

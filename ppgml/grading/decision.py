@@ -20,8 +20,17 @@ def in_class_order(found: Any, fitted: Any, classes: Sequence[Any]) -> Floats:
     if not classes:
         return found
     ordered = np.zeros((len(found), len(classes)))
-    ordered[:, [classes.index(name) for name in np.asarray(fitted.classes_).tolist()]] = found
+    places = {
+        name: at for names in (for_fitting(classes), classes) for at, name in enumerate(names)
+    }
+    ordered[:, [places[name] for name in np.asarray(fitted.classes_).tolist()]] = found
     return ordered
+
+
+def for_fitting(classes: Sequence[Any]) -> list[Any]:
+    """The classes as a classifier gets them: as text if one is a fraction, which it refuses."""
+    has_fraction = any(isinstance(name, float) and name % 1 for name in classes)
+    return [str(name) if has_fraction else name for name in classes]
 
 
 def balanced_grade(proba: Floats, shares: Any) -> Ints:

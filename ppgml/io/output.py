@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ppgml.errors import InputError
+from ppgml.io.paths import expanded
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -29,12 +30,12 @@ class InUse(InputError):
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path with the same suffix, and move it to ``path`` on success."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(path := expanded(path)))
     temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
     with _writing(path):
         if target.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
-        if Path(path).exists() and not Path(path).is_file():
+        if path.exists() and not path.is_file():
             raise InputError(f"Cannot write {path}: it is a device or a pipe. Name a file.")
         target.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch(exist_ok=False)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,8 +45,8 @@ def read_rows(
             yield from [error] * len(rows)
             return
         # The rows come in rising order, so each is held until the last time that it is wanted.
-        left, held, stream = Counter(row for row, _ in rows), {}, enumerate(table.rows())
-        count, fault = 0, ""
+        left, stream = Counter(row for row, _ in rows), enumerate(table.rows())
+        count, fault, held = 0, "", dict[int, Any]()
         for row, fs in rows:
             try:
                 while count <= row and (step := next(stream, None)):

@@ -14,6 +14,7 @@ from sklearn.svm import SVC, SVR
 
 import ppgml
 from ppgml.errors import InputError, check_option
+from ppgml.grading.decision import for_fitting
 from ppgml.pipeline.structure import parts_of
 
 
@@ -83,7 +84,7 @@ def make_predictor(choice: Any, classes: Sequence[Any], ordered: bool, seed: int
     for part in parts_of(predictor):
         params = part.get_params(deep=False)
         if {"levels", "ordered"} <= params.keys():
-            part.set_params(levels=list(classes) if ordered else None, ordered=ordered)
+            part.set_params(levels=for_fitting(classes) if ordered else None, ordered=ordered)
         if params.get("random_state", seed) is None:
             part.set_params(random_state=seed)
     return predictor

@@ -16,6 +16,7 @@ import ppgml
 from ppgml.core.featurizer import Featurizer
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
+from ppgml.io.paths import expanded
 from ppgml.pipeline.structure import flatten
 
 Trusted = Sequence[Any]
@@ -69,7 +70,7 @@ def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()
     ['reader', 'conditioner', 'segmenter', 'remover', 'averager', 'features', 'classifier']
     """
     shipped = name_or_path in recipe_names()
-    path = recipe_folder() / f"{name_or_path}.yaml" if shipped else Path(name_or_path)
+    path = recipe_folder() / f"{name_or_path}.yaml" if shipped else expanded(name_or_path)
     if not path.is_file():
         raise InputError(
             f"No recipe {str(name_or_path)!r}: name one of {', '.join(recipe_names())}, "

@@ -12,6 +12,7 @@ from ppgml.extraction.feature_table import extract_features
 from ppgml.extraction.rows import as_frame
 from ppgml.io.manifest import expand_inputs
 from ppgml.io.output import write_csv
+from ppgml.io.paths import expanded
 from ppgml.pipeline.building import open_recipe, with_settings
 from ppgml.pipeline.recipes import Trusted
 from ppgml.pipeline.structure import recording_columns
@@ -37,7 +38,7 @@ def feature_table(
     rows = expand_inputs(inputs, encoding=encoding)
     columns = recording_columns(rows)
     if out is not None:
-        _check_destination(Path(out), [*inputs, *rows[columns].to_numpy().ravel()])
+        _check_destination(expanded(out), [*inputs, *rows[columns].to_numpy().ravel()])
     found = extract_features(as_frame(rows, fs=fs, channel=channel), pipeline, **options)
     found = found.drop(columns=columns, errors="ignore")
     own = rows.drop(columns=[name for name in columns if name == "recording"]).loc[found.index]
@@ -52,6 +53,6 @@ def _check_destination(out: Path, inputs: Sequence[Any]) -> None:
     """Raise if ``out`` is a folder, or one of the inputs."""
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file's name, such as features.csv.")
-    named = (Path(path) for path in inputs if isinstance(path, str | os.PathLike))
+    named = (expanded(path) for path in inputs if isinstance(path, str | os.PathLike))
     if out.exists() and any(path.exists() and out.samefile(path) for path in named):
         raise InputError(f"{out} is one of the inputs, and would be lost. Give --out another name.")

@@ -1,7 +1,6 @@
 """Grade one patient's response to a treatment, and write the page."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from ppgml.core.recording import Recording
@@ -10,6 +9,7 @@ from ppgml.errors import InputError, check_number, check_option
 from ppgml.grading.paired_inputs import REFERENCES, VISITS
 from ppgml.grading.response import Response, assess
 from ppgml.io.output import write_text
+from ppgml.io.paths import expanded
 from ppgml.io.recording import read_recording, recording_files
 
 _Source = str | os.PathLike[str] | Recording
@@ -112,8 +112,8 @@ def _read(name: str, source: Any, channel: Any, fs: float | None, out: Any) -> R
     recording = read_recording(source, channel=channel, fs=fs)
     if (
         out is not None
-        and Path(out).exists()
-        and any(map(Path(out).samefile, recording_files(source)))
+        and expanded(out).exists()
+        and any(map(expanded(out).samefile, recording_files(source)))
     ):
         raise InputError(f"The page would replace the recording {out}. Name another file.")
     return recording

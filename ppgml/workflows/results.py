@@ -15,6 +15,7 @@ from ppgml.errors import InputError
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.extraction.batches import Progress
 from ppgml.io.output import InUse, csv_text, json_text, write_text
+from ppgml.io.paths import expanded
 from ppgml.report.study import anonymous, study_pages
 from ppgml.report.summary import heading, score_table
 
@@ -75,7 +76,7 @@ class ModelResult(Result):
 
 def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
     """Make the folder, and raise now if a command's files could not be written to it later."""
-    folder, names = Path(out), FILES[command]
+    folder, names = expanded(out), FILES[command]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

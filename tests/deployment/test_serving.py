@@ -97,7 +97,7 @@ LARGE = pd.DataFrame({"signal": [np.zeros(10**6)], "fs": 100})
         ([b"signal,fs\n1,100\n2,50\n", "text/csv"], "same fs"),
         ([b'signal,fs\n"[1 2 ... 3]",100\n', "text/csv"], "CSV cannot be read"),
         ([b"PAR1", "application/vnd.apache.parquet"], "Parquet cannot be read"),
-        ([LARGE.to_parquet(), "application/vnd.apache.parquet"], "unpacks to more"),
+        ([LARGE.to_parquet(), "application/vnd.apache.parquet"], "limit of .* decompressed"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppgml.cohort.labels import cell_text
+from ppgml.cohort.labels import as_numbers, cell_text
 from ppgml.io.text.cells import MISSING
 
 _MARGIN = 0.1
@@ -48,7 +48,4 @@ def read_covariates(described: list[dict[str, Any]], cells: Mapping[str, Any]) -
 
 
 def _number(cell: Any, text: str) -> float:
-    try:
-        return float(cell if isinstance(cell, bool | np.bool_) else text)
-    except ValueError:
-        return math.nan
+    return float(cell if isinstance(cell, bool | np.bool_) else as_numbers([text])[0])

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ppgml.cohort.subjects import subject_names
 from ppgml.core.stage import objects
 from ppgml.deployment.scoring.columns import answer_columns, pool, warn_of_small_cohort
 from ppgml.deployment.scoring.conformal import check_coverage
@@ -65,7 +66,9 @@ def score_inputs(
     """Score every recording of X. With ``waves`` each prediction keeps its digests."""
     check_supported(scorer, options)
     structure, digester = scorer.structure, scorer.digester(options.window_s, work.cache)
-    frame = with_references(scorer, as_frame(_listed(X), fs=options.fs, channel=options.channel))
+    frame = with_references(
+        scorer, as_frame(_listed(X, options.group), fs=options.fs, channel=options.channel)
+    )
     rows = manifest_rows(structure, frame, scorer.card.get("usual_channel"))
     rows = with_covariates(scorer, rows, frame)
     group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
@@ -82,7 +85,7 @@ def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -
         warn_of_small_cohort(scorer, options.coverage, pooled=options.group is not None)
     if (group := scored.group) is not None:
         names = frame[group].tolist()
-        predictions, counts = pool(scorer, predictions, names)
+        predictions, counts = pool(scorer, predictions, subject_names(frame[group]))
         found = counts | answer_columns(scorer, predictions, options.coverage, options.explain)
         title = f"group_{group}" if group in found else group
         return _table({title: objects([names[each.place] for each in predictions]), **found})
@@ -123,13 +126,13 @@ def with_covariates(
     return [replace(row, covariates={n: cells[n][row.place] for n in names}) for row in rows]
 
 
-def _listed(X: Any) -> Any:
-    """A list of paths may name folders and manifests too."""
-    single = pd.DataFrame | pd.Series | str | os.PathLike | dict
-    if isinstance(X, single) or not hasattr(X, "__iter__"):
+def _listed(X: Any, group: str | None) -> Any:
+    """A path, or a list of them, may name folders and manifests too."""
+    X = [X] if isinstance(X, str | os.PathLike) else X
+    if isinstance(X, pd.DataFrame | pd.Series | dict) or not hasattr(X, "__iter__"):
         return X
-    X = list(X)
-    return expand_inputs(X) if X and all(isinstance(x, str | os.PathLike) for x in X) else X
+    are_paths = (X := list(X)) and all(isinstance(x, str | os.PathLike) for x in X)
+    return expand_inputs(X, group=group) if are_paths else X
 
 
 def _needed(frame: pd.DataFrame, name: str, who: str) -> str:

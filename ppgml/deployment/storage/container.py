@@ -6,11 +6,11 @@ import json
 import os
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from ppgml.errors import InputError, ReadError
 from ppgml.io.output import json_text
+from ppgml.io.paths import expanded
 
 FORMAT = 1
 HEADER = "ppgml.json"
@@ -62,7 +62,7 @@ def sealed(header: Mapping[str, Any], members: Mapping[str, bytes]) -> bytes:
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """A model file's bytes, if it is a file of a possible size."""
     try:
-        with Path(path).open("rb") as stream:
+        with expanded(path).open("rb") as stream:
             fits = os.fstat(stream.fileno()).st_size <= MOST_BYTES
             data = stream.read(MOST_BYTES + 1) if fits else b""
     except OSError as error:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ppgml.deployment.storage.container import read_bytes
 from ppgml.errors import InputError, ReadError
+from ppgml.io.paths import expanded
 
 FILE = "model.ppgml"
 _URI = re.compile(r"(models|runs):/")
@@ -17,11 +18,14 @@ def model_bytes(source: str | os.PathLike[str]) -> bytes:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is a path or an MLflow URI; got {type(source).__name__}.")
     if not _URI.match(os.fspath(source)):
-        return read_bytes(_file_in(Path(source)) or source)
+        return read_bytes(_file_in(expanded(source)) or source)
     with tempfile.TemporaryDirectory() as scratch:
         file = _file_in(_download(os.fspath(source), scratch))
         if file is None:
-            raise ReadError(f"{source}: not a ppgml model. Name one that `ppgml train` logged.")
+            raise ReadError(
+                f"{source}: not a ppgml model, or its files are gone. Name one that `ppgml train` "
+                "logged, and keep the folder mlruns beside mlflow.db."
+            )
         return read_bytes(file)
 
 

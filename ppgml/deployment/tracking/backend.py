@@ -3,11 +3,14 @@
 import logging
 import os
 import re
+import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlparse
+from urllib.request import url2pathname
 
 _SETTINGS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
@@ -20,6 +23,14 @@ _SETTINGS = {
 }
 _FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "8"}
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+# The tables and columns in which MLflow keeps the addresses of files.
+_ADDRESSES = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 
 
 @contextmanager
@@ -55,7 +66,8 @@ def tracking_uri() -> str:
     from sqlalchemy import URL
 
     default = URL.create("sqlite", database=str(Path("mlflow.db").absolute()))
-    return os.environ.get("MLFLOW_TRACKING_URI") or default.render_as_string()
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or default.render_as_string()
+    return uri.replace("sqlite:///~/", f"sqlite:///{os.path.expanduser('~')}/", 1)  # noqa: PTH111
 
 
 def registry_uri(uri: str) -> str:
@@ -82,7 +94,35 @@ def connect(uri: str) -> Any:
             inspect(create_engine(uri, poolclass=NullPool)).get_table_names()
         client = mlflow.MlflowClient(uri, registry_uri(uri))
         client.search_experiments(max_results=1)
+        if file := sqlite_file(uri):
+            _follow_move(file)
         return client
+
+
+def local_folder(location: str | None) -> Path | None:
+    """The folder that an experiment's ``file:`` address names; None for any other address."""
+    address = urlparse(location or "")
+    return Path(url2pathname(address.path)) if address.scheme == "file" else None
+
+
+def _follow_move(database: Path) -> None:
+    """Point a store at the files beside it, if they were moved along with it.
+
+    MLflow keeps absolute addresses, and has no call that changes them.
+    """
+    with closing(sqlite3.connect(database, timeout=30)) as store, store:
+        for (old,) in store.execute("SELECT artifact_location FROM experiments").fetchall():
+            if not (folder := local_folder(old)) or folder.exists():
+                continue
+            if (
+                beside := database.parent / "mlruns" / unquote(old.rpartition("/mlruns/")[2])
+            ).is_dir():
+                for table, column in _ADDRESSES:
+                    store.execute(
+                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                        f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
+                        {"old": old, "new": beside.as_uri()},
+                    )
 
 
 def place(uri: str) -> str:

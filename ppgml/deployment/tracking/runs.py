@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from ppgml.deployment.tracking.backend import (
     cause,
     connect,
+    local_folder,
     place,
     quiet_mlflow,
     sqlite_file,
@@ -115,7 +116,14 @@ def _experiment_id(client: Any, name: str, uri: str) -> str:
         except Exception:
             if client.get_experiment_by_name(name) is None:  # Or another process just made it.
                 raise
-    return client.get_experiment_by_name(name).experiment_id
+    experiment = client.get_experiment_by_name(name)
+    folder = local_folder(experiment.artifact_location) if sqlite_file(uri) else None
+    if folder and folder.parent.name == "mlruns" and not folder.parent.parent.exists():
+        raise FileNotFoundError(
+            f"it keeps its files in {folder.parent}, which is gone. Put that mlruns folder beside "
+            "the database, or remove the database to start anew"
+        )
+    return experiment.experiment_id
 
 
 def _start(

@@ -86,7 +86,8 @@ def _sensor(
     for tag in filter(values.__contains__, tags):
         # The file may end between the packets of one moment; the colours stay together if so.
         size = shortest if len(values[tag]) - shortest <= 32 else len(values[tag])
-        times = of_packets(*np.frombuffer(stamps[tag]).reshape(-1, 2).T)[:size]
+        packets = np.frombuffer(stamps[tag])
+        times = of_packets(packets[::2], packets[1::2].astype(int))[:size]
         clock = next((c for known, c in clocks if _together(known, times)), None)
         clock = clock or from_array("packet time", times, stated_role="time", unit_s=1e-3)
         clocks.append((times, clock))

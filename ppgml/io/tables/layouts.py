@@ -5,6 +5,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats import max3010x
@@ -61,7 +63,8 @@ def as_manifest(path: Path, stack: ExitStack, encoding: str | None) -> Manifest:
 
 def collection_in(table: Table) -> Collection | None:
     """The recordings of a table that is laid out as many, or else None."""
-    return array_table(table) or sample_table(table) or long_table(table)
+    with np.errstate(all="ignore"):
+        return array_table(table) or sample_table(table) or long_table(table)
 
 
 def one_recording(table: Table) -> Contents:

@@ -51,7 +51,7 @@ class Sifter:
         """The wanted columns of some rows, and what each row is. Garbled rows are NaN."""
         cells = {at: convert(rows.columns[at]) for at, convert in self._convert.items()}
         values = {at: found for at, (found, _) in cells.items()}
-        kinds = np.zeros(len(rows.lines), dtype=np.int8)
+        kinds: np.ndarray = np.zeros(len(rows.lines), dtype=np.int8)
         self._count += len(kinds)
         if not self._table.is_typed:
             kinds[:] = self._kinds(rows, values, {at: words for at, (_, words) in cells.items()})

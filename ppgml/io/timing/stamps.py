@@ -16,9 +16,8 @@ def chunks(n: int) -> Iterator[tuple[int, int]]:
     return ((start, min(start + _CHUNK, n)) for start in range(0, n, _CHUNK))
 
 
-def of_packets(stamps: Floats, sizes: Floats) -> Floats:
+def of_packets(stamps: Floats, sizes: Ints) -> Floats:
     """A stamp for each sample, counted back from its packet's, so that a lost packet is one gap."""
-    sizes = sizes.astype(np.int64)
     step = np.nanmedian(np.abs(np.diff(stamps)) / sizes[1:]) if len(sizes) > 1 else 0.0
     behind = np.repeat(np.cumsum(sizes), sizes) - 1 - np.arange(sizes.sum())
     return np.repeat(stamps, sizes) - step * behind
