@@ -25,7 +25,7 @@ class Channel:
     ----------
     load : callable
         ``load(None)`` gives every sample, in an array that the caller may change. ``load(n)``
-        gives about the first n, or more.
+        gives about the first n; past ``PREVIEW``, a table gives stretches from all over it.
     size : int
         The number of samples; an estimate in a long text file.
     stated_role, stated_kind : str, optional
@@ -40,8 +40,6 @@ class Channel:
         The series that may hold this one's time stamps.
     counter : Channel, optional
         A series that numbers this one's samples.
-    stretches : callable, optional
-        Gives parts from all over the series, if that is cheaper than ``load``.
     """
 
     name: str
@@ -57,7 +55,6 @@ class Channel:
     unit_s: float | None = None
     clocks: Sequence["Channel"] = ()
     counter: "Channel | None" = None
-    stretches: Callable[[], list[Floats]] | None = None
 
     @cached_property
     def preview(self) -> Floats:
@@ -68,14 +65,9 @@ class Channel:
     @cached_property
     def excerpt(self) -> Floats:
         """The samples that are not missing; of a long series, stretches from all over it."""
-        if self.stretches:
-            parts = self.stretches()
-        elif len(values := self.load(_SEARCHED)) <= _EXCERPT:
-            parts = [values]
-        else:
-            parts = [part[: _EXCERPT // 6] for part in np.array_split(values, 6)]
-        joined = np.concatenate(parts)
-        return joined[np.abs(joined) < 1e100]
+        if len(values := self.load(_SEARCHED)) > _EXCERPT:
+            values = np.concatenate([part[: _EXCERPT // 6] for part in np.array_split(values, 6)])
+        return values[np.abs(values) < 1e100]
 
     @property
     def role(self) -> Role:

@@ -54,13 +54,14 @@ _TIME = _set(
     "time times timestamp timestamps timer datetime date elapsed millis micros epoch unix utc "
     "zeit zeitstempel temps tiempo tempo tijd czas время 时间 時間"
 )
-_UNITS = {
-    1.0: _set("s sec secs second seconds sek"),
-    1e-3: _set("ms msec msecs millis millisecond milliseconds"),
-    1e-6: _set("us μs usec micros microsecond microseconds"),
-    1e-9: _set("ns nsec nanos nanosecond nanoseconds"),
-    60.0: _set("min mins minute minutes"),
-    3600.0: _set("hours"),
+# The spellings of each unit of time, its full name first.
+UNITS = {
+    1.0: ("seconds", "second", "s", "sec", "secs", "sek"),
+    1e-3: ("milliseconds", "millisecond", "ms", "msec", "msecs", "millis"),
+    1e-6: ("microseconds", "microsecond", "us", "μs", "usec", "micros"),
+    1e-9: ("nanoseconds", "nanosecond", "ns", "nsec", "nanos"),
+    60.0: ("minutes", "minute", "min", "mins"),
+    3600.0: ("hours",),
 }
 _RATE = re.compile(
     r"\b(fs|sr|sf|srate|sfreq|fps|f ?samp\w*|(sampl\w*|samp|frame) ?(rate|freq\w*))\b"
@@ -112,11 +113,11 @@ def role_of(name: str) -> Role:
         optical = "spo"  # As in PLETH_SPO2.
     if said == ("heart", "rate"):
         return "beat"
-    if _DERIVED.intersection(said) or "bpm" in words(name) or (optical and said[-1] == "hr"):
+    if _DERIVED.intersection(said) or "bpm" in words(name) or (optical and said[-1:] == ("hr",)):
         return "other"
     if "count" in said and (not optical or "sample" in said):  # "IR Count" is the light's unit.
         return "other"
-    if optical and said[0] == "hr":
+    if optical and said[:1] == ("hr",):
         return "beat"
     if optical or "".join(said) == "bloodvolumepulse":
         return "ppg"
@@ -205,8 +206,4 @@ def unit_of(name: str) -> float | None:
         return None
     said = words(name.replace("mS", "ms").replace("uS", "us"))
     said = said[1:] if len(said) > 2 and said[0] == "s" else said  # As in S_1A2B_Timestamp.
-    for word in reversed(said):
-        for seconds, spellings in _UNITS.items():
-            if word in spellings:
-                return seconds
-    return None
+    return next((unit for word in reversed(said) for unit in UNITS if word in UNITS[unit]), None)

@@ -7,7 +7,7 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ppgml.errors import ReadError
@@ -20,15 +20,18 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Give whatever goes wrong with a file as one ``ReadError`` that begins with its name."""
+def naming(path: str | os.PathLike[str], hint: str = "") -> Iterator[None]:
+    """Give whatever goes wrong with a file as one ``ReadError`` that begins with its name.
+
+    ``hint`` is added to a refusal of its content.
+    """
     name = os.fspath(path)
     try:
         if "\0" in name:
             raise FileNotFoundError
         yield
     except ReadError as error:
-        raise ReadError(f"{name}: {str(error).removesuffix('.')}.") from error.__cause__
+        raise ReadError(f"{name}: {str(error).removesuffix('.')}{hint}.") from error.__cause__
     except (FileNotFoundError, NotADirectoryError) as error:
         fix = "Download it first" if re.search(r"\b\w{2,5}:/", name) else "Check the path"
         raise ReadError(f"{name}: no such file. {fix}.") from error
@@ -122,11 +125,9 @@ class PathFinder:
     def _listing(self, folder: Path) -> dict[str, list[str]]:
         if folder not in self._listings:
             listing = self._listings.setdefault(folder, defaultdict(list))
-            try:
+            with suppress(OSError):
                 for entry in folder.iterdir():
                     listing[_key(entry.name)].append(entry.name)
-            except OSError:
-                pass
         return self._listings[folder]
 
 

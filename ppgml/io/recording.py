@@ -159,8 +159,9 @@ def opened(
     path: str | os.PathLike[str], channel: str | int | None = None, fs: float | None = None
 ) -> Iterator[Contents | Recording]:
     """The channels of a file, or the recording that a registered reader makes of it."""
-    with naming(path), np.errstate(all="ignore"), ExitStack() as stack:
-        yield _open(expanded(path), channel, fs, stack)
+    hint = bids.NO_SIDECAR * (bids.is_physio(file := expanded(path)) and not bids.sidecars(file))
+    with naming(path, hint), np.errstate(all="ignore"), ExitStack() as stack:
+        yield _open(file, channel, fs, stack)
 
 
 def _open(
@@ -178,8 +179,6 @@ def _open(
         return recording
     if sidecars := bids.sidecars(path):
         return bids.read(Text.open(content), sidecars)
-    if bids.is_physio(path):
-        stack.enter_context(bids.without_sidecar())
     contents = _by_content(content, stack)
     contents.format += f", in a {container} file" * bool(container)
     return contents

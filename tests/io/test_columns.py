@@ -32,9 +32,11 @@ def test_a_header_that_does_not_fit_is_reported(read, counts):
     assert "does not fit the columns" in recording.warnings[0]
 
 
-def test_a_garbled_first_row_is_reported(read, counts):
-    recording = read(["time,ppg", "0,2O48", *(f"{i / 50},{x}" for i, x in enumerate(counts, 1))])
-    assert "from line 3" in recording.warnings[0]
+def test_a_garbled_first_row_keeps_its_place(read, counts):
+    rows = (f"{i / 50},{x}" for i, x in enumerate(counts, 1))
+    recording = read(["time,ppg", "0,2O48", *rows])
+    assert_array_equal(recording.signal, np.r_[np.nan, counts])
+    assert "line 2 ('0,2O48')" in recording.warnings[0]
 
 
 def side_by_side(counts, names, strip):

@@ -2,8 +2,6 @@
 
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,10 @@ from ppgml.io.limits import check_limit
 from ppgml.io.tables.columns import text_columns
 from ppgml.io.text.decoding import Text
 
+NO_SIDECAR = (
+    ". It is named as a BIDS recording, but the _physio.json sidecar with its names and rate is "
+    "not beside it or in a folder above"
+)
 _LEVELS = 4  # The data type's folder, the session's, the subject's and the data set's.
 _MAX_SIDECAR_BYTES = 2**22
 
@@ -67,18 +69,6 @@ def read(text: Text, files: list[Path]) -> Contents:
             is_ecg = "ecg" in said or "electrocardio" in said
             channel.stated_role = "other" if is_ecg and "ppg" not in said else "ppg"
     return contents
-
-
-@contextmanager
-def without_sidecar() -> Iterator[None]:
-    """Add the likely cause to a refusal of a recording that has no sidecar."""
-    try:
-        yield
-    except ReadError as error:
-        raise ReadError(
-            f"{str(error).removesuffix('.')}. It is named as a BIDS recording, but the "
-            "_physio.json sidecar with its names and rate is not beside it or in a folder above"
-        ) from error
 
 
 def _facts(file: Path) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ppgml.errors import ReadError
-from ppgml.io.contents import Contents, from_array, joined
+from ppgml.io.contents import PREVIEW, Contents, from_array, joined
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import title_role
 from ppgml.io.tables.columns import text_columns
@@ -37,11 +37,9 @@ def read(text: Text) -> Contents:
     if used:
         is_timed = not lines[used - 2].lstrip().startswith("CH")
         counts = re.split(r"[\s,;]+", lines[used - 1].replace("samples", "").strip(" \t,;"))
-        sizes = [int(n) for n in counts if re.fullmatch(r"[0-9]{1,12}", n)]
-        if len(sizes) != count or len(counts) != count or not min(sizes, default=0):
-            used, sizes = used - 1, []
+        used -= len(counts) != count or not all(re.fullmatch(r"[1-9][0-9]*", n) for n in counts)
     else:
-        used, sizes = 2 * count, []
+        used = 2 * count
         is_timed = len(re.split(r"[\t;]|,(?!.*[\t;])", lines[used].strip(" \t,;"))) > count
     above = text.head[: header.end()].split("\n") + lines[:used]
     body = text.without_lines(sum(bool(line.strip()) for line in above))
@@ -49,19 +47,14 @@ def read(text: Text) -> Contents:
     signals = table.channels[is_timed:]
     for channel in signals:  # The column of times is rounded too far to give the rate.
         channel.fs, channel.clocks, channel.stated_role = 1 / step_s, (), title_role(channel.name)
-    slower = {
-        c: max(sizes) / n for c, n in zip(signals, sizes, strict=False) if n < 0.6 * max(sizes)
-    }
     contents = joined("Biopac text, known by its header", [table])
-    if slower:  # Such a column repeats its values, or else has blank cells.
-        table.prepare(list(slower))
-        for channel, ratio in slower.items():
-            samples = channel.load(None)
-            is_sparse = np.isnan(samples).mean() > 0.3
-            contents.channels[contents.channels.index(channel)] = from_array(
-                channel.name,
-                samples[~np.isnan(samples)] if is_sparse else samples,
-                stated_role=channel.role,
-                fs=1 / step_s / (round(ratio) if is_sparse else 1),
+    for channel in signals:  # A slower channel repeats its values, or else has blank cells.
+        apart = np.diff(np.flatnonzero(~np.isnan(channel.load(PREVIEW))))
+        if len(apart) and (ratio := np.median(apart)) > 1:
+            table.prepare([channel])
+            samples, fs = channel.load(None), 1 / step_s / ratio
+            slower = from_array(
+                channel.name, samples[~np.isnan(samples)], stated_role=channel.role, fs=fs
             )
+            contents.channels[contents.channels.index(channel)] = slower
     return contents

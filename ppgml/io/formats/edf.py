@@ -1,9 +1,8 @@
 """EDF, EDF+ and BDF. One signal is read at a time, so a long night of many channels fits."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8}
 _FIELDS |= {"digital_high": 8, "filters": 80, "count": 8}
-_CHUNK_BYTES = 2**23
+_CHUNK_SAMPLES = 2**21
 
 
 def detect(head: bytes) -> bool:
@@ -29,28 +28,6 @@ def detect(head: bytes) -> bool:
 def _field(cell: bytes) -> str:
     """A header field's text without padding: spaces by the standard, or some devices' NULs."""
     return cell.lstrip(b" \0").partition(b"\0")[0].decode("latin-1").strip()
-
-
-@dataclass
-class _Records:
-    """The data records of a file. ``onsets_s`` are their starts, if they have gaps between."""
-
-    path: Path
-    offset: int
-    count: int
-    size: int
-    sample_bytes: int
-    duration_s: float
-    onsets_s: Floats | None = None
-
-    def chunks(self, span: slice, count: int) -> Iterator[NDArray[np.uint8]]:
-        """One signal's bytes in the first ``count`` records, a row a record."""
-        step = max(_CHUNK_BYTES // self.size, 1)
-        with self.path.open("rb") as file:
-            file.seek(self.offset)
-            for start in range(0, count, step):
-                data = file.read(min(step, count - start) * self.size)
-                yield np.frombuffer(data, np.uint8).reshape(-1, self.size)[:, span]
 
 
 def read(path: Path) -> Contents:
@@ -78,22 +55,18 @@ def read(path: Path) -> Contents:
             f"it is truncated: it holds {held:,} of the {announced:,} data records that its "
             f"{name} header announces. Fetch it again"
         )
-    records = _Records(
-        path, offset, announced if announced > 0 else held, size, sample_bytes, duration_s
-    )
-    channels = []
-    for at, label in enumerate(fields["label"]):
-        span = slice(int(ends[at]), int(ends[at + 1]))
-        if label.endswith("DF Annotations"):
-            if main[193:197] == b"DF+D" and records.onsets_s is None:
-                records.onsets_s = _onsets(records, span)
-        elif counts[at]:
+    shape = (announced if announced > 0 else held, size)
+    records, channels, onsets = np.memmap(path, np.uint8, "r", offset, shape), [], None
+    signals = [records[:, start:stop] for start, stop in pairwise(ends)]
+    is_note = [label.endswith("DF Annotations") for label in fields["label"]]
+    if main[193:197] == b"DF+D" and any(is_note):
+        onsets = _onsets(signals[is_note.index(True)], duration_s) / duration_s
+    for at, (label, count) in enumerate(zip(fields["label"], counts, strict=True)):
+        if count and not is_note[at]:
             ranges = [fields[key][at] for key in ("low", "high", "digital_low", "digital_high")]
-            load = partial(_load, records, span, ranges)
-            fs = counts[at] / duration_s
-            channels.append(
-                Channel(label or f"signal {at}", load, records.count * counts[at], fs=fs)
-            )
+            load = partial(_load, signals[at].reshape(-1, count, sample_bytes), onsets, ranges)
+            title = label or f"signal {at}"
+            channels.append(Channel(title, load, len(records) * count, fs=count / duration_s))
     return Contents(f"{name}, known by its header", channels, labelled=True)
 
 
@@ -101,43 +74,42 @@ def _value(field: str) -> float:
     return float(field.replace(",", "."))
 
 
-def _onsets(records: _Records, span: slice) -> Floats:
+def _onsets(rows: NDArray[np.uint8], duration_s: float) -> Floats:
     """The start of each record of a discontinuous file, in seconds from the first one's."""
-    rows = (row for chunk in records.chunks(span, records.count) for row in chunk)
     onsets = np.array([float(row.tobytes().split(b"\x14")[0]) for row in rows])
     # Onsets are rounded, so a record within the last decimal of its place follows without a gap.
     decimals = next((n for n in range(9) if np.allclose(onsets.round(n), onsets, 0, 1e-9)), 9)
-    slack_s = np.clip(1.01 * 10.0**-decimals, 1e-3 * records.duration_s, 0.49 * records.duration_s)
-    if abs(round(records.duration_s, decimals) - records.duration_s) < 1e-9:
-        slack_s = 1e-3 * records.duration_s
-    gaps_s = np.diff(onsets) - records.duration_s
+    slack_s = np.clip(1.01 * 10.0**-decimals, 1e-3 * duration_s, 0.49 * duration_s)
+    if abs(round(duration_s, decimals) - duration_s) < 1e-9:
+        slack_s = 1e-3 * duration_s
+    gaps_s = np.diff(onsets) - duration_s
     if not (gaps_s > -slack_s).all():
         raise ReadError("its data records overlap in time. Export it again")
-    lost_s = onsets - onsets[:1] - records.duration_s * np.arange(len(onsets))
+    lost_s = onsets - onsets[:1] - duration_s * np.arange(len(onsets))
     lost_s[1:][gaps_s < slack_s] = 0
-    return records.duration_s * np.arange(len(onsets)) + np.maximum.accumulate(lost_s)
+    return duration_s * np.arange(len(onsets)) + np.maximum.accumulate(lost_s)
 
 
-def _load(records: _Records, span: slice, ranges: list[str], n: int | None) -> Floats:
-    """One signal in physical units: whole with NaN in gaps, or about ``n`` samples without gaps."""
+def _load(
+    data: NDArray[np.uint8], onsets: Floats | None, ranges: list[str], n: int | None
+) -> Floats:
+    """One signal in physical units: whole with NaN in gaps, or about ``n`` samples without gaps.
+
+    ``data`` has the shape (records, samples, bytes), and ``onsets`` are counted in records.
+    """
     low, high, digital_low, digital_high = map(_value, ranges)
     if digital_high == digital_low or high == low:
         raise ReadError("its header gives the signal a range of zero. Export it again")
     gain = (high - low) / (digital_high - digital_low)
-    per_record = (span.stop - span.start) // records.sample_bytes
-    count = records.count if n is None else min(records.count, n // per_record + 1)
-    starts = np.arange(count) * float(per_record)
-    if records.onsets_s is not None and n is None:
-        starts = np.rint(records.onsets_s / records.duration_s * per_record)
-    size = starts[-1] + per_record if count else 0
-    check_limit(size, MAX_SAMPLES, "samples in a channel, gaps included")
-    samples, done = np.full(int(size), np.nan), 0
-    for chunk in records.chunks(span, count):
+    _, per_record, width = data.shape
+    data = data if n is None else data[: n // per_record + 1]
+    starts = np.rint((np.arange(len(data)) if onsets is None or n else onsets) * per_record)
+    check_limit(starts[-1] + per_record, MAX_SAMPLES, "samples in a channel, gaps included")
+    samples, step = np.full(int(starts[-1]) + per_record, np.nan), _CHUNK_SAMPLES // per_record + 1
+    for at in range(0, len(data), step):
         # Each sample goes in the high bytes of an int32, and shifting it down keeps its sign.
-        wide = np.zeros((len(chunk), per_record, 4), np.uint8)
-        wide[..., 4 - records.sample_bytes :] = chunk.reshape(len(chunk), per_record, -1)
-        digital = wide.view("<i4")[..., 0] >> 8 * (4 - records.sample_bytes)
-        places = starts[done : done + len(chunk), None].astype(np.int64) + np.arange(per_record)
+        wide = np.pad(data[at : at + step], ((0, 0), (0, 0), (4 - width, 0)))
+        digital = np.ascontiguousarray(wide).view("<i4")[..., 0] >> 8 * (4 - width)
+        places = starts[at : at + step, None].astype(np.int64) + np.arange(per_record)
         samples[places] = low + gain * (digital - digital_low)
-        done += len(chunk)
     return samples

@@ -13,7 +13,7 @@ import numpy as np
 from ppgml.io.formats.matlab import PLAIN_OBJECTS, as_texts, indexed, joined_texts
 from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import MAX_DEPTH, MAX_TABLE_BYTES, MAX_VARIABLES, check_limit
-from ppgml.io.names import names_rate
+from ppgml.io.names import names_rate, role_of
 
 
 def variables(path: Path) -> Iterator[Variable]:
@@ -35,7 +35,11 @@ def _walk(
     import h5py
 
     check_limit(depth, MAX_DEPTH, "levels of nesting")
-    path = (*path, title) if (title := _title(node)) and title not in path else path
+    titles = _titles(node) if path and role_of(path[-1]) == "unknown" else ()
+    if len(titles) > 1:  # They name the columns of this matrix, or of those in this group.
+        yield Variable((*path[: len(path) - isinstance(node, h5py.Dataset)], "names"), texts=titles)
+    elif titles and titles[0] not in path:
+        path = (*path, *titles)
     check_limit(next(visits), MAX_VARIABLES, "variables")
     for key in filter(names_rate, node.attrs):
         rate = np.asarray(node.attrs[key])
@@ -78,12 +82,13 @@ def _walk(
             yield Variable((*path, name), node.shape, partial(_get, source, node.ref, field=name))
 
 
-def _title(node: Any) -> str:
-    """The name that a node's attributes give it, which may be all that tells of its sensor."""
-    keys = (key for key in node.attrs if re.fullmatch("(?i)(channel_?)?(name|label|title)", key))
-    texts = (node.attrs[key] for key in keys)
-    title = next((text for text in texts if isinstance(text, str | bytes)), "")
-    return title.decode("utf-8", "replace") if isinstance(title, bytes) else title
+def _titles(node: Any) -> tuple[str, ...]:
+    """The name or names in a node's attributes, which may be all that tells of its sensors."""
+    keys = (
+        key for key in node.attrs if re.fullmatch("(?i)(ch[a-z]*_?)?(name|label|column)s?", key)
+    )
+    texts: list[Any] = next((np.ravel(node.attrs[key]).tolist() for key in keys), [])
+    return tuple(x.decode("utf-8", "replace") if isinstance(x, bytes) else str(x) for x in texts)
 
 
 def _get(source: Path, reference: Any, index: tuple, field: str = "") -> np.ndarray:

@@ -190,7 +190,7 @@ def _are_samples(arrays: list[list[Any]]) -> bool:
     if len(widths := set(map(len, arrays))) != 1 or not 1 < max(widths) <= _WIDEST_SAMPLE:
         return False
     values = _vector(list(chain.from_iterable(arrays[:2000])))
-    return len(arrays) > 2 and values is not None and runs_down([*values.reshape(-1, max(widths))])
+    return len(arrays) > 2 and values is not None and runs_down(values.reshape(-1, max(widths)))
 
 
 def _spread(stamps: Floats, sizes: np.ndarray) -> Floats:

@@ -9,7 +9,7 @@ from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.formats.variables import Variable
-from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
+from ppgml.io.limits import MAX_CHANNELS, MAX_VARIABLES, check_limit
 from ppgml.io.names import title_role
 from ppgml.io.splicing import block_starts, spliced
 
@@ -44,17 +44,12 @@ def read(variables: list[Variable]) -> Contents:
     offsets, scales = table("scaleoffset", 0), table("scaleunits", 1)  # Only for 16-bit data.
 
     def load(at: int, fs: float, n: int | None) -> Floats:
-        check_limit(sizes[at].sum(), MAX_SAMPLES, "samples in a channel")
-        parts: list[tuple[float, float, Floats]] = []
+        parts = []
         for block in np.flatnonzero(filled[at]):
             place = at, block
             values = data[int(first[place]) - 1 : int(last[place])][:n].astype(np.float64)
-            # A preview leaves the gaps out.
-            start_s = starts_s[block] if n is None else sum(len(p[2]) / p[1] for p in parts)
-            parts.append((start_s, rates[place], (values + offsets[place]) * scales[place]))
-            if n is not None and (start_s * fs + len(values) >= n or len(parts) == 100):
-                break
-        return spliced(parts, fs)
+            parts.append((starts_s[block], rates[place], (values + offsets[place]) * scales[place]))
+        return spliced(parts, fs)[:n]
 
     if any(len(set(own[kept])) > 1 for own, kept in zip(rates, filled, strict=True)):
         warnings.append("Its blocks differ in rate, and the slower ones were interpolated.")

@@ -33,10 +33,12 @@ def with_motion(contents: Contents, path: Path) -> Contents:
         axes = [c for c in beside.channels if c.role in ("unknown", "motion")][:3]
         if not axes or not (axes[0].clocks or axes[0].fs):
             raise ReadError("it has no axes with times or a rate")
+        beside.channels = [*axes, *axes[0].clocks]
+        beside.prepare(beside.channels)  # Now, so that its faults cost only the accelerometer.
     except (ReadError, OSError) as refusal:
         contents.warnings.append(f"The accelerometer in {file.name} was left out: {refusal}.")
         return contents
     for axis, name in zip(axes, names, strict=False):
         axis.name, axis.stated_role = name, "motion"
-    beside.channels = [*axes, *axes[0].clocks]
+    beside.prepare = lambda channels: None
     return joined(contents.format, [contents, beside])

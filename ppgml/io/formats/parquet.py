@@ -31,9 +31,11 @@ def as_table(stream: IO[bytes], most_bytes: float = MAX_UNPACKED_BYTES) -> Table
         file = ParquetFile(stream, pre_buffer=False)  # Given a name, Arrow would look for a URL.
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         parts = [group.column(at) for group in groups for at in range(group.num_columns)]
-        fields, size = list(file.schema_arrow), file.metadata.num_rows
-        fs = _stated_rate(file.schema_arrow.metadata or {})
+        schema, size = file.schema_arrow, file.metadata.num_rows
+        fs = _stated_rate(schema.metadata or {})
     check_limit(size, MAX_SAMPLES, "rows")
+    # Arrow finds a column by its name, so of two with one name neither can be read.
+    fields = [each for each in schema if schema.get_field_index(each.name) >= 0]
     # A value counts as two bytes at least, which is what it would take as text.
     unpacked = sum(max(2 * part.num_values, part.total_uncompressed_size) for part in parts)
     check_limit(unpacked, int(most_bytes), "bytes when decompressed")
@@ -78,13 +80,16 @@ def _type(kind: pa.DataType, cells: list[str]) -> CellType:
         return "number"
     if pa.types.is_temporal(kind) and hasattr(kind, "unit"):
         return "stamp"
-    return found if (found := cell_type(cells)) in ("stamp", "array") else "text"
+    found = cell_type([cell.replace("None", "nan") for cell in cells])
+    return found if found in ("stamp", "array") else "text"
 
 
 def _plain(column: pa.Array) -> pa.Array:
     """The column with its categories written out, and its text in Arrow's usual type."""
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-    return column.cast(pa.string()) if pa.types.is_large_string(column.type) else column
+    return (
+        column.cast(pa.string()) if column.type in (pa.large_string(), pa.string_view()) else column
+    )
 
 
 def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:

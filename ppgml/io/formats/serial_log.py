@@ -23,11 +23,13 @@ _PRINTED = re.compile(
     r"\s*(?:b'([-\d., ]+)(?:\\[rn])*'|\(([-\d.]+,[-\d., ]*)\)|\[([-\d., ]+)\])\s*"
 )
 _LABELLED = re.compile(
-    r"(?<!\w)([^\W\d][\w ]{0,30}?) ?[=:\[]\s{0,8}([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)(?![\d:.])"
+    r"(?<!\w)([^\W\d][\w ]{0,30}?) ?[=:\[]\s{0,8}"
+    # A value may be hexadecimal, missing, or garbled by signs among its digits.
+    r"(0x[\da-fA-F]+|(?i:nan)\b|[+-]?\d(?:(?:[eE]|[^\s\w,;:=|\])]|\d)*\d)?(?:,\d+(?![\d,]))?)(?![\d:.])"
 )
 
 
-_PREFIXED = re.compile(r"\s*([A-Za-z])(-?\d+(?:\.\d+)?)\s*")  # As in S512.
+_PREFIXED = re.compile(r"\s*([A-Za-z])(-?\d[^\s,;|A-Za-z]*)\s*")  # As in S512.
 
 
 def _sample(text: Text) -> list[str]:
@@ -70,8 +72,7 @@ def detect(text: Text) -> bool:
 def read(text: Text) -> Contents:
     """The values, with the terminal's times as their clock."""
     parts = [_parted(line) for line in _sample(text)]
-    timed = _is_timed(parts)
-    pairs = [_LABELLED.findall(rest) for _, rest in parts]
+    timed, pairs = _is_timed(parts), [_LABELLED.findall(rest) for _, rest in parts]
     counts = Counter(label for found in pairs for label, _ in found)
     if is_labelled := sum(map(bool, pairs)) > len(pairs) / 2:
         usual = [label for label, count in counts.items() if count * 2 > max(counts.values())]

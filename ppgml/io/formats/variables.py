@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ppgml.array_types import Floats
+from ppgml.io.channels import longest
 from ppgml.io.contents import Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from ppgml.io.names import Role, is_vague, names_rate, role_of
@@ -70,11 +71,17 @@ def find_channels(variables: Iterable[Variable]) -> list[Channel]:
         channels += [(variable.name, column) for column in columns]
         check_limit(len(channels), MAX_CHANNELS, "channels")
     clocks = [channel for _, channel in channels if channel.role == "time"]
+    # A rate in a branch that has a signal holds within that branch alone.
+    waves = longest([channel for _, channel in channels if channel.role != "time"])
+    paths = tuple(f"{path}." for path, channel in channels if channel in waves)
+    branches = (name[: name.rfind(".") + 1] for name, _ in rates)
+    scopes = [branch * any(path.startswith(branch) for path in paths) for branch in branches]
     for path, channel in channels:
         whole = replace(channel, name=f"{path} {channel.name}", stated_role=channel.role)
         fitting = [c for c in clocks if c.size == channel.size and not is_foreign(c.name, whole)]
         channel.clocks = channel.clocks or nearest(whole, [(c.name, c) for c in fitting])
-        if channel.fs is None and (rate := own_rate(whole, rates)):
+        free = [r for r, scope in zip(rates, scopes, strict=True) if f"{path}.".startswith(scope)]
+        if channel.fs is None and (rate := own_rate(whole, free)):
             channel.fs_source, channel.fs = f"the variable {rate[0]!r}", rate[1]
     return [channel for _, channel in channels]
 

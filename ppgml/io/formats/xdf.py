@@ -45,6 +45,7 @@ class _Stream:
 
         It applies the clock offsets, checks the last sample against the footer, and removes the
         jitter of a regular stream that may not drop samples. Any break of over 1 s stays a gap.
+        Shorter losses would bend the rate, so if that is off the stamps are kept as they are.
         """
         check_limit(self.size * self.width, 4 * MAX_SAMPLES, "samples in a stream")
         own = io.BytesIO()
@@ -52,9 +53,13 @@ class _Stream:
             for start, stop in [(0, len(_MAGIC)), *self.chunks]:
                 file.seek(start)
                 own.write(file.read(stop - start))
-        own.seek(0)
         with library("pyxdf", "an XDF") as pyxdf:
-            return pyxdf.load_xdf(own, jitter_break_threshold_samples=0)[0][0]
+            load = partial(pyxdf.load_xdf, jitter_break_threshold_samples=0)
+            found = load(io.BytesIO(own.getvalue()))[0][0]
+            nominal = float(self.info.findtext("nominal_srate") or 0)
+            if abs(found["info"]["effective_srate"] - nominal) > 0.005 * nominal > 0:
+                return load(io.BytesIO(own.getvalue()), dejitter_timestamps=False)[0][0]
+        return found
 
     def load(self, at: int | None, n: int | None) -> Floats:
         """A channel's samples, or with None their stamps."""

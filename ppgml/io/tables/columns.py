@@ -1,6 +1,5 @@
 """A table with a column for each channel. Most devices' text formats build on it."""
 
-from array import array
 from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import islice
@@ -9,11 +8,11 @@ import numpy as np
 
 from ppgml.array_types import Floats, Ints
 from ppgml.errors import ReadError
-from ppgml.io.contents import Channel, Contents
+from ppgml.io.contents import PREVIEW, Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import role_of
 from ppgml.io.tables.head import text_table
-from ppgml.io.tables.sifting import EMPTY_CELLS, Sifter, samples_among
+from ppgml.io.tables.sifting import EMPTY_CELLS, Sifter
 from ppgml.io.tables.table import Table
 from ppgml.io.text.cells import is_number
 from ppgml.io.text.decoding import Text
@@ -70,7 +69,6 @@ class _Columns:
                 size,
                 named=bool(name),
                 fs=table.fs,
-                stretches=partial(self._stretches_of, at),
             )
             if table.types[at] == "stamp":
                 channel.stated_role, channel.unit_s = "time", 1.0
@@ -95,10 +93,7 @@ class _Columns:
             columns = [self._first[at].copy() for at in wanted]
         else:
             sifter = Sifter(table, wanted, wanted[0])
-            *columns, kinds = _joined(sifter.batches(), len(wanted))
-            is_timed = any(channel.clocks or channel.counter for channel in channels)
-            kept, notes = samples_among(kinds, is_timed, table.usual_width)
-            columns = columns if kept.all() else [column[kept] for column in columns]
+            columns, notes = sifter.read(any(c.clocks or c.counter for c in channels))
             contents.notes += notes
             contents.warnings += sifter.warnings()
         self._whole = dict(zip(wanted, columns, strict=True))
@@ -112,9 +107,6 @@ class _Columns:
                 told = f"Samples of {channel.name!r} that had lost last digits, restored: {count}."
                 contents.warnings.append(told)
 
-    def _stretches_of(self, at: int) -> list[Floats]:
-        return [batch[at] for batch in self._stretches]
-
     @cached_property
     def _stretches(self) -> list[dict[int, Floats]]:
         """Up to about five batches from all over the table."""
@@ -125,14 +117,7 @@ class _Columns:
         return list(islice(self._previews(batches), 8)) or [self._first]
 
     def _load(self, at: int, n: int | None) -> Floats:
-        """A column's first batch; or with ``n`` None, once, all that ``_prepare`` read of it."""
-        return self._whole.pop(at) if n is None else self._first[at]
-
-
-def _joined(batches: Iterator[tuple[list[Floats], Ints]], count: int) -> list[np.ndarray]:
-    """The whole of ``count`` columns, and then what each row is."""
-    stores = [array(code) for code in "d" * count + "b"]  # These grow with no second copy.
-    for columns, kinds in batches:
-        for store, column in zip(stores, [*columns, kinds], strict=True):
-            store.frombytes(column.tobytes())
-    return [np.frombuffer(store, store.typecode) for store in stores]
+        """Some of a column; or with ``n`` None, once, all that ``_prepare`` read of it."""
+        if n is None:
+            return self._whole.pop(at)
+        return np.concatenate([b[at] for b in self._stretches]) if n > PREVIEW else self._first[at]

@@ -17,7 +17,7 @@ Throughout, a *line* is a record, as ``splitting`` defines it.
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice, repeat
 
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_CHANNELS
@@ -107,13 +107,9 @@ def _preamble_warnings(preamble: list[str], table: Table) -> list[str]:
     """A warning if the preamble seems to hold rows of the table, or names that were not used."""
     lines = [line for line in preamble if line.strip() and line.lstrip()[0] not in "#%"]
     rows = [split(line, table.separator) for line in lines]
-    # Rows seem to have been skipped if the line just above the table is at least half numbers and
-    # no header, or if over 20 lines look like rows and the last three have the table's width.
-    alike = sum(len(row) == table.usual_width and any(map(is_number, row)) for row in rows[-500:])
-    last = rows[-1] if rows else []
-    is_cut = len(last) == table.usual_width > 1 and sum(map(is_number, last)) >= len(last) / 2
-    is_cut = is_cut and len(rows) > 1 and any(table.names) and last[0].strip() not in table.names
-    if is_cut or (alike > 20 and all(len(row) == table.usual_width for row in rows[-3:])):
+    # Rows seem to have been skipped if over 20 lines look like rows, the last three among them.
+    alike = [len(row) == table.usual_width and any(map(is_number, row)) for row in rows[-500:]]
+    if sum(alike) > 20 and all(len(row) == table.usual_width for row in rows[-3:]):
         return [f"The table was read from line {len(preamble) + 1}; rows above it differ."]
     # A header seems to have been missed if the line above a nameless table names a PPG or a time.
     words = re.findall(r"[^\W\d]+", lines[-1][:500]) if lines and not any(table.names) else []
@@ -158,16 +154,36 @@ def _first_row(lines: list[str], separator: str, types: list[CellType], needed: 
             first = None  # What looked like rows above this header is preamble.
     if first is None:
         raise ReadError("its rows do not form a table of numbers. Export it again as CSV")
-    while first and _is_missing_row(split(lines[first - 1], separator), types):
-        first -= 1
-    return first
+    start, found = first, []
+    while start and (kind := _spoilt(split(lines[start - 1], separator), types)):
+        start -= 1
+        found.append(kind)
+    above = split(lines[start - 1], separator) if start else []
+    if start + 1 == first and is_unit_row(split(lines[start], separator)):
+        return first  # One row of dashes gives the units.
+    if filled_width(above) >= min(needed, WIDE) and (
+        is_numbering(above) or not any(map(is_value, above))
+    ):
+        return start
+    # Without a header, blank rows may set off a title, and a garbled row may be a title itself.
+    sure = ("missing",) if start else ("missing", "blank")
+    return first - max((at + 1 for at, kind in enumerate(found) if kind in sure), default=0)
 
 
-def _is_missing_row(cells: list[str], types: list[CellType]) -> bool:
-    """Whether a line is empty, or has missing samples. Only a whole row may have labels beside."""
-    if len(cells) < len(types) or is_unit_row(cells):
-        return all(map(is_missing, cells))
-    return all(is_missing(cell) or kind == "text" for cell, kind in zip(cells, types, strict=False))
+def _spoilt(cells: list[str], types: list[CellType]) -> str:
+    """Whether a line above the good rows is a "blank", "missing" or "garbled" row; else empty.
+
+    A garbled row has a good cell, and does not begin with a word as a setting does.
+    """
+    if not filled_width(cells):
+        return "blank"
+    pairs = [(cell, kind) for cell, kind in zip(cells, types, strict=False) if kind != "text"]
+    if pairs and all(is_missing(cell) or cell.strip() == "None" for cell, _ in pairs):
+        return "missing" * (len(cells) >= len(types) or types[0] != "text")
+    is_setting = types[0] != "text" and not re.fullmatch(r"[^=]*\d[^=]*|\W*", cells[0])
+    is_header = is_numbering(cells) or any(role_of(c) in ("ppg", "time") for c in cells[:WIDE])
+    is_row = any(fits(*pair) for pair in pairs) and not cells[0].lstrip().startswith(("#", "%"))
+    return "garbled" * (is_row and not is_setting and not is_header)
 
 
 def _is_row(cells: list[str], types: list[CellType], needed: int) -> bool:
@@ -177,8 +193,7 @@ def _is_row(cells: list[str], types: list[CellType], needed: int) -> bool:
     """
     if len(cells) < min(needed, WIDE) or cells[0].lstrip().startswith(("# ", "%")):
         return False
-    pairs = [
-        (cell, kind) for cell, kind in zip(cells[:WIDE], types, strict=False) if kind != "text"
-    ]
-    found = [fits(cell, kind) for cell, kind in pairs if not is_missing(cell)]
-    return any(found) and found.count(False) <= len(pairs) // 16
+    beyond: CellType = "number" if len(types) >= WIDE else "text"
+    typed = zip(cells, chain(types, repeat(beyond)), strict=False)
+    found = list(islice((fits(c, t) for c, t in typed if t != "text" and not is_missing(c)), WIDE))
+    return any(found) and found.count(False) <= len(found) // 16

@@ -11,8 +11,9 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats import max3010x
 from ppgml.io.formats.archives import unpack
+from ppgml.io.names import role_of
 from ppgml.io.paths import PathFinder
-from ppgml.io.tables.buffers import with_buffers
+from ppgml.io.tables.buffers import buffers_in, read_buffers
 from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.columns import read_columns
 from ppgml.io.tables.header import WIDE
@@ -64,7 +65,10 @@ def as_manifest(path: Path, stack: ExitStack, encoding: str | None) -> Manifest:
 def collection_in(table: Table) -> Collection | None:
     """The recordings of a table that is laid out as many, or else None."""
     with np.errstate(all="ignore"):
-        return array_table(table) or sample_table(table) or long_table(table)
+        found = array_table(table) or sample_table(table)
+        # Rows that each have a time, and go on where the last one ends, are one recording.
+        lone = [name for name, own in buffers_in(table).items() if len(own) == 1] if found else []
+        return None if [*map(role_of, lone)] == ["time"] else found or long_table(table)
 
 
 def one_recording(table: Table) -> Contents:
@@ -74,10 +78,12 @@ def one_recording(table: Table) -> Contents:
             f"it holds many recordings ({found.layout[0].lower()}{found.layout[1:]}). Use it as a "
             "manifest: give it to train, score or features, or to read_manifest and DeviceReader"
         )
+    if groups := buffers_in(table):
+        return read_buffers(table, groups)
     # The rows are the channels if they are longer than they are many, and have no names above.
     width = table.usual_width
     is_long = width > max(table.size, WIDE) or (len(table.top) == 1 and width >= 3)
     is_nameless = all(is_number(name) for name in table.names[1:WIDE] if name)
     if (is_long and is_nameless) or ("array" in table.types and not any(table.names)):
-        return with_buffers(read_rows(table), by_row=True)
-    return max3010x.recognise(with_buffers(read_columns(table), by_row=False))
+        return read_rows(table)
+    return max3010x.recognise(read_columns(table))

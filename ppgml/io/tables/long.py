@@ -1,10 +1,11 @@
 """Tables with a sample in each row, and a column that says whose it is."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.columns import read_columns
 from ppgml.io.tables.sifting import EMPTY_CELLS, HEADER, Sifter
 from ppgml.io.tables.splitting import Rows
-from ppgml.io.tables.table import CellType, Table, as_text
+from ppgml.io.tables.table import CellType, Table, as_text, matches
 from ppgml.io.text.cells import is_missing
 
 _SUBJECT = re.compile(
@@ -31,6 +32,7 @@ _LABEL_WORD = re.compile(
     "label|class|target|y|state|condition|activity|task|phase|stage|rhythm|session|visit|trial|"
     "segment|window|record|recording|run"
 )
+_WAVES = ("ppg", "time", "motion")  # The roles of columns that are never labels.
 _SHORTEST = 50  # The fewest rows that the median subject, or run of one label, may have.
 _SHORTEST_BY_ID = 500  # A bare "id" may also number the packets of one recording.
 
@@ -66,34 +68,43 @@ def _cut(table: Table, key: int) -> tuple[list[Callable[[], Contents]], list[tup
     """
     whole, kinds = _whole(table)
     samples = np.flatnonzero(kinds < EMPTY_CELLS)
-    subjects, slips = _steadied(_codes(whole.columns[key], samples), 0 * samples)
+    # Between two people, a slip belongs to the one whose times or samples it is nearer to.
+    guide = min(set(table.numeric) - {key}, key=lambda at: role_of(table.names[at]) not in _WAVES)
+    steps = np.abs(np.diff(table.converter(guide)(whole.columns[guide].take(samples))[0]))
+    is_start = np.r_[False, steps[1:] < steps[:-1], False]
+    subjects, slips = _steadied(_codes(whole.columns[key], samples), 0 * samples, is_start)
     order = np.argsort(subjects, kind="stable")
     samples, subjects = samples[order], subjects[order]
     changes, slipped = {key: np.diff(subjects) != 0}, {key: slips[order]}
     cuts = changes[key].copy()
     for at, name in enumerate(table.names):
-        if at != key and role_of(name) not in ("ppg", "time", "motion"):
+        is_plain = not pa.types.is_nested(kind := whole.columns[at].type) and "binary" not in str(
+            kind
+        )
+        if at != key and is_plain and role_of(name) not in _WAVES:
             codes, slipped[at] = _steadied(_codes(whole.columns[at], samples, fold=True), subjects)
             changes[at] = np.diff(codes) != 0
             first = as_text(whole.columns[at][samples[slipped[at].argmin()]].as_py())
             is_text = table.types[at] == "text" and not is_missing(first)
             if is_text or any(map(_LABEL_WORD.fullmatch, words(name))):
                 cuts |= changes[at] & (np.median(_run_lengths(changes[at])) >= _SHORTEST)
-    owners, doubts, labels = np.r_[0, np.cumsum(cuts)], {}, {}
+    owners, doubts, labels = np.r_[0, np.cumsum(cuts)], defaultdict(list), {}
     for at in sorted(at for at in changes if not np.any(changes[at] & ~cuts)):
-        steady = pd.Series(~slipped[at]).groupby(owners).idxmax()
-        labels[at] = whole.columns[at].take(samples[steady]).to_pylist()
-        for odd in np.flatnonzero(slipped[at])[:1000]:
-            if meant := as_text(labels[at][owners[odd]]):
-                place = f"On line {whole.lines[samples[odd]]}, the {table.names[at]}"
-                doubts[owners[odd]] = [f"{place} was taken for a slip, and read as {meant!r}."]
+        # A label may be written once, on a recording's first row, so any cell beats a blank.
+        is_filled = ~matches(cells := whole.columns[at].take(samples), "$")
+        best = pd.Series(2 * is_filled + ~slipped[at]).groupby(owners).idxmax().to_numpy()
+        labels[at] = cells.take(best).to_pylist()
+        for odd in np.setdiff1d(np.flatnonzero(slipped[at]), best):
+            place = f"On line {whole.lines[samples[odd]]}, the {table.names[at]}"
+            meant = as_text(labels[at][owners[odd]])
+            doubts[owners[odd]].append(f"{place} was taken for a slip, and read as {meant!r}.")
     # Other rows stay with the sample above, whose recording will tell of them. A repeated header
     # only shows where files were joined.
     of_all = pd.Series(owners, samples).reindex(range(len(kinds))).ffill().bfill()[kinds != HEADER]
     types: list[CellType] = ["text" if at in labels else t for at, t in enumerate(table.types)]
     readers: list[Callable[[], Contents]] = [
         partial(
-            _read, replace(table, types=types, doubts=table.doubts + doubts.get(n, [])), whole, rows
+            _read, replace(table, types=types, doubts=table.doubts + doubts[n][:3]), whole, rows
         )
         for n, rows in enumerate(of_all.groupby(of_all).groups.values())
     ]
@@ -135,14 +146,18 @@ def _run_lengths(changes: Bools) -> Ints:
     return np.diff(np.flatnonzero(np.r_[True, changes, True]))
 
 
-def _steadied(codes: Ints, subjects: Ints) -> tuple[Ints, Bools]:
-    """The codes with each slip replaced by the one before it in its subject, and the slips.
+def _steadied(codes: Ints, subjects: Ints, is_start: Any = False) -> tuple[Ints, Bools]:
+    """The codes with each slip replaced by a neighbour in its subject, and the slips.
 
-    A slip is one or two odd cells in a column that otherwise holds its value for long runs.
+    A slip is one or two odd cells in a column that otherwise holds its value for long runs. Where
+    there are many more such cells than values and subjects, they are marks of events. The neighbour
+    is the one before, unless the row ``is_start``.
     """
-    lengths = _run_lengths(np.diff(codes) != 0)
+    lengths = _run_lengths((np.diff(codes) != 0) | (np.diff(subjects) != 0))
     slips = np.repeat(lengths <= 2, lengths)
-    if not 0 < slips.mean() < 0.05:
+    most = 2 * (len(np.unique(codes)) + len(np.unique(subjects)))
+    if not 0 < slips.sum() <= min(most, len(codes) / 20):
         return codes, np.zeros_like(slips)
     steady = pd.Series(codes).mask(slips).groupby(subjects)
-    return steady.ffill().fillna(steady.bfill()).fillna(-1).to_numpy(np.int64), slips
+    before, after = steady.ffill().mask(slips & is_start), steady.bfill()
+    return before.fillna(after).fillna(steady.ffill()).fillna(-1).to_numpy(np.int64), slips

@@ -1,5 +1,6 @@
 """Tell the samples in a table from its other rows, and keep count of those."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,8 +15,9 @@ from ppgml.io.tables.table import Table, as_text, matches
 from ppgml.io.text.cells import TOTAL
 
 # What a row can be. Those before EMPTY_CELLS are samples, and those from COMMENT on are not.
-SAMPLE, WORD, GARBLED, EMPTY_CELLS, EMPTY_LINE, COMMENT, TEXT, HEADER, CUT = range(9)
+SAMPLE, JOINED, WORD, GARBLED, EMPTY_CELLS, EMPTY_LINE, COMMENT, TEXT, HEADER, CUT = range(10)
 _FAULTS = {
+    JOINED: "Rows that a quoted cell carries on over the next line",
     WORD: "Rows with a cell that is no number, taken as missing",
     GARBLED: "Garbled rows, taken as missing",
     TEXT: "Lines of text among the samples, skipped",
@@ -46,6 +48,16 @@ class Sifter:
         for rows in self._table.batches([*self._convert], every):
             check_limit(self._count + len(rows.lines), MAX_SAMPLES, "rows")
             yield self.sift(rows)
+
+    def read(self, is_timed: bool) -> tuple[list[Floats], list[str]]:
+        """The samples in the wanted columns, and notes on the rows that were no samples."""
+        stores = [array(code) for code in "d" * len(self._wanted) + "b"]  # They grow in place.
+        for columns, kinds in self.batches():
+            for store, column in zip(stores, [*columns, kinds], strict=True):
+                store.frombytes(column.tobytes())
+        *columns, kinds = (np.frombuffer(store, store.typecode) for store in stores)
+        kept, notes = _samples_among(kinds, is_timed, self._table.usual_width)
+        return columns if kept.all() else [column[kept] for column in columns], notes
 
     def sift(self, rows: Rows) -> tuple[list[Floats], Ints]:
         """The wanted columns of some rows, and what each row is. Garbled rows are NaN."""
@@ -80,7 +92,9 @@ class Sifter:
             return np.any(marks, axis=0) if marks else np.zeros(size, dtype=bool)
 
         has_value = in_any([~np.isnan(each) for each in values.values()])
-        worded = [at for at in words if words[at].any()]
+        # A column that has words and no number is one of notes, unless it is wanted.
+        is_kept = {at: at in self._wanted[:1] or not np.isnan(values[at]).all() for at in words}
+        worded = [at for at in words if words[at].any() and (is_kept[at] or not has_value.any())]
         if 0 in values and has_value.all() and not worded and width not in rows.columns:
             return np.zeros(size, dtype=np.int8)
         has_word = in_any([words[at] for at in worded])
@@ -94,10 +108,12 @@ class Sifter:
         was_sample = in_any([words[at] & matches(rows.columns[at], garbled) for at in worded])
         # An event's mark has a time of its own, and a word where the samples would be.
         is_text = has_word & ~has_signal & ~(was_sample & (has_value | (len(values) == 1)))
-        is_text |= is_total | (words.get(0, False) & matches(first, ".*[=:]$"))
+        is_text |= is_total | (0 in worded and words[0] & matches(first, ".*[=:]$"))
         is_text |= ~has_value & ~has_word & ~is_blank & (rows.widths <= min(values))
         is_last = rows.is_cut & (np.arange(size) == size - 1)
         is_long = width in rows.columns and matches(rows.columns[width], r"[-+.]?\d[\d.,e+-]*\s*$")
+        # Two stray quotation marks look like a note of several lines, and would swallow rows.
+        is_joined = in_any([matches(cells, r"(?s).*\n[-\d]") for cells in rows.columns.values()])
         conditions = {
             EMPTY_LINE: rows.widths == 0,
             EMPTY_CELLS: is_blank,
@@ -107,6 +123,7 @@ class Sifter:
             CUT: is_last & (rows.widths < self._table.usual_width),
             GARBLED: (rows.widths <= self._reach) | is_long,
             WORD: in_any([words[at] for at in self._wanted]),
+            JOINED: is_joined,
         }
         return np.select(list(conditions.values()), list(conditions), SAMPLE)
 
@@ -128,7 +145,7 @@ class Sifter:
         return self._table.separator.join(cells[: rows.widths[row]])
 
 
-def samples_among(kinds: Ints, is_timed: bool, width: int) -> tuple[Bools, list[str]]:
+def _samples_among(kinds: Ints, is_timed: bool, width: int) -> tuple[Bools, list[str]]:
     """Which rows of a whole table are samples, and notes on the empty rows and the comments.
 
     Where a clock or a counter places the samples, empty rows say nothing. Elsewhere a row of empty

@@ -7,7 +7,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 ANY_SEPARATOR = "".join(SEPARATORS)
 # The separator of a table with one column: a control character, so that no line is split.
 ONE_COLUMN = "\x1f"
+_MOST_LINES = 1000  # Of one record. NumPy prints an array on a few hundred at most.
 
 # One cell may hold a whole recording, and the csv module has one limit for the whole process.
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
@@ -59,7 +60,8 @@ def records(block: str, separators: str) -> list[str]:
     commas = block.translate(dict.fromkeys(map(ord, separators), ",")).split("\n")
     starts = [0]
     while (first := starts[-1]) < len(lines):
-        rest = (commas[at] + "\n" for at in range(first, len(lines)))
+        near = takewhile(lambda at: at < starts[-1] + _MOST_LINES, range(first, len(lines)))
+        rest = (commas[at] + "\n" for at in near)
         reader = csv.reader(rest, skipinitialspace=True, strict=True)
         try:
             starts.extend(first + reader.line_num for _ in reader)

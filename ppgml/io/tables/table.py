@@ -114,10 +114,19 @@ def cell_type(cells: Sequence[str]) -> CellType:
 def fits(cell: str, kind: CellType) -> bool:
     """Whether a cell holds a value of a column's type. An array may be short."""
     if kind == "array":
-        return any(map(is_number, array_items(cell[:200])))
+        return any(number(item) is not None for item in array_items(cell[:200]))
     if kind == "hex":
         return hexadecimal(cell) is not None
     return is_stamp(cell) if kind == "stamp" else is_number(cell)
+
+
+def numbers_in(cells: Sequence[Any], mark: str) -> tuple[Floats, int]:
+    """The values of some cells, and how many of those are words, which become NaN."""
+    with suppress(ValueError, TypeError):
+        if mark == ".":
+            return np.fromiter(map(float, cells), np.float64, len(cells)), 0
+    values = [cell if isinstance(cell, float) else _sample(as_text(cell), mark) for cell in cells]
+    return np.array(values, dtype=np.float64), values.count(None)
 
 
 def matches(cells: pa.Array, pattern: str) -> Bools:
@@ -126,6 +135,11 @@ def matches(cells: pa.Array, pattern: str) -> Bools:
         cells = pc.if_else(cells.is_null(), "", "0")
     found = pc.match_substring_regex(cells.fill_null(""), rf"^\s*(?:{pattern})", ignore_case=True)
     return found.to_numpy(zero_copy_only=False)
+
+
+def _sample(cell: str, mark: str) -> float | None:
+    """``number``, but Python's None is a missing sample. In a manifest it may be a label."""
+    return np.nan if cell.strip() == "None" else number(cell, mark)
 
 
 def _floats(cells: pa.Array) -> tuple[Floats, Bools]:
@@ -144,7 +158,7 @@ def _numbers(mark: str, cells: pa.Array) -> tuple[Floats, Bools]:
         plain = pc.if_else(is_blank, None, plain)
     with suppress(pa.ArrowInvalid):
         return _floats(plain)
-    return _one_by_one(partial(number, mark=mark), cells)
+    return _one_by_one(partial(_sample, mark=mark), cells)
 
 
 def _one_by_one(parse: Callable[[str], float | None], cells: pa.Array) -> tuple[Floats, Bools]:

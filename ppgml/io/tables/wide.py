@@ -1,7 +1,6 @@
 """Tables with a series in each row: a sample in each cell, or a whole array in one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -13,15 +12,13 @@ from ppgml.errors import ReadError
 from ppgml.io.contents import Channel, Contents, from_array
 from ppgml.io.limits import MAX_CHANNELS, MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of
-from ppgml.io.tables.buffers import runs_down
+from ppgml.io.tables.buffers import MOST_CHANNELS, runs_down
 from ppgml.io.tables.collection import Collection
 from ppgml.io.tables.header import WIDE, numbered_run
 from ppgml.io.tables.splitting import SEPARATORS
-from ppgml.io.tables.table import Table, as_text
-from ppgml.io.text.cells import array_items, decimal_mark, is_total, number
+from ppgml.io.tables.table import Table, as_text, numbers_in
+from ppgml.io.text.cells import array_items, decimal_mark, number
 from ppgml.io.timing.clocks import link_clocks
-
-_MOST_CHANNELS = 8  # More rows than this are not the channels of a pulse sensor.
 
 
 def read_rows(table: Table) -> Contents:
@@ -35,7 +32,7 @@ def read_rows(table: Table) -> Contents:
         elif name.startswith("["):  # A short list, as Python prints it.
             name, cells[0], cells[-1] = "", name[1:], as_text(cells[-1]).removesuffix("]")
         name = name if number(name, mark) is None else ""
-        samples, faults = _numbers(cells[bool(name) :], mark)
+        samples, faults = numbers_in(cells[bool(name) :], mark)
         if len(samples := _unpadded(samples)) < 3 or faults > len(samples) / 2:
             skipped += 1
             continue
@@ -55,7 +52,7 @@ def sample_table(table: Table) -> Collection | None:
     rows, width, mark = table.top, len(table.names), _mark(table)
     if width < WIDE or not rows:
         return None
-    if run := numbered_run(table.names):
+    if run := numbered_run(table.names if any(table.names) else ()):
         names = {at: name for at, name in enumerate(table.names) if at not in run}
         span = slice(run.start, run.stop)
     elif any(table.names):
@@ -66,23 +63,25 @@ def sample_table(table: Table) -> Collection | None:
         last = _count_labels([row[:first:-1] for row in rows], mark) if is_even else 0
         names = _label_names([*range(first), *range(width - last, width)])
         span = slice(first, width - last if last else None)
-    starts = [_numbers(row[span][:300], mark) for row in rows]
+    starts = [numbers_in(row[span][:300], mark) for row in rows]
     if len(starts[0][0]) < WIDE or starts[0][1] > 3 or all(len(set(r[span])) == 1 for r in rows):
         return None
-    if width <= MAX_CHANNELS and len(rows) > _MOST_CHANNELS and runs_down([v for v, _ in starts]):
-        return None
+    if len(rows) > MOST_CHANNELS and width <= MAX_CHANNELS:
+        shortest = min(len(values) for values, _ in starts)
+        if shortest > 1 and runs_down(np.array([values[:shortest] for values, _ in starts])):
+            return None
     labels = [[row[at].strip() for row in rows if at < len(row)] for at in names if names[at]]
     if any(role_of(cell) in ("ppg", "time") for column in labels[:1] for cell in column[:8]):
-        is_cohort = len(set(labels[0])) < len(labels[0]) > _MOST_CHANNELS
+        is_cohort = len(set(labels[0])) < len(labels[0]) > MOST_CHANNELS
     elif run:
-        is_cohort = len(rows) > (1 if labels else _MOST_CHANNELS)
+        is_cohort = len(rows) > (1 if labels else MOST_CHANNELS)
     else:
         is_cohort = len(rows) > 3 and any(len(set(column)) < len(column) for column in labels)
 
     def read(cells: Sequence[Any]) -> Contents:
         if run and any(map(as_text, cells[width:])):
             raise ReadError(f"it has {len(cells)} cells, and the header {width}. Mend it")
-        samples, words = _numbers(cells[span], mark)
+        samples, words = numbers_in(cells[span], mark)
         channel = from_array("samples", _unpadded(samples), stated_role="ppg", fs=table.fs)
         return Contents(layout, [channel], warnings=_told(words))
 
@@ -102,7 +101,7 @@ def array_table(table: Table) -> Collection | None:
     names = {at: table.names[at] for at in others} if has_header else _label_names(others)
 
     def read(cells: Sequence[Any]) -> Contents:
-        found = [_numbers(_items(cells[at] if at < len(cells) else ""), ".") for at in arrays]
+        found = [numbers_in(_items(cells[at] if at < len(cells) else ""), ".") for at in arrays]
         channels = [
             from_array(table.names[at] or f"column {at}", samples, named=has_header, fs=table.fs)
             for at, (samples, _) in zip(arrays, found, strict=True)
@@ -110,7 +109,7 @@ def array_table(table: Table) -> Collection | None:
         return Contents(layout, _linked(channels), warnings=_told(sum(n for _, n in found)))
 
     layout = "A table with an array in each row"
-    is_cohort = has_header or len(table.top) > _MOST_CHANNELS
+    is_cohort = has_header or len(table.top) > MOST_CHANNELS
     return _collection(table, layout, read, names, is_cohort=is_cohort)
 
 
@@ -123,14 +122,14 @@ def _collection(
 ) -> Collection:
     """The recordings that ``read`` makes of each row's cells. ``names`` are those of the labels."""
 
-    def body() -> Iterator[Sequence[Any]]:
-        return (cells for _, cells in table.filled_rows() if not is_total(map(as_text, cells)))
-
     def labels() -> list[tuple[str, list[Any]]]:
-        rows = [{at: cells[at] for at in names if at < len(cells)} for cells in body()]
+        rows = [{at: row[at] for at in names if at < len(row)} for _, row in table.filled_rows()]
         return [(name, [row.get(at) for row in rows]) for at, name in names.items()]
 
-    return Collection(layout, lambda: (partial(read, cells) for cells in body()), labels, **facts)
+    def rows() -> Iterator[Callable[[], Contents]]:
+        return (partial(read, cells) for _, cells in table.filled_rows())
+
+    return Collection(layout, rows, labels, **facts)
 
 
 def _mark(table: Table) -> str:
@@ -165,15 +164,6 @@ def _items(cell: Any) -> list[Any]:
     return array_items(cell)
 
 
-def _numbers(cells: Sequence[Any], mark: str) -> tuple[Floats, int]:
-    """The values of some cells, and how many of those are words, which become NaN."""
-    with suppress(ValueError, TypeError):
-        if mark == ".":
-            return np.fromiter(map(float, cells), np.float64, len(cells)), 0
-    values = [cell if isinstance(cell, float) else number(as_text(cell), mark) for cell in cells]
-    return np.array(values, dtype=np.float64), values.count(None)
-
-
 def _unpadded(samples: Floats) -> Floats:
     """The samples without the blank cells that pad the shorter rows of a table."""
     filled = np.flatnonzero(~np.isnan(samples))
@@ -183,7 +173,7 @@ def _unpadded(samples: Floats) -> Floats:
 def _count_labels(rows: list[list[str]], mark: str) -> int:
     """How many of the first columns hold text, or whole numbers that are no part of the wave."""
     width = min(WIDE, *map(len, rows))
-    values = np.array([_numbers(row[:width], mark)[0] for row in rows])
+    values = np.array([numbers_in(row[:width], mark)[0] for row in rows])
     usual = np.abs(np.diff(values[:, width // 2 :]))
     count = 0
     for at in range(min(width // 2, 8)):

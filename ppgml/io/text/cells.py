@@ -37,7 +37,7 @@ def is_missing(cell: str) -> bool:
 
 def number(cell: str, mark: str = ".") -> float | None:
     """A cell's value, given the decimal mark: NaN if it is missing, and None if it is no number."""
-    if "_" in cell:
+    if len(cell) > 200 or "_" in cell:
         return None
     try:
         if mark == "." or "." not in cell:
@@ -45,7 +45,7 @@ def number(cell: str, mark: str = ".") -> float | None:
     except ValueError:
         pass
     text = _SUFFIX.sub("", _plain(cell))
-    if negative := re.fullmatch(r"\(([\d.,][^()]*)\)|([\d.,]*\d)-", text):  # As accountants write.
+    if negative := re.fullmatch(r"\(([\d.,][^()]*)\)|([\d.,]+\d)-", text):  # As accountants write.
         text = f"-{negative[1] or negative[2]}"
     if text.casefold() in MISSING:
         return math.nan

@@ -55,7 +55,7 @@ def is_text(head: bytes) -> bool:
     if len(_CONTROL.findall(start)) > max(0.05 * len(start), 8) or (head and not text):
         return False
     has_lines = len(start) < 200 or "\n" in text or "\r" in text or '{"' in start[:20]
-    return has_lines or sum(map(start.count, "0123456789,;\t ")) > len(start) / 2
+    return has_lines or sum(map(start.count, '0123456789,;\t "')) > len(start) / 2
 
 
 def _unicode(head: bytes) -> str:
@@ -130,7 +130,7 @@ class Text:
         for piece in self.pieces():
             if held and "\n" in held[-1]:
                 end = _last_row_end(block := "".join(held))
-                yield block[:end]
+                yield from filter(None, [block[:end]])
                 held = [block[end:]]
             held.append(piece)
             check_limit(sum(map(len, held)), MAX_LINE, "characters in a line")
@@ -141,12 +141,13 @@ class Text:
 def _last_row_end(block: str) -> int:
     """The place after the last line end with an even number of quotation marks before it.
 
-    If there is none nearby, a stray mark is to blame, and the last line end will do.
+    It is 0 if a short block is all one row. If there is no such place nearby, a stray mark is to
+    blame, and the last line end will do.
     """
     end = last = block.rfind("\n") + 1
     for _ in range(20):
         if not block.count('"', 0, end) % 2:
-            return end or last
+            return end if end or len(block) < 2**20 else last
         end = block.rfind("\n", 0, block.rfind('"', 0, end)) + 1
     return last
 

@@ -13,17 +13,9 @@ import numpy as np
 from ppgml.array_types import Bools, Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
-from ppgml.io.names import counts_samples, counts_ticks, role_of, unit_of, words
+from ppgml.io.names import UNITS, counts_samples, counts_ticks, role_of, unit_of, words
 from ppgml.io.timing.ownership import nearest, own_rate
 
-_UNIT_NAMES = {
-    1.0: "seconds",
-    1e-3: "milliseconds",
-    1e-6: "microseconds",
-    1e-9: "nanoseconds",
-    60.0: "minutes",
-    3600.0: "hours",
-}
 _METRIC = (1.0, 1e-3, 1e-6, 1e-9)
 _RATES_HZ = (4.5, 4500)  # Plausible rates. They span a factor of 1000, so one metric unit fits.
 # Clocks that count from an epoch: the unit in seconds, the least and the greatest stamp of a date
@@ -31,7 +23,7 @@ _RATES_HZ = (4.5, 4500)  # Plausible rates. They span a factor of 1000, so one m
 _DATES = (
     (1e-7, 6.3e17, 6.5e17, ".NET ticks"),
     (1e-7, 1.25e17, 1.45e17, "Windows file times"),
-    *((unit, 6e8 / unit, 4e9 / unit, f"Unix {_UNIT_NAMES[unit]}") for unit in _METRIC),
+    *((unit, 6e8 / unit, 4e9 / unit, f"Unix {UNITS[unit][0]}") for unit in _METRIC),
 )
 _USUAL_FS = 100.0  # Assumed in the search for a pulse, where nothing gives a rate.
 
@@ -94,7 +86,7 @@ def link_clocks(channels: Sequence[Channel]) -> None:
             values = channel.preview
             if is_counter(values) and values[0] < 1e9:
                 channel.stated_role = "other"
-            elif is_ramp(values) or (is_ramp(-values) and unsteadiness(values) < 0.01):
+            elif is_ramp(values) or (is_ramp(-values) and values[0] > 6e8):  # Dates, newest first.
                 could_be = not timed and (not channel.named or unsteadiness(values) < 0.5)
                 is_clock = could_be or _as_date(channel, abs(_typical_step(channel)), 0.25)
                 channel.stated_role = "time" if is_clock else "other"
@@ -187,7 +179,7 @@ def _with_unit(channel: Channel) -> Clock:
         return Clock(channel, unit, step * unit, f"the times in {name!r}")
     unit, dated = unit_of(name), _as_date(channel, step, 5)
     if unit and not (dated and not 5e-5 < step * unit < 5):  # A header may state a wrong unit.
-        return Clock(channel, unit, step * unit, f"{name!r}, in {_UNIT_NAMES[unit]}")
+        return Clock(channel, unit, step * unit, f"{name!r}, in {UNITS[unit][0]}")
     if dated:
         return dated
     if counts_ticks(name):
@@ -200,7 +192,7 @@ def _with_unit(channel: Channel) -> Clock:
         raise ReadError(f"{name!r} rises now and then, and may count packets rather than time")
     for unit in _METRIC:
         if _RATES_HZ[0] <= 1 / (step * unit) < _RATES_HZ[1]:
-            taken = f"taken as {_UNIT_NAMES[unit]}"
+            taken = f"taken as {UNITS[unit][0]}"
             doubt = (
                 f"Nothing says what {name!r} counts; it was {taken}. If the rate is not "
                 f"about {1 / (step * unit):.3g} Hz, pass fs= (--fs)."

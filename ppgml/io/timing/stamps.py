@@ -27,8 +27,8 @@ def time_order(stamps: Floats, samples: Floats, falls: bool) -> Ints | None:
     """The order in which a table's rows were sampled; None if it is that of the file.
 
     Rows whose clock ``falls`` are newest first, and are reversed. Rows that are out of order are
-    sorted only if that mends the wave where it joins them, and opens no gap: a stamp that is merely
-    late, or a clock that starts again, must not shuffle good samples.
+    sorted only if that mends the wave where it joins them, and neither opens a gap nor repeats a
+    time: a stamp that is merely late, or a clock that starts again, must not shuffle good samples.
     """
     if not (stamps[1:] < stamps[:-1]).any():
         return None
@@ -39,10 +39,11 @@ def time_order(stamps: Floats, samples: Floats, falls: bool) -> Ints | None:
 
     def roughness(order: Ints, other: Ints) -> float:
         """The size of the steps between rows that follow each other in ``order`` alone."""
-        is_own = np.diff(np.argsort(other)[order]) != 1
+        is_own = np.abs(np.diff(np.argsort(other)[order])) != 1
         return float(np.nansum(np.abs(np.diff(samples[order]))[is_own]))
 
-    is_tight = np.diff(stamps[by_time]).max() <= np.diff(stamps[plain]).max()
+    new, old = np.diff(stamps[by_time]), np.diff(stamps[plain])
+    is_tight = new.max() <= old.max() and np.sum(new == 0) <= np.sum(old == 0)
     if is_tight and roughness(by_time, plain) < 0.5 * roughness(plain, by_time):
         return by_time
     return plain if falls else None
@@ -80,7 +81,15 @@ def mend(times: Floats, unit_s: float) -> list[str]:
         jumps += (start + np.flatnonzero(np.diff(times[start : stop + 1]) < -0.5)).tolist()
     if len(jumps) > len(times) / 8 + 1:
         raise ReadError("the time stamps are not in order")
-    wraps = [1, 60, 3600, 43200, 86400, *(2**bits * unit_s for bits in (16, 24, 32))]
+    # A step back of a second is a wrap only of a clock that shows nothing but its fractions.
+    wraps = [
+        float(np.ptp(times) <= 1),
+        60,
+        3600,
+        43200,
+        86400,
+        *(2**bits * unit_s for bits in (16, 24, 32)),
+    ]
     shifts, restarts = [], 0
     for at in jumps:
         # A step back is a garbled stamp after it, a garbled one before it, a wrap, or else a

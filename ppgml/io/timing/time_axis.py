@@ -10,7 +10,7 @@ from ppgml.core.recording import seal
 from ppgml.dsp.detection.periodicity import CLEAR, FAINT, pulse_strength
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel
-from ppgml.io.timing.clocks import Clock, choose_clock, falls, rough_rate, unsteadiness
+from ppgml.io.timing.clocks import Clock, choose_clock, falls, is_counter, rough_rate, unsteadiness
 from ppgml.io.timing.counters import grid_by_count
 from ppgml.io.timing.grid import Grid, find_grid, gap_warning
 from ppgml.io.timing.ownership import is_foreign
@@ -18,7 +18,7 @@ from ppgml.io.timing.stamps import time_order
 
 Rows = Bools | Ints | slice
 _AGREEMENT = 0.02
-_REORDERED = "the rows were not in the order of their times, and were put in it"
+_REORDERED = "The rows were newest first or out of order, and were sorted by their times."
 # The values with which Siemens scanners mark events among the samples.
 _MARKS = (5000, 5002, 5003, 6000, 6002)
 
@@ -33,6 +33,7 @@ class TimeAxis(NamedTuple):
     rows: Rows
     start_s: float
     own_fs: float
+    is_reordered: bool = False
     note: str = ""
 
     def place(self, samples: Floats) -> Floats:
@@ -50,9 +51,9 @@ def stamped_axis(clock: Clock, samples: Floats, counter: Channel | None = None) 
     """The axis that a clock's stamps give to the samples beside them."""
     stamps = clock.channel.load(None)
     rows = _own_rows(samples, stamps)
-    stamps, remark = stamps[rows], ""
+    stamps = stamps[rows]
     if (order := time_order(stamps, samples[rows], falls(clock.channel))) is not None:
-        rows, stamps, remark = np.arange(len(samples))[rows][order], stamps[order], _REORDERED
+        rows, stamps = np.arange(len(samples))[rows][order], stamps[order]
     if not len(stamps):
         raise ReadError("it has no time stamps")
     if abs(stamps[len(stamps) // 2]) > 1e8:
@@ -60,7 +61,7 @@ def stamped_axis(clock: Clock, samples: Floats, counter: Channel | None = None) 
     start_s = float(stamps[np.isfinite(stamps[:PREVIEW]).argmax()]) * clock.unit_s
     grid = counter and _counted(clock, stamps, counter.load(None)[rows])
     grid = grid or find_grid(stamps, clock.unit_s)
-    return TimeAxis(grid, rows, start_s, grid.fs, remark)
+    return TimeAxis(grid, rows, start_s, grid.fs, order is not None)
 
 
 def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
@@ -185,12 +186,13 @@ class Timing:
             source = f"from {channel.fs_source}"
         if axis is None:
             rows, grid = _without_marks(signal, fs)
-            is_backwards = any(map(falls, filter(None, [*channel.clocks[:1], self._counter])))
+            counts = filter(None, [*channel.clocks[:1], self._counter])
+            is_backwards = any(is_counter(each.preview) and falls(each) for each in counts)
             rows = np.arange(len(signal))[rows][::-1] if is_backwards else rows
             if self._counter and not clock and not grid.warnings:
                 grid = grid_by_count(self._counter.load(None)[rows], fs)
-            axis = TimeAxis(grid, rows, channel.start_s, own or fs, _REORDERED * is_backwards)
+            axis = TimeAxis(grid, rows, channel.start_s, own or fs, is_backwards)
         axis.grid.fs = fs
-        axis.grid.warnings += doubts
-        told = filter(None, [f"{fs:.6g} Hz, {source}", axis.note, axis.grid.remark])
-        return axis._replace(note=f"{'; '.join(told)}.")
+        axis.grid.warnings += doubts + [_REORDERED] * axis.is_reordered
+        remark = f"; {axis.grid.remark}" if axis.grid.remark else ""
+        return axis._replace(note=f"{fs:.6g} Hz, {source}{remark}.")
