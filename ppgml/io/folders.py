@@ -1,13 +1,14 @@
 """List the recordings in a folder."""
 
-import io
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from ppgml.errors import ReadError
 from ppgml.io.formats.motion_file import motion_name
 from ppgml.io.names import role_of
-from ppgml.io.paths import natural_order
+from ppgml.io.paths import first_bytes, natural_order
 from ppgml.io.recording import recording_files
 
 _NO_RECORDING = re.compile(
@@ -45,11 +46,9 @@ def _holds_samples(path: Path) -> bool:
 
     Its start must hold 200 numbers, and either name a signal or have fewer than eight names.
     """
-    try:
-        with path.open("rb") if path.is_file() else io.BytesIO() as file:
-            head = file.read(2**16).decode("utf-8", "replace")
-    except OSError:
-        return False
+    head = ""
+    with suppress(OSError, ReadError):
+        head = first_bytes(path, 2**16).decode("utf-8", "replace")
     names = set(re.findall(r'"([^"\\]{1,40})"', head))
     is_pulse = any(
         role_of(name) == "ppg" or name in ("samples", "signal", "values") for name in names

@@ -87,11 +87,6 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     write_bytes(path, text.encode("utf-8", "backslashreplace"))
 
 
-def write_json(path: str | os.PathLike[str], obj: Any) -> None:
-    """Write strict JSON: NumPy values become plain ones, and NaN and infinity null."""
-    write_text(path, json_text(obj))
-
-
 def json_text(obj: Any) -> str:
     """Strict JSON text: NumPy values become plain ones, and NaN and infinity null."""
     return json.dumps(_plain(obj), indent=2, allow_nan=False, ensure_ascii=False) + "\n"

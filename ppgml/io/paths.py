@@ -60,7 +60,7 @@ def damage_as_error(name: str) -> Iterator[None]:
         ) from error
 
 
-def first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path, count: int = 1024) -> bytes:
     """The start of an ordinary file that is neither empty nor too large."""
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
@@ -70,7 +70,7 @@ def first_bytes(path: Path) -> bytes:
         raise ReadError("it is empty. Check that the export finished")
     check_limit(status.st_size, MAX_FILE_BYTES, "bytes")
     with path.open("rb") as file:
-        return file.read(1024)
+        return file.read(count)
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

@@ -16,7 +16,7 @@ from ppgml.datasets.simulated_cohort import simulate_cohort, write_cohort
 from ppgml.errors import InputError, check_option
 from ppgml.extraction.batches import Progress
 from ppgml.io.manifest import read_manifest
-from ppgml.io.output import write_bytes, write_json
+from ppgml.io.output import json_text, write_bytes, write_text
 from ppgml.workflows.results import FILES, claim_folder
 from ppgml.workflows.training import Training, train
 
@@ -54,7 +54,7 @@ def demo(
     files = _as_files(cohort, new)
     _make_room(folder, files)
     ledger = {name: _hash(content) for name, content in files.items()}
-    write_json(folder / _LEDGER, ledger)
+    write_text(folder / _LEDGER, json_text(ledger))
     for name, content in files.items():
         write_bytes(folder / name, content)
     try:
@@ -62,7 +62,7 @@ def demo(
             folder / MANIFEST, target=target, out=folder, n_jobs=n_jobs, progress=progress
         )
     finally:
-        write_json(folder / _LEDGER, ledger | _hashes(folder, _RESULTS))
+        write_text(folder / _LEDGER, json_text(ledger | _hashes(folder, _RESULTS)))
     rows = read_manifest(folder / NEW_MANIFEST)
     grades = training.model.score(rows)
     return Demo(

@@ -40,6 +40,29 @@ def test_subjects_who_share_a_signal_are_named_and_share_every_fold():
     assert result.summary["subjects"] == 20
 
 
+def test_windows_of_one_person_with_no_subject_column_are_pointed_out():
+    people = simulate_cohort(8, n_recordings=1, n_levels=2, duration_s=14)
+    rows = [
+        {
+            "recording": ppgml.Recording(
+                each.signal[round(at * each.fs) :][: round(5 * each.fs)], each.fs
+            ),
+            "level": level,
+        }
+        for each, level in zip(people.recording, people.level, strict=True)
+        for at in (0, 3, 6, 9)
+    ]
+    assert "column subject" in audit(pd.DataFrame(rows)).message["alike_neighbours"]
+
+
+def test_a_code_for_missing_is_named_with_its_row():
+    cohort = CLEAN.assign(sbp=110.0 + CLEAN.index % 31)
+    assert ppgml.audit_cohort(cohort, target="sbp").empty
+    cohort.loc[3, "sbp"] = -999
+    found = ppgml.audit_cohort(cohort, target="sbp").set_index("check")
+    assert found.details["far_off"] == ("-999 in row 4 (subject sim002)",)
+
+
 def test_dead_sensors_are_not_one_person():
     assert audit(changed("recording", [0, 2], [FLAT, FLAT])).empty
 
@@ -61,7 +84,7 @@ def test_small_and_empty_classes():
 
 
 def test_subject_is_the_default_group_and_its_absence_is_reported():
-    assert list(audit(CLEAN.drop(columns="subject")).index) == ["no_group"]
+    assert list(audit(CLEAN[::2].drop(columns="subject")).index) == ["no_group"]
     assert audit(CLEAN.rename(columns={"subject": "Who"}), group="who").empty
 
 

@@ -14,8 +14,8 @@ def read(cells, *args, **options):
 
 
 def test_numbers_are_ordered_by_value_however_they_are_written():
-    assert read(["10", " 2", "2.0", None, 1]) == ((1, 2, 10), True, [2, 1, 1, -1, 0])
-    assert read([0.5, 0, np.nan, 2]) == (("0", "0.5", "2"), True, [1, 0, -1, 2])
+    assert read(["10", " 2", "2.0", None, 1]) == (("1", "2", "10"), True, [2, 1, 1, -1, 0])
+    assert read([0.5, 0, np.nan, 2]) == ((0, 0.5, 2), True, [1, 0, -1, 2])
     assert read([3, 1], ordered=False) == ((1, 3), False, [1, 0])
 
 

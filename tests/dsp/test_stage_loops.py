@@ -66,3 +66,13 @@ def test_density_edges_are_those_of_a_kernel_estimate():
     density = gaussian_kde(values, "silverman")(grid)
     inside = grid[density > 0.17 * density.max()]
     assert density_edges(values, 0.17) == pytest.approx(inside[[0, -1]], abs=0.2)
+
+
+@pytest.mark.parametrize("fs", [25, 100, 500])
+def test_a_level_that_steps_is_no_wrap_around_and_an_overflow_is(fs):
+    t = np.arange(30 * fs) / fs
+    pulse = np.rint(40 * np.sin(2 * np.pi * 1.17 * t))
+    stepped = 1000 + pulse + 30_000 * ((t > 10.1) & (t < 20.3))
+    assert repair.unwrap(stepped) is stepped
+    unwrapped = repair.unwrap((pulse + 20) % 65536)
+    assert np.ptp(unwrapped - pulse) < 15

@@ -42,6 +42,16 @@ def test_siemens_marks_and_remarks_are_no_samples(write, counts, monkeypatch, bl
             read_recording(path)
 
 
+def test_short_siemens_logs(write, counts):
+    footer = "LogStartMDHTime:  1000\nLogStopMDHTime: {}\n6003"
+    assert (
+        "may be lost"
+        in check(write(puls(counts, "", footer.format(14000))), counts, 50).warnings[0]
+    )
+    cut = check(write(puls(counts, "\nACQ FINISHED\n 6002 ", footer.format(900_000))), counts, 50)
+    assert "gives no rate" in cut.warnings[0]
+
+
 def ticked(counts, kind="PULS"):
     rows = [
         f"  {9_000_000 + 8 * n}  {kind}  {value} {'PULS_TRIGGER' * (n % 40 == 0)}\n"
@@ -101,7 +111,9 @@ def avro(counts, codec="deflate", items="float"):
 
 
 def test_embraceplus_with_its_accelerometer(write, counts):
-    motion = check(write(avro(counts)), counts, 50).motion
+    recording = check(write(avro(counts)), counts, 50)
+    motion = recording.motion
+    assert recording.kind == "light"
     assert np.isnan(motion[:90]).all()
     np.testing.assert_allclose(motion[300], [100] * 3)
     with pytest.raises(ReadError, match="schema"):  # Such an array may be endless in no bytes.
@@ -185,6 +197,27 @@ def xdf(counts):
 def test_xdf_streams_are_put_on_one_clock(write, counts):
     np.testing.assert_allclose(check(write(xdf(counts)), counts, 50).motion[300], [150] * 3)
     assert "cut off" in check(write(xdf(counts)[:-9]), counts[:550], 50).warnings[0]
+
+
+def stamped_xdf(stamps, samples):
+    def chunk(tag, body):
+        return struct.pack("<BIH", 4, len(body) + 6, tag) + struct.pack("<I", 1) + body
+
+    info = "<name>PPG</name><channel_count>1</channel_count><nominal_srate>50</nominal_srate>"
+    header = f"<info>{info}<channel_format>double64</channel_format></info>"
+    rows = b"".join(struct.pack("<Bdd", 8, *pair) for pair in zip(stamps, samples, strict=True))
+    return (
+        b"XDF:" + chunk(2, header.encode()) + chunk(3, struct.pack("<BI", 4, len(samples)) + rows)
+    )
+
+
+@pytest.mark.parametrize("lost", [0, 25, 150])
+def test_xdf_jitter_is_no_gap_and_a_loss_is(write, counts, lost):
+    late = np.arange(600) / 50 + np.repeat(np.random.default_rng(0).exponential(0.02, 120), 5)
+    kept = np.delete(np.arange(600), slice(200, 200 + lost))
+    signal = read_recording(write(stamped_xdf(100 + late[kept], counts[kept]))).signal
+    np.testing.assert_array_equal(signal[np.isfinite(signal)], counts[kept])
+    assert np.isnan(signal).sum() == pytest.approx(lost, rel=0.15)
 
 
 def labchart(counts, version="4"):

@@ -72,6 +72,22 @@ def test_a_guessed_code_page_is_reported(write):
         read_manifest(write("path,level\na.csv,повышенное давление\n", "m.csv", "cp1251"))
 
 
+def test_a_doubtful_code_page_shows_the_other_reading(write):
+    with pytest.warns(UserWarning, match="reads '健康'. If that should be .*encoding="):
+        assert (
+            read_manifest(write("path,level\na,健康\nb,患病\n", "m.csv", "gbk")).level[0] == "健康"
+        )
+    with pytest.warns(UserWarning, match="reads '£ódŸ'.*'Łódź', pass encoding='cp1250'"):
+        read_manifest(write("path,site\na,Łódź\n", "m.csv", "cp1250"))
+
+
+def test_accounting_brackets(write):
+    assert read_manifest(write(["path;change", "a;(1,5)", "b;2,25"])).change.tolist() == [
+        -1.5,
+        2.25,
+    ]
+
+
 def test_workbook(clean, tmp_path):
     table = pd.read_csv(io.StringIO(CLEAN), dtype={"subject": str}, keep_default_na=False)
     table["subject"] = ["007", 7, 7, 12]
@@ -116,6 +132,10 @@ def test_what_was_written_is_read_back(tmp_path):
     [
         (["name,level", "a,1"], "needs a column 'path'.*'name', 'level'"),
         (["path,level"], "no rows"),
+        (
+            ["path" + "".join(f",f{at}" for at in range(1024)), "a.csv" + ",1" * 1024],
+            "limit of 1,024",
+        ),
         (["path,Level,level", "a,1,2"], "two columns named 'level'"),
         (["path,bmi", "a,21,5"], "row 2 has 3 cells"),
         (["path,level", 'a,"mild', "b,none"], "row 2 opens a quotation mark"),

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ppgml import InputError
-from ppgml.io.output import atomic_path, csv_text, write_json, write_text
+from ppgml.io.output import atomic_path, csv_text, json_text, write_text
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
@@ -34,7 +34,9 @@ def test_a_place_that_cannot_be_written(tmp_path, target):
 
 
 def test_json_is_strict(tmp_path):
-    write_json(tmp_path / "a.json", {np.int64(1): np.array([np.nan, 2]), "b": (np.True_, pd.NA)})
+    write_text(
+        tmp_path / "a.json", json_text({np.int64(1): np.array([np.nan, 2]), "b": (np.True_, pd.NA)})
+    )
     assert json.loads((tmp_path / "a.json").read_text()) == {"1": [None, 2], "b": [True, None]}
 
 

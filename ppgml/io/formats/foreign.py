@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ppgml.errors import ReadError
+from ppgml.io.paths import first_bytes
 
 _AS_MATRIX = (
     "Load it with {}, and save one signal as a CSV with a recording in each row and a column label"
@@ -30,8 +31,7 @@ _KNOWN = {
 def refuse_foreign(path: Path, head: bytes) -> None:
     """Raise if a file that begins with ``head`` is in one of these formats."""
     if path.suffix.lower() in (".ts", ".arff"):  # A long description may come first.
-        with path.open("rb") as file:
-            head = file.read(2**16)
+        head = first_bytes(path, 2**16)
     told = next((told for start, told in _KNOWN.items() if re.search(start, head)), "")
     if path.suffix.lower() == ".eeg" and path.with_suffix(".vhdr").is_file():
         told = _BRAINVISION

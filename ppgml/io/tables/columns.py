@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
-from ppgml.array_types import Floats, Ints
+from ppgml.array_types import Floats
 from ppgml.errors import ReadError
 from ppgml.io.contents import PREVIEW, Channel, Contents
 from ppgml.io.limits import MAX_CHANNELS, check_limit
 from ppgml.io.names import role_of
 from ppgml.io.tables.head import text_table
-from ppgml.io.tables.sifting import EMPTY_CELLS, Sifter
+from ppgml.io.tables.sifting import EMPTY_CELLS, Batch, Sifter
 from ppgml.io.tables.table import Table
 from ppgml.io.text.cells import is_number
 from ppgml.io.text.decoding import Text
@@ -51,12 +51,9 @@ class _Columns:
 
     def __init__(self, table: Table) -> None:
         self._table, used = table, table.numeric
-        self._first_pass = Sifter(table, used, used[-1])
-        batches = self._first_pass.batches()
-        self._start = list(islice(batches, 2))
-        self._first = next(self._previews(iter(self._start)), {}) or next(
-            self._previews(batches), dict.fromkeys(used, np.empty(0))
-        )
+        self._start = list(islice(batches := Sifter(table, used, used[-1]).batches(), 2))
+        previews = self._previews(chain(self._start, batches))
+        self._first = next(previews, dict.fromkeys(used, np.empty(0)))
         self._whole: dict[int, Floats] = {}
         self._column: dict[Channel, int] = {}
         is_numbered = all(is_number(name) for name in table.names if name)  # As pandas does it.
@@ -77,9 +74,7 @@ class _Columns:
             self._column[channel] = at
         self.contents = Contents(table.format, list(self._column), prepare=self._prepare)
 
-    def _previews(
-        self, batches: Iterator[tuple[list[Floats], Ints]]
-    ) -> Iterator[dict[int, Floats]]:
+    def _previews(self, batches: Iterator[Batch]) -> Iterator[dict[int, Floats]]:
         """The samples of each batch that has any, by column."""
         for columns, kinds in batches:
             if not np.isnan(columns).all():

@@ -14,6 +14,9 @@ from ppgml.io.tables.splitting import Rows
 from ppgml.io.tables.table import Table, as_text, matches
 from ppgml.io.text.cells import TOTAL
 
+Batch = tuple[list[Floats], Ints]
+"""The wanted columns of some rows, and what each of those rows is."""
+
 # What a row can be. Those before EMPTY_CELLS are samples, and those from COMMENT on are not.
 SAMPLE, JOINED, WORD, GARBLED, EMPTY_CELLS, EMPTY_LINE, COMMENT, TEXT, HEADER, CUT = range(10)
 _FAULTS = {
@@ -43,7 +46,7 @@ class Sifter:
         self._faults: dict[int, tuple[int, int, str]] = {}
         self._count = 0
 
-    def batches(self, every: int = 1) -> Iterator[tuple[list[Floats], Ints]]:
+    def batches(self, every: int = 1) -> Iterator[Batch]:
         """The wanted columns of one batch in ``every``, and what each of its rows is."""
         for rows in self._table.batches([*self._convert], every):
             check_limit(self._count + len(rows.lines), MAX_SAMPLES, "rows")
@@ -59,7 +62,7 @@ class Sifter:
         kept, notes = _samples_among(kinds, is_timed, self._table.usual_width)
         return columns if kept.all() else [column[kept] for column in columns], notes
 
-    def sift(self, rows: Rows) -> tuple[list[Floats], Ints]:
+    def sift(self, rows: Rows) -> Batch:
         """The wanted columns of some rows, and what each row is. Garbled rows are NaN."""
         cells = {at: convert(rows.columns[at]) for at, convert in self._convert.items()}
         values = {at: found for at, (found, _) in cells.items()}

@@ -49,9 +49,9 @@ def read_rows(table: Table) -> Contents:
 
 def sample_table(table: Table) -> Collection | None:
     """A table with a recording in each row and a sample in each cell, if its top shows one."""
-    rows, width, mark = table.top, len(table.names), _mark(table)
-    if width < WIDE or not rows:
+    if (width := len(table.names)) < WIDE or not table.top:
         return None
+    rows, mark = table.top, _mark(table)
     if run := numbered_run(table.names if any(table.names) else ()):
         names = {at: name for at, name in enumerate(table.names) if at not in run}
         span = slice(run.start, run.stop)
@@ -94,11 +94,8 @@ def array_table(table: Table) -> Collection | None:
     arrays = [at for at, kind in enumerate(table.types) if kind == "array"]
     if not arrays or len(table.names) > MAX_CHANNELS:
         return None
-    others, has_header = (
-        [at for at in range(len(table.names)) if at not in arrays],
-        any(table.names),
-    )
-    names = {at: table.names[at] for at in others} if has_header else _label_names(others)
+    names = {at: name for at, name in enumerate(table.names) if at not in arrays}
+    names = names if (has_header := any(table.names)) else _label_names(list(names))
 
     def read(cells: Sequence[Any]) -> Contents:
         found = [numbers_in(_items(cells[at] if at < len(cells) else ""), ".") for at in arrays]

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from itertools import islice
 from pathlib import Path
 
@@ -16,6 +17,8 @@ _EVERYDAY = {
     "euc_jp": rb"[\xa1\xa3-\xa5\xb0-\xcf].",
     "cp950": rb"[\xa1\xa4-\xc6].",
 }
+# Doubled first consonants and ㅋ, and any last consonant but ㄱ, ㄴ, ㄹ, ㅁ, ㅂ and ㅇ.
+_RARE_JAMO = re.compile("[ᄁᄄᄈᄊᄍᄏ]|(?![ᆨᆫᆯᆷᆸᆼ])[ᆨ-ᇂ]")
 _OTHER = ["cp1251", *_EVERYDAY, "cp1253", "cp1255", "cp1256", "cp874"]
 CODE_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", *_OTHER)
 
@@ -60,7 +63,8 @@ def doubt_of(path: Path, encoding: str) -> str:
         foreign = (line for line in file if line.decode("utf-8", "replace").encode() != line)
         if not (lines := b"".join(islice(foreign, 200))):
             return ""
-    cell = max(re.findall(rb'[^,;\t\r\n"]{0,20}[\x80-\xff][^,;\t\r\n"]{0,40}', lines), key=len)
+    cells = re.findall(rb'[^,;\t\r\n"]{0,20}[\x80-\xff][^,;\t\r\n"]{0,40}', lines)
+    cell = max(cells, key=lambda cell: sum(byte > 127 for byte in cell))
     page = "cp1252" if encoding == "utf-8" else encoding
     others = [each for each in CODE_PAGES if "\ufffd" not in lines.decode(each, "replace")]
     others.sort(key=lambda each: each not in _EVERYDAY or _everyday_share(lines, each) < 0.5)
@@ -84,6 +88,10 @@ def _everyday_share(lines: bytes, page: str) -> float:
     if not re.search(r"[^\0-\x7f]{2}", text) and not any(
         min(each.encode(page, "replace")) > 127 for each in set(alone)
     ):
+        return 0.0
+    # Chinese read as Korean gives syllables at random, and real Korean mostly has plain ones.
+    syllables = [unicodedata.normalize("NFD", each) for each in re.findall("[가-힣]", text)]
+    if sum(bool(_RARE_JAMO.search(each)) for each in syllables) > 0.3 * len(syllables):
         return 0.0
     codes = [each.encode(page, "replace") for each in set(text) if not each.isascii()]
     return sum(bool(re.fullmatch(_EVERYDAY[page], code, re.S)) for code in codes) / len(codes)

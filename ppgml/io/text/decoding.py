@@ -51,11 +51,10 @@ def is_text(head: bytes) -> bool:
     Raw samples of 8 or 16 bits may happen to be printable, but are neither lines nor numbers.
     """
     text = head.decode(_unicode(head) or "latin-1", "replace").rstrip("\0")
-    start = text[:16384]
-    if len(_CONTROL.findall(start)) > max(0.05 * len(start), 8) or (head and not text):
-        return False
-    has_lines = len(start) < 200 or "\n" in text or "\r" in text or '{"' in start[:20]
-    return has_lines or sum(map(start.count, '0123456789,;\t "')) > len(start) / 2
+    start, end = text[:16384], text[-16384:].replace("\0", "")  # A header of text may come first.
+    is_plain = all(len(_CONTROL.findall(x)) <= max(0.05 * len(x), 8) for x in (start, end))
+    has_lines = 0 < len(start) < 200 or "\n" in text or "\r" in text or '{"' in start[:20]
+    return is_plain and (has_lines or sum(map(start.count, '0123456789,;\t "')) > len(start) / 2)
 
 
 def _unicode(head: bytes) -> str:
