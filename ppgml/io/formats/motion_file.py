@@ -30,7 +30,8 @@ def with_motion(contents: Contents, path: Path) -> Contents:
         names = ["ACC x", "ACC y", "ACC z"]
         text = Text.open(file)
         beside = empatica.series(text, names) if empatica.detect(text) else text_columns(text)
-        axes = [c for c in beside.channels if c.role in ("unknown", "motion")][:3]
+        bare = [c for c in beside.channels if c.name.lower() in ("x", "y", "z")]
+        axes = bare or [c for c in beside.channels if c.role in ("unknown", "motion")][:3]
         if not axes or not (axes[0].clocks or axes[0].fs):
             raise ReadError("it has no axes with times or a rate")
         beside.channels = [*axes, *axes[0].clocks]
