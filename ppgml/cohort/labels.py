@@ -39,9 +39,8 @@ class Target:
 
     def labels(self, truth: Floats) -> NDArray[Any]:
         """What a model is fitted on: the classes themselves, or the values."""
-        return (
-            np.array(for_fitting(self.classes))[truth.astype(np.int64)] if self.classes else truth
-        )
+        names = np.array(for_fitting(self.classes))
+        return names[truth.astype(np.int64)] if self.classes else truth
 
     def as_given(self, truth: Floats) -> NDArray[Any]:
         """The classes or the values as plain objects, in the type that the manifest gave them."""
@@ -78,8 +77,15 @@ def cell_text(cell: Any) -> str:
 
 
 def as_numbers(texts: Iterable[str]) -> pd.Series:
-    """Each text as a number, read as those of a file are; NaN where it is no finite one."""
-    numbers = pd.Series(column_numbers(list(texts)), dtype=float)
+    """Each text as a number; NaN where it is no finite one.
+
+    If some are not plain numbers, all are read as those of a file are, with any decimal comma.
+    """
+    texts = list(texts)
+    try:
+        numbers = pd.Series([float(text.replace("_", "?") or "nan") for text in texts], dtype=float)
+    except ValueError:
+        numbers = pd.Series(column_numbers(texts), dtype=float)
     return numbers.where(np.isfinite(numbers))
 
 

@@ -20,9 +20,7 @@ def in_class_order(found: Any, fitted: Any, classes: Sequence[Any]) -> Floats:
     if not classes:
         return found
     ordered = np.zeros((len(found), len(classes)))
-    places = {
-        name: at for names in (for_fitting(classes), classes) for at, name in enumerate(names)
-    }
+    places = {name: at for own in (for_fitting(classes), classes) for at, name in enumerate(own)}
     ordered[:, [places[name] for name in np.asarray(fitted.classes_).tolist()]] = found
     return ordered
 

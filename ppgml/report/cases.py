@@ -9,9 +9,11 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ppgml.array_types import Floats
 from ppgml.cohort.labels import known_text
+from ppgml.cohort.subjects import subject_names
 from ppgml.core.digest import Digest
 from ppgml.core.recording import SIMULATED, Recording
 from ppgml.deployment.scoring.columns import by_subject, mean_prediction
@@ -117,8 +119,7 @@ def cases_of(scorer: Scorer, scored: ScoredManifest, group: str | None) -> list[
     """A case for each recording, or for each value of the column ``group``."""
     frame, keys, (folder, names) = scored.frame, _keys(scored), _names(scored)
     predictions = [_shortened(each, folder) for each in scored.predictions]
-    subjects = frame.get(group or "subject", [""] * len(frame))
-    subjects = [known_text(cell) for cell in subjects]
+    subjects = subject_names(frame.get(group or "subject", pd.Series([""] * len(frame))))
 
     def recordings(predictions: list[Prediction]) -> list[Case]:
         """Join the predictions of each recording's windows into a case."""

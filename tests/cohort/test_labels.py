@@ -19,6 +19,13 @@ def test_numbers_are_ordered_by_value_however_they_are_written():
     assert read([3, 1], ordered=False) == ((1, 3), False, [1, 0])
 
 
+def test_numbers_that_are_numbers_already_are_not_read_again():
+    assert read_labels(pd.Series([987, 1.023], name="y"), task="regression")[1].tolist() == [
+        987,
+        1.023,
+    ]
+
+
 def test_names_have_no_order_until_it_is_stated():
     cells = ["severe", "mild", "None ", "none", "none", ""]
     assert read(cells) == (("mild", "none", "severe"), False, [2, 0, 1, 1, 1, -1])

@@ -112,11 +112,9 @@ def _follow_move(database: Path) -> None:
     """
     with closing(sqlite3.connect(database, timeout=30)) as store, store:
         for (old,) in store.execute("SELECT artifact_location FROM experiments").fetchall():
-            if not (folder := local_folder(old)) or folder.exists():
-                continue
-            if (
-                beside := database.parent / "mlruns" / unquote(old.rpartition("/mlruns/")[2])
-            ).is_dir():
+            folder = local_folder(old)
+            beside = database.parent / "mlruns" / unquote(str(old).rpartition("/mlruns/")[2])
+            if folder and not folder.exists() and beside.is_dir():
                 for table, column in _ADDRESSES:
                     store.execute(
                         f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "

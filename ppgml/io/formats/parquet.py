@@ -38,7 +38,7 @@ def as_table(stream: IO[bytes], most_bytes: float = MAX_UNPACKED_BYTES) -> Table
     fields = [each for each in schema if schema.get_field_index(each.name) >= 0]
     # A value counts as two bytes at least, which is what it would take as text.
     unpacked = sum(max(2 * part.num_values, part.total_uncompressed_size) for part in parts)
-    check_limit(unpacked, int(most_bytes), "bytes when decompressed")
+    check_limit(unpacked, int(min(most_bytes, MAX_UNPACKED_BYTES)), "bytes when decompressed")
     step = _CELLS_AT_ONCE * size // max(sum(part.num_values for part in parts), 1) + 1
 
     def batches(wanted: Sequence[int], every: int, step: int = step) -> Iterator[Rows]:
@@ -87,9 +87,8 @@ def _type(kind: pa.DataType, cells: list[str]) -> CellType:
 def _plain(column: pa.Array) -> pa.Array:
     """The column with its categories written out, and its text in Arrow's usual type."""
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-    return (
-        column.cast(pa.string()) if column.type in (pa.large_string(), pa.string_view()) else column
-    )
+    is_text = column.type in (pa.large_string(), pa.string_view())
+    return column.cast(pa.string()) if is_text else column
 
 
 def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:

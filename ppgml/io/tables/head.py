@@ -161,9 +161,8 @@ def _first_row(lines: list[str], separator: str, types: list[CellType], needed: 
     above = split(lines[start - 1], separator) if start else []
     if start + 1 == first and is_unit_row(split(lines[start], separator)):
         return first  # One row of dashes gives the units.
-    if filled_width(above) >= min(needed, WIDE) and (
-        is_numbering(above) or not any(map(is_value, above))
-    ):
+    has_names = is_numbering(above) or not any(map(is_value, above))
+    if has_names and filled_width(above) >= min(needed, WIDE):
         return start
     # Without a header, blank rows may set off a title, and a garbled row may be a title itself.
     sure = ("missing",) if start else ("missing", "blank")

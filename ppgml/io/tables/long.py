@@ -67,20 +67,20 @@ def _cut(table: Table, key: int) -> tuple[list[Callable[[], Contents]], list[tup
     A recording is a run of one subject's rows with the same labels.
     """
     whole, kinds = _whole(table)
-    samples = np.flatnonzero(kinds < EMPTY_CELLS)
+    if not len(samples := np.flatnonzero(kinds < EMPTY_CELLS)):
+        return [], []
     # Between two people, a slip belongs to the one whose times or samples it is nearer to.
     guide = min(set(table.numeric) - {key}, key=lambda at: role_of(table.names[at]) not in _WAVES)
     steps = np.abs(np.diff(table.converter(guide)(whole.columns[guide].take(samples))[0]))
-    is_start = np.r_[False, steps[1:] < steps[:-1], False]
+    is_start = np.r_[steps, np.nan] < np.r_[np.nan, steps]
     subjects, slips = _steadied(_codes(whole.columns[key], samples), 0 * samples, is_start)
     order = np.argsort(subjects, kind="stable")
     samples, subjects = samples[order], subjects[order]
     changes, slipped = {key: np.diff(subjects) != 0}, {key: slips[order]}
     cuts = changes[key].copy()
     for at, name in enumerate(table.names):
-        is_plain = not pa.types.is_nested(kind := whole.columns[at].type) and "binary" not in str(
-            kind
-        )
+        kind = whole.columns[at].type
+        is_plain = not (pa.types.is_nested(kind) or "binary" in str(kind))
         if at != key and is_plain and role_of(name) not in _WAVES:
             codes, slipped[at] = _steadied(_codes(whole.columns[at], samples, fold=True), subjects)
             changes[at] = np.diff(codes) != 0
@@ -103,20 +103,19 @@ def _cut(table: Table, key: int) -> tuple[list[Callable[[], Contents]], list[tup
     of_all = pd.Series(owners, samples).reindex(range(len(kinds))).ffill().bfill()[kinds != HEADER]
     types: list[CellType] = ["text" if at in labels else t for at, t in enumerate(table.types)]
     readers: list[Callable[[], Contents]] = [
-        partial(
-            _read, replace(table, types=types, doubts=table.doubts + doubts[n][:3]), whole, rows
-        )
+        partial(_read, replace(table, types=types), whole, rows, doubts[n][:3])
         for n, rows in enumerate(of_all.groupby(of_all).groups.values())
     ]
     return readers, [(table.names[at], cells) for at, cells in labels.items()]
 
 
-def _read(table: Table, whole: Rows, rows: Sequence[int]) -> Contents:
+def _read(table: Table, whole: Rows, rows: Sequence[int], doubts: list[str]) -> Contents:
     """The channels in some of the ``whole`` table's rows."""
     at = np.asarray(rows)
     columns = {place: column.take(at) for place, column in whole.columns.items()}
     own = Rows(columns, whole.lines[at], whole.widths[at])
-    return read_columns(replace(table, batches=lambda *_: iter([own])))
+    doubts = table.doubts + doubts
+    return read_columns(replace(table, batches=lambda *_: iter([own]), doubts=doubts))
 
 
 def _whole(table: Table) -> tuple[Rows, Ints]:
