@@ -76,3 +76,8 @@ def test_a_level_that_steps_is_no_wrap_around_and_an_overflow_is(fs):
     assert repair.unwrap(stepped) is stepped
     unwrapped = repair.unwrap((pulse + 20) % 65536)
     assert np.ptp(unwrapped - pulse) < 15
+
+
+def test_a_long_gap_is_not_reported_as_filled():
+    signal = np.r_[np.arange(99.0), [np.nan] * 50, np.arange(99.0)]
+    assert repair.bridge_gaps(signal, 50, 0.12) is signal

@@ -88,6 +88,7 @@ def test_accounting_brackets(write):
     ]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_workbook(clean, tmp_path):
     table = pd.read_csv(io.StringIO(CLEAN), dtype={"subject": str}, keep_default_na=False)
     table["subject"] = ["007", 7, 7, 12]

@@ -96,6 +96,7 @@ TABLES = {
 }
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", TABLES)
 def test_a_table_of_recordings_is_its_own_manifest(tmp_path, name):
     TABLES[name](path := tmp_path / name)

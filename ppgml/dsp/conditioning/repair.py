@@ -138,7 +138,7 @@ def bridge_gaps(signal: Floats, fs: float, max_gap_s: float) -> Floats:
     for start, stop in zip(*runs(np.isfinite(out)), strict=True):
         if stop - start < _SHORTEST_PIECE_S * fs:
             out[start:stop] = np.nan
-    return out
+    return signal if np.array_equal(out, signal, equal_nan=True) else out
 
 
 def remove_steps(signal: Floats, fs: float) -> Floats:

@@ -43,7 +43,7 @@ def sheet_text(rows: list[list[Any]]) -> Text:
 def sheet_table(rows: list[list[Any]], text: Text, key: Key | None = None) -> Table:
     """The table in a sheet. Its numbers stay the numbers that they are, whatever they look like."""
     table = keyed_table(text, key) if key else text_table(text)
-    table.format, lines = "A workbook", table.rows
+    table.format, table.encoding, lines = "A workbook", "", table.rows
     if rows and len(table.names) == len(rows[0]):  # Or else delimited text was pasted in.
         table.rows = lambda: ((line, rows[line - 1]) for line, _ in lines())
         for at in range(len(table.names)):

@@ -39,6 +39,8 @@ class Table:
         taken. Columns that are not ``wanted`` may be left out.
     rows : callable
         Gives each row's line and its cells, as text or in the types that the file gives them.
+    separator, encoding : str
+        Those of a text file. The encoding of any other is empty.
     fs : float, optional
         The rate that the titles or the metadata state.
     is_typed : bool
