@@ -13,7 +13,7 @@ import numpy as np
 
 from ppgml.core.recording import Recording
 from ppgml.errors import ReadError
-from ppgml.io.formats import arrays, json_text
+from ppgml.io.formats import arrays, json_text, parquet
 from ppgml.io.formats.archives import unpack
 from ppgml.io.paths import damage_as_error, expanded, first_bytes, naming
 from ppgml.io.pulse_choice import choose_channel
@@ -76,7 +76,7 @@ def open_collection(path: Path, channel: str | int | None, stack: ExitStack) -> 
     if arrays.detect(head):
         with damage_as_error("array"):
             found = matrix_table(arrays.variables(path)[1], channel)
-    elif is_text(head) and json_text.detect(text := Text.open(path)):
+    elif not parquet.detect(head) and is_text(head) and json_text.detect(text := Text.open(path)):
         found = matrix_table(json_text.variables(text), channel)
     else:
         found = collection_in(open_table(path, stack, None))

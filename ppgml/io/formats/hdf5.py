@@ -14,15 +14,17 @@ from ppgml.io.formats.matlab import PLAIN_OBJECTS, as_texts, indexed, joined_tex
 from ppgml.io.formats.variables import Variable
 from ppgml.io.limits import MAX_DEPTH, MAX_TABLE_BYTES, MAX_VARIABLES, check_limit
 from ppgml.io.names import names_rate, role_of
+from ppgml.io.paths import first_bytes
 
 
 def variables(path: Path) -> Iterator[Variable]:
     """Every array and list of texts."""
     import h5py
 
+    is_matlab = first_bytes(path).startswith(b"MATLAB")
     with h5py.File(path, "r", locking=False) as file:
         for each in _walk(path, file, (), 0, count()):
-            if file.userblock_size:  # MATLAB stores its arrays with their axes reversed.
+            if is_matlab:  # MATLAB stores its arrays with their axes reversed.
                 get = partial(lambda get, index: np.transpose(get(index[::-1])), each.get)
                 each = replace(each, shape=each.shape[::-1], get=get)
             yield each
