@@ -159,13 +159,14 @@ def opened(
     path: str | os.PathLike[str], channel: str | int | None = None, fs: float | None = None
 ) -> Iterator[Contents | Recording]:
     """The channels of a file, or the recording that a registered reader makes of it."""
-    hint = bids.NO_SIDECAR * (bids.is_physio(file := expanded(path)) and not bids.sidecars(file))
+    sidecars = bids.sidecars(file := expanded(path))
+    hint = bids.NO_SIDECAR * (bids.is_physio(file) and not sidecars)
     with naming(path, hint), np.errstate(all="ignore"), ExitStack() as stack:
-        yield _open(file, channel, fs, stack)
+        yield _open(file, sidecars, channel, fs, stack)
 
 
 def _open(
-    path: Path, channel: str | int | None, fs: float | None, stack: ExitStack
+    path: Path, sidecars: list[Path], channel: str | int | None, fs: float | None, stack: ExitStack
 ) -> Contents | Recording:
     header = wfdb.header_of(path)
     first_bytes(header or path)
@@ -177,7 +178,7 @@ def _open(
     content, container = unpack(path, stack)
     if container and (recording := _by_registered_reader(content, channel, fs)):
         return recording
-    if sidecars := bids.sidecars(path):
+    if sidecars:
         return bids.read(Text.open(content), sidecars)
     contents = _by_content(content, stack)
     contents.format += f", in a {container} file" * bool(container)

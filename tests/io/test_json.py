@@ -128,3 +128,10 @@ def test_any_json_is_read_or_refused(write):
             assert read_recording(write(json.dumps({"a": value(4)})), fs=50).fs == 50
         except ReadError as error:
             assert "recording.csv: " in str(error)
+
+
+def test_the_limit_on_variables_holds_for_a_row_too(write, counts, monkeypatch):
+    monkeypatch.setattr("ppgml.io.formats.variables.MAX_VARIABLES", 5)
+    path = write(json.dumps([{"subject": n, "ppg": counts.tolist()} for n in range(9)]), "a.json")
+    (found,) = DeviceReader(fs=50).transform(pd.DataFrame({"path": [path], "row": [2]}))
+    assert "limit of 5 variables" in found.reason

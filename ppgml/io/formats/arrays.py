@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from ppgml.io.contents import Contents
 from ppgml.io.formats import hdf5, labchart, matlab, numpy_files
-from ppgml.io.formats.variables import Variable, as_contents
-from ppgml.io.limits import MAX_VARIABLES, check_limit
+from ppgml.io.formats.variables import Variable, as_contents, limited
 from ppgml.io.paths import first_bytes
 
 
@@ -43,9 +41,7 @@ def variables(path: Path) -> tuple[str, list[Variable]]:
     """The file's format in words, and every array and list of texts in it."""
     kind = detect(first_bytes(path))
     assert kind
-    found = list(islice(kind.variables(path), MAX_VARIABLES + 1))
-    check_limit(len(found), MAX_VARIABLES, "variables")
-    return f"{kind.phrase}, known by its header", found
+    return f"{kind.phrase}, known by its header", limited(kind.variables(path))
 
 
 def read(path: Path) -> Contents:

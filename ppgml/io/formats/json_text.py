@@ -7,7 +7,7 @@ from typing import Any
 from ppgml.errors import ReadError
 from ppgml.io.contents import Contents
 from ppgml.io.formats.json_series import series_in
-from ppgml.io.formats.variables import Variable, find_channels
+from ppgml.io.formats.variables import Variable, find_channels, limited
 from ppgml.io.limits import MAX_DEPTH, check_limit
 from ppgml.io.text.decoding import Text
 
@@ -37,7 +37,7 @@ def read(text: Text) -> Contents:
 
 def variables(text: Text) -> list[Variable]:
     """Every array and list of texts."""
-    return list(series_in(_parse(text)[0]))
+    return limited(series_in(_parse(text)[0]))
 
 
 def _parse(text: Text) -> tuple[Any, list[str]]:

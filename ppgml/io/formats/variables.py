@@ -43,6 +43,13 @@ class Variable:
         return ".".join(self.path)
 
 
+def limited(variables: Iterable[Variable]) -> list[Variable]:
+    """The variables as a list. Raises as soon as there are too many."""
+    found = list(islice(variables, MAX_VARIABLES + 1))
+    check_limit(len(found), MAX_VARIABLES, "variables")
+    return found
+
+
 def as_contents(format: str, found: list[Variable]) -> Contents:
     """The channels among the variables, and word of any variable that had to be passed over."""
     passed = [
@@ -57,8 +64,7 @@ def as_contents(format: str, found: list[Variable]) -> Contents:
 
 def find_channels(variables: Iterable[Variable]) -> list[Channel]:
     """A channel for each vector, and for each column of a matrix along its longer side."""
-    found = list(islice(variables, MAX_VARIABLES + 1))
-    check_limit(len(found), MAX_VARIABLES, "variables")
+    found = limited(variables)
     texts = {v.path: v.texts for v in found if v.texts}
     scalars = [v for v in found if not (v.texts or v.unread) and math.prod(v.shape) == 1]
     rates = [(v.name, _value(v)) for v in scalars if any(map(names_rate, v.path[-2:]))]

@@ -21,7 +21,7 @@ from ppgml.io.tables.listing import listed_files, names_files
 from ppgml.io.tables.long import long_table
 from ppgml.io.tables.opening import open_table
 from ppgml.io.tables.table import Table
-from ppgml.io.tables.wide import array_table, read_rows, sample_table
+from ppgml.io.tables.wide import array_table, rows_as_channels, sample_table
 from ppgml.io.text.cells import is_number
 
 
@@ -55,7 +55,7 @@ def as_manifest(path: Path, stack: ExitStack, encoding: str | None) -> Manifest:
     """
     table = open_table(content := unpack(path, stack)[0], stack, encoding, names_files)
     files, sureness, own = listed_files(table), names_files(table.names), None
-    found = PathFinder(path.parent).find_all(set(files)).values()
+    found = PathFinder(path.parent).find_all(set(files) if sureness == 1 else set()).values()
     if not (files and (sureness > 1 or any(map(os.path.isfile, found)))):
         with suppress(ReadError):
             own = collection_in(open_table(content, stack, encoding))
@@ -85,5 +85,5 @@ def one_recording(table: Table) -> Contents:
     is_long = width > max(table.size, WIDE) or (len(table.top) == 1 and width >= 3)
     is_nameless = all(is_number(name) for name in table.names[1:WIDE] if name)
     if (is_long and is_nameless) or ("array" in table.types and not any(table.names)):
-        return read_rows(table)
+        return rows_as_channels(table)
     return max3010x.recognise(read_columns(table))

@@ -40,7 +40,7 @@ def listing_columns(table: Table) -> dict[str, list[Any]]:
     if not names_files(table.names):
         first = ", ".join(repr(name[:40]) for name in table.names[:12] if name) or "nothing"
         raise ReadError(
-            f"a manifest needs a column 'path', or 'before' and 'after'; its first row has "
+            "a manifest needs a column 'path', or 'before' and 'after'; its first row has "
             f"{first}. Name the column"
         )
     names, rows = _header_names(table.names), list[list[Any]]()
@@ -75,9 +75,8 @@ def checked_rows(table: Table) -> list[list[Any]]:
 
 def by_name(columns: list[tuple[str, list[Any]]]) -> dict[str, list[Any]]:
     """The columns by name. One without a name is left out if it is empty."""
-    if twice := [
-        name for name, count in Counter(n for n, _ in columns).items() if name and count > 1
-    ]:
+    counts = Counter(name for name, _ in columns if name)
+    if twice := [name for name, count in counts.items() if count > 1]:
         raise ReadError(f"it has two columns named {twice[0]!r}. Rename or remove one")
     return {
         name or f"column {at}": cells

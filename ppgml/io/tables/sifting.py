@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ppgml.array_types import Bools, Floats, Ints
+from ppgml.dsp.arrays import runs
 from ppgml.errors import ReadError
 from ppgml.io.limits import MAX_SAMPLES, check_limit
 from ppgml.io.names import role_of
@@ -157,9 +158,9 @@ def _samples_among(kinds: Ints, is_timed: bool, width: int) -> tuple[Bools, list
     """
     kept, is_empty = kinds < EMPTY_CELLS, (kinds == EMPTY_CELLS) | (kinds == EMPTY_LINE)
     if not is_timed and is_empty.any():
-        edges = np.flatnonzero(np.diff(np.r_[False, kinds == EMPTY_LINE, False])).reshape(-1, 2)
-        is_missing = kinds == EMPTY_CELLS
-        for start, stop in edges[edges[:, 1] - edges[:, 0] >= _GAP_LINES]:
+        starts, stops = runs(kinds == EMPTY_LINE)
+        is_missing, is_long = kinds == EMPTY_CELLS, stops - starts >= _GAP_LINES
+        for start, stop in zip(starts[is_long], stops[is_long], strict=True):
             is_missing[start:stop] = True
         kept |= (kinds == EMPTY_CELLS) & (width == 1)
         kept |= is_missing & np.logical_or.accumulate(kept[::-1])[::-1]

@@ -1,4 +1,4 @@
-"""Split text into rows and cells. Nothing else does.
+"""Split the text of every table into rows and cells.
 
 A *record* is the text of one row. It is one line, unless a quoted cell holds a line break.
 """

@@ -21,7 +21,7 @@ from ppgml.io.text.cells import array_items, decimal_mark, number
 from ppgml.io.timing.clocks import link_clocks
 
 
-def read_rows(table: Table) -> Contents:
+def rows_as_channels(table: Table) -> Contents:
     """A channel for each row, under the name in its first cell if it has one."""
     channels, skipped, words, mark = list[Channel](), 0, 0, _mark(table)
     header = [table.names] if any(table.names[1:]) else []  # Such a header is a row of times.

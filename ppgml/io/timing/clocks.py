@@ -95,9 +95,10 @@ def link_clocks(channels: Sequence[Channel]) -> None:
     rates = [(name, float(values[0])) for name, values in stated if len(values) == 1]
     counters = (c for c in channels if c.named and counts_samples(c.name) and is_counter(c.preview))
     counter, left = next(counters, None), None
+    stamped = {clock: _filled(clock) for clock in clocks[:32]} if len(clocks) > 1 else {}
     for channel in channels:
         left = channel if channel in clocks else left
-        channel.clocks = _own(channel, clocks[:32], left) if len(clocks) > 1 else clocks
+        channel.clocks = _own(channel, stamped, left) if stamped else clocks
         channel.counter = counter
         if rate := own_rate(channel, rates):
             channel.fs_source, channel.fs = f"column {rate[0]!r}", rate[1]
@@ -108,7 +109,7 @@ def _filled(channel: Channel) -> Bools:
     return np.isfinite(channel.load(PREVIEW)[:PREVIEW])
 
 
-def _own(channel: Channel, clocks: list[Channel], left: Channel | None) -> list[Channel]:
+def _own(channel: Channel, clocks: dict[Channel, Bools], left: Channel | None) -> list[Channel]:
     """The clocks of one signal, where a table sets several signals side by side.
 
     They are named after it, or filled in the same rows, or the nearest to its left of several
@@ -118,7 +119,7 @@ def _own(channel: Channel, clocks: list[Channel], left: Channel | None) -> list[
     is_repeated = left and left.named and sum(words(c.name) == words(left.name) for c in clocks) > 1
 
     def fit(clock: Channel) -> tuple[bool, bool]:
-        same_rows = np.sum(_filled(clock) != filled) <= 0.02 * filled.sum()
+        same_rows = np.sum(clocks[clock] != filled) <= 0.02 * filled.sum()
         return bool(same_rows), bool(is_repeated) and clock is left
 
     return nearest(channel, [(clock.name * clock.named, clock) for clock in clocks], fit)

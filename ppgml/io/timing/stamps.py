@@ -32,10 +32,8 @@ def time_order(stamps: Floats, samples: Floats, falls: bool) -> Ints | None:
     """
     if not (stamps[1:] < stamps[:-1]).any():
         return None
-    plain, by_time = (
-        np.arange(len(stamps))[:: -1 if falls else 1],
-        np.argsort(stamps, kind="stable"),
-    )
+    plain = np.arange(len(stamps))[:: -1 if falls else 1]
+    by_time = np.argsort(stamps, kind="stable")
 
     def roughness(order: Ints, other: Ints) -> float:
         """The size of the steps between rows that follow each other in ``order`` alone."""
@@ -81,15 +79,9 @@ def mend(times: Floats, unit_s: float) -> list[str]:
         jumps += (start + np.flatnonzero(np.diff(times[start : stop + 1]) < -0.5)).tolist()
     if len(jumps) > len(times) / 8 + 1:
         raise ReadError("the time stamps are not in order")
+    wraps = [1, 60, 3600, 43200, 86400, *(2**bits * unit_s for bits in (16, 24, 32))]
     # A step back of a second is a wrap only of a clock that shows nothing but its fractions.
-    wraps = [
-        float(np.ptp(times) <= 1),
-        60,
-        3600,
-        43200,
-        86400,
-        *(2**bits * unit_s for bits in (16, 24, 32)),
-    ]
+    wraps = wraps if np.ptp(times) <= 1 else wraps[1:]
     shifts, restarts = [], 0
     for at in jumps:
         # A step back is a garbled stamp after it, a garbled one before it, a wrap, or else a

@@ -16,7 +16,7 @@ from ppgml.io.timing.grid import Grid, find_grid, gap_warning
 from ppgml.io.timing.ownership import is_foreign
 from ppgml.io.timing.stamps import time_order
 
-Rows = Bools | Ints | slice
+_Selection = Bools | Ints | slice
 _AGREEMENT = 0.02
 _REORDERED = "The rows were newest first or out of order, and were sorted by their times."
 # The values with which Siemens scanners mark events among the samples.
@@ -30,7 +30,7 @@ class TimeAxis(NamedTuple):
     """
 
     grid: Grid
-    rows: Rows
+    rows: _Selection
     start_s: float
     own_fs: float
     is_reordered: bool = False
@@ -82,7 +82,7 @@ def _counted(clock: Clock, stamps: Floats, counts: Floats) -> Grid | None:
     return grid
 
 
-def _without_marks(samples: Floats, fs: float) -> tuple[Rows, Grid]:
+def _without_marks(samples: Floats, fs: float) -> tuple[_Selection, Grid]:
     """Leave out the event marks that Siemens scanners put among counts of 12 bits."""
     high = samples[:PREVIEW][samples[:PREVIEW] > 4095]
     if not 0 < len(high) < min(len(samples), PREVIEW) / 8 or not np.isin(high, _MARKS).all():
@@ -92,7 +92,7 @@ def _without_marks(samples: Floats, fs: float) -> tuple[Rows, Grid]:
     return ~is_mark, Grid(fs, warnings=[told])
 
 
-def _own_rows(samples: Floats, stamps: Floats) -> Rows:
+def _own_rows(samples: Floats, stamps: Floats) -> _Selection:
     """The rows of a signal that shares its table with a longer, faster or interleaved one."""
     filled = ~np.isnan(samples)
     count, runs = np.count_nonzero(filled), np.count_nonzero(filled[1:] > filled[:-1])
