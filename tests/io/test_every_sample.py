@@ -232,6 +232,18 @@ def test_what_was_done_with_empty_rows_is_noted(read, counts):
     )
 
 
+def test_the_header_of_a_nameless_series_is_not_taken_for_a_sample_in_silence(read, counts):
+    assert "first line, 0" in read(pd.Series(counts).to_csv(index=False), fs=50).warnings[0]
+    assert not read([0, 0, *counts], fs=50).warnings
+
+
+def test_rows_that_are_skipped_among_buffers_are_noted(read, counts):
+    lines = [",".join(map(str, row)) for row in counts.reshape(-1, 25)]
+    recording = read([*lines[:9], "", *lines[9:]], fs=50)
+    assert_array_equal(recording.signal, counts)
+    assert recording.notes["rows"] == "Empty rows, skipped: 1."
+
+
 def test_a_stray_quotation_mark_swallows_no_rows(read, counts):
     rows = [f"{x}," + '"cuff' * (i in (100, 300)) for i, x in enumerate(counts)]
     assert_array_equal(read(["ppg,note", *rows], fs=50).signal, counts)

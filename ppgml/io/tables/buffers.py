@@ -41,7 +41,8 @@ def buffers_in(table: Table) -> dict[str, list[int]]:
 def read_buffers(table: Table, groups: dict[str, list[int]]) -> Contents:
     """A channel for each of ``buffers_in``. A lone column holds for all the samples of its line."""
     sifter, size = Sifter(table, table.numeric, table.numeric[-1]), max(map(len, groups.values()))
-    columns, channels = dict(zip(table.numeric, sifter.read(True)[0], strict=True)), []
+    values, notes = sifter.read(is_timed=True)
+    columns, channels = dict(zip(table.numeric, values, strict=True)), []
     for name, own in groups.items():
         samples = np.column_stack([columns[at] for at in own]).repeat(size // len(own))
         is_told = len(own) == 1 or role_of(name) == "ppg" or names_sensor(name.lower())
@@ -51,7 +52,8 @@ def read_buffers(table: Table, groups: dict[str, list[int]]) -> Contents:
     link_clocks(channels)
     told = "Each line goes on where the last one ends, so the lines were joined as one signal."
     warnings = [*table.doubts, *sifter.warnings(), told]
-    return Contents("A table with a buffer of samples on each line", channels, warnings=warnings)
+    layout = "A table with a buffer of samples on each line"
+    return Contents(layout, channels, notes=notes, warnings=warnings)
 
 
 def runs_down(values: Floats) -> bool:

@@ -67,6 +67,8 @@ def text_table(text: Text) -> Table:
     for at, kind, mark in zip(range(len(table.names)), types, shown, strict=False):
         table.types[at], table.marks[at] = kind, mark or usual
     table.doubts = _preamble_warnings(lines[:first], table)
+    if not first and lines[0] == "0" and "0" not in lines[1:2]:
+        table.doubts.append("Its first line, 0, was read as a sample. Remove it if it is a header.")
     # If no column shows its mark, 1,234 may be a little over one or a little over a thousand.
     if not any(shown) and separator != ",":
         marked = (cell for cell in rows[-1][:WIDE] if is_number(cell) and re.search("[.,]", cell))
