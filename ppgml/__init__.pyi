@@ -18,6 +18,7 @@ from .errors import InputError as InputError
 from .errors import NotApplicable as NotApplicable
 from .errors import ReadError as ReadError
 from .extraction.feature_table import extract_features as extract_features
+from .features.amplitude import AmplitudeFeaturizer as AmplitudeFeaturizer
 from .features.connectivity import ConnectivityFeaturizer as ConnectivityFeaturizer
 from .features.convolution import ConvolutionFeaturizer as ConvolutionFeaturizer
 from .features.disorder import DisorderFeaturizer as DisorderFeaturizer

@@ -15,9 +15,14 @@ def number(value: float | None, digits: int = 2, signed: bool = False) -> str:
     return f"{value:{'+' if signed else ''}z.{digits}f}"
 
 
+def decimals(like: float) -> int:
+    """The decimals that give three digits to a number of this size."""
+    return min(max(2 - math.floor(math.log10(max(like, 1e-9))), 0), 9)
+
+
 def figure(value: float | None, like: float = 1.0, signed: bool = False) -> str:
     """A number with the decimals that give three digits to one of the size of ``like``."""
-    return number(value, min(max(2 - math.floor(math.log10(max(like, 1e-9))), 0), 9), signed)
+    return number(value, decimals(like), signed)
 
 
 def percent(share: float | None) -> str:

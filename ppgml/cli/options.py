@@ -10,6 +10,8 @@ from typer import Argument, Context, Option
 
 from ppgml.cli.printing import progress_bar
 
+_LISTS = {"levels", "covariates", "subgroups", "families", "classifiers", "features"}
+
 
 def names(text: str | None) -> list[str] | None:
     """The names in a list with commas."""
@@ -90,6 +92,22 @@ Site = Annotated[
     str | None,
     Option(metavar="COLUMN", help="Also leave out each site or device of this column in turn."),
 ]
+Features = Annotated[
+    str | None,
+    Option(metavar="A,B", help="Take only these features, such as pulse_bpm,rmssd_s."),
+]
+Amplitude = Annotated[
+    bool,
+    Option(
+        "--amplitude",
+        help="Add the pulse's height and the perfusion index. The sensor's gain and contact must "
+        "not have changed.",
+    ),
+]
+FeatureRecipe = Annotated[
+    str | None,
+    Option(metavar="NAME|PATH", help="Take the features of this recipe, such as your own."),
+]
 Folds = Annotated[int, Option(metavar="N", help="Split the subjects into this many folds.")]
 Repeats = Annotated[int, Option(metavar="N", help="Repeat the splitting this many times.")]
 Seed = Annotated[
@@ -140,7 +158,7 @@ def working(context: Context) -> Iterator[dict[str, Any]]:
     from ppgml.extraction.cluster import use_scheduler
 
     given = dict(context.params)
-    for name in given.keys() & {"levels", "covariates", "subgroups", "families", "classifiers"}:
+    for name in given.keys() & _LISTS:
         given[name] = names(given[name])
     if "covariates" in given:
         given["covariates"] = given["covariates"] or ()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ppgml.cli.options import Channel, Fs, Polarity
+from ppgml.cli.options import Amplitude, Channel, Fs, Polarity
 
 
 def response(
@@ -50,6 +50,13 @@ def response(
             "treatment. By default it is 0.005.",
         ),
     ] = None,
+    reliability: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Say which changes exceed the noise in this reliability.csv."
+        ),
+    ] = None,
+    amplitude: Amplitude = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
     """Compare one patient before and after treatment, with no training.
@@ -72,6 +79,8 @@ def response(
         reference_channel=reference_channel,
         polarity=polarity or "auto",
         noise_floor=NOISE_FLOOR if noise_floor is None else noise_floor,
+        reliability=reliability,
+        amplitude=amplitude,
         out=out,
     )
     for warning in found.warnings:

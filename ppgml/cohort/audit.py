@@ -13,6 +13,7 @@ from ppgml.cohort.labels import as_numbers, known_text
 from ppgml.cohort.selection import loss_of_rows, people, repeated_signals, usable_rows
 from ppgml.cohort.study import Study
 from ppgml.cohort.waves import are_windows
+from ppgml.core.digest import Digest
 from ppgml.errors import listing
 from ppgml.extraction.extract import Extracted
 from ppgml.io.paths import expanded
@@ -32,7 +33,7 @@ _FACTS = (
     ("unusable_share", "reason", "share of unusable recordings", ""),
 )
 _OWN_CAUTIONS = ("no_group", "alike_neighbours", "far_off", "small_class", "left_out", "trained_on")
-CAUTIONS = (*_OWN_CAUTIONS, *(fact[0] for fact in _FACTS))
+CAUTIONS = (*_OWN_CAUTIONS, "overlapping_sides", "unlike_sides", *(fact[0] for fact in _FACTS))
 """The findings that bear on whether the scores can be believed."""
 
 
@@ -82,6 +83,8 @@ def audit_recordings(study: Study, extracted: Extracted, n_folds: int | None) ->
         yield Finding("left_out", message)
     yield from _missing_files(study, extracted)
     yield from _copies(study, extracted)
+    if study.paired:
+        yield from _sides(study, extracted)
     if n_folds and study.group is None and are_windows(study, extracted):
         yield Finding(
             "alike_neighbours",
@@ -167,6 +170,39 @@ def _copies(study: Study, extracted: Extracted) -> Iterator[Finding]:
         )
 
 
+def _sides(study: Study, extracted: Extracted) -> Iterator[Finding]:
+    """Findings of pairs whose two sides share samples, or were not recorded alike."""
+    pairs = [row[:2] for row in extracted.digests.to_numpy()]
+    for check, is_so, fault, advice in (
+        (
+            "overlapping_sides",
+            _overlap,
+            "Before and after share samples",
+            "That hides a change, and a pair that shares all is left out. Check the spans.",
+        ),
+        (
+            "unlike_sides",
+            _unlike,
+            "Before and after differ in sampling rate, or over twofold in length,",
+            "Part of the change may come from that. Record both sides alike.",
+        ),
+    ):
+        if details := tuple(study.describe(row) for row, pair in enumerate(pairs) if is_so(*pair)):
+            yield Finding(check, f"{fault} in {_count(details, 'pair')}. {advice}", details)
+
+
+def _overlap(first: Digest, second: Digest) -> bool:
+    """Whether two stretches of one recording have more than a second in common."""
+    end_s = min(each.start_s + each.duration_s for each in (first, second))
+    one_signal = (first.origin or first.fingerprint) == (second.origin or second.fingerprint)
+    return one_signal and end_s - max(first.start_s, second.start_s) > 1
+
+
+def _unlike(first: Digest, second: Digest) -> bool:
+    longer = first.duration_s > 2 * second.duration_s or second.duration_s > 2 * first.duration_s
+    return longer or abs(first.fs / second.fs - 1) > 0.05
+
+
 def _small_classes(
     study: Study, extracted: Extracted, groups: Ints, n_folds: int
 ) -> Iterator[Finding]:
@@ -197,43 +233,50 @@ def _shortcuts(study: Study, extracted: Extracted, groups: Ints) -> Iterator[Fin
     strata = np.zeros(len(groups), dtype=np.int64)
     strata[study.labelled] = study.target.strata(study.truth[study.labelled])
     names = study.target.classes or ("lowest quarter", "second", "third", "highest quarter")
-    read = extracted.fact("fingerprint").iloc[:, 0].to_numpy() != ""
+    read = (extracted.fact("fingerprint").to_numpy()[:, :2] != "").all(axis=1)
     pooled = study.one_label_each
     for check, attribute, words, unit in _FACTS:
         known = {"reason": True, "inverted": extracted.reasons == ""}.get(attribute, read)
         rows = study.labelled & known
         values = _fact(extracted, attribute, numeric=unit is not None)[rows]
-        if values.nunique() < 2:
+        if len(values.drop_duplicates()) < 2:
             continue
-        common = values.value_counts().index[:_MOST_NAMES]
-        columns = values.to_frame() if unit is not None else pd.get_dummies(values)[common]
+        if unit is None:
+            columns = pd.get_dummies(values[0])[values[0].value_counts().index[:_MOST_NAMES]]
+        else:  # What tells the classes apart may be one side of a pair, or how the two differ.
+            columns = values.assign(change=values.iloc[:, -1] - values[0])
         table = columns.astype(float).assign(_class=strata[rows], _group=groups[rows])
         table = table.groupby(study.subjects[rows]).mean() if pooled else table
         codes, owners = (table.pop(name).to_numpy(np.int64) for name in ("_class", "_group"))
         accuracy = shortcut_accuracy(table.to_numpy(), codes, owners)
         if accuracy is None:
             continue
-        usual = (lambda x: x.mode().iloc[0]) if unit is None else lambda x: f"{x.mean():.4g}{unit}"  # noqa: B023
+        usual = values.groupby(strata[rows]).agg(_usual, unit)
         yield Finding(
             check,
             f"The {words} alone predicts the label, with a balanced accuracy of {accuracy:.2f} "
             f"where chance gives {1 / len(set(codes)):.2f}. Scores may reflect how the classes "
             "were recorded, and not the pulse.",
-            tuple(f"{names[code]}: {usual(own)}" for code, own in values.groupby(strata[rows])),
+            tuple(f"{names[code]}: {' then '.join(own)}" for code, own in usual.iterrows()),
         )
 
 
-def _fact(extracted: Extracted, attribute: str, *, numeric: bool) -> pd.Series:
-    """Each row's value of one of ``_FACTS``, as a number or as a name."""
-    cells = extracted.fact(attribute).reset_index(drop=True)
+def _fact(extracted: Extracted, attribute: str, *, numeric: bool) -> pd.DataFrame:
+    """Each row's value of one of ``_FACTS``: a number for each side of a pair, or one name."""
     if attribute == "reason":
-        return pd.Series(extracted.reasons != "", dtype=float, name="share")
+        return pd.DataFrame(extracted.reasons != "", dtype=float)
+    cells = pd.DataFrame(extracted.fact(attribute).to_numpy()[:, :2])
+    if numeric:
+        # Three digits, so that the jitter of a rate worked out from time stamps is no clue.
+        return cells.map(lambda value: float(f"{value:.3g}"))
     if attribute == "inverted":
-        return cells.iloc[:, 0].map({True: "inverted", False: "upright"})
-    if not numeric:
-        return cells.iloc[:, 0].astype(str)
-    # Three digits, so that the jitter of a rate worked out from time stamps is no clue.
-    return cells.mean(axis=1).map(lambda value: float(f"{value:.3g}")).rename("value")
+        cells = cells.map({True: "inverted", False: "upright"}.get)
+    return pd.DataFrame([" then ".join(row) for row in cells.to_numpy()])
+
+
+def _usual(values: pd.Series, unit: str | None) -> str:
+    """The mean of numbers with their unit, or the commonest of names."""
+    return values.mode().iloc[0] if unit is None else f"{values.mean():.4g}{unit}"
 
 
 def shortcut_accuracy(X: Floats, codes: Ints, groups: Ints) -> float | None:

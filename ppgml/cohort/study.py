@@ -16,6 +16,7 @@ from ppgml.cohort.labels import Target, cell_text, match_labels, read_labels
 from ppgml.cohort.subjects import subject_names
 from ppgml.errors import InputError, listing
 from ppgml.extraction.rows import as_frame
+from ppgml.grading.paired_inputs import SPANS
 from ppgml.io import manifest as manifests
 from ppgml.io.names import folded
 from ppgml.io.paths import expanded
@@ -165,7 +166,7 @@ def _subjects(frame: pd.DataFrame, group: str | None, column: str) -> NDArray[np
     if group:
         return np.array(subject_names(frame[group]), dtype=object)
     numbers: Any = range(len(frame))
-    if "start_s" in frame and "row" not in frame:
+    if {"start_s", *SPANS} & set(frame) and "row" not in frame:
         files = [str(c) if isinstance(c, str | os.PathLike) else id(c) for c in frame[column]]
         numbers = pd.factorize(np.array(files, dtype=object))[0]
     return np.array([f"{number:09d}" for number in numbers], dtype=object)

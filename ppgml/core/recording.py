@@ -122,6 +122,12 @@ def is_simulated(recording: Recording) -> bool:
     return recording.name == SIMULATED or SIMULATED in recording.notes
 
 
+def same_samples(first: Any, second: Any) -> bool:
+    """Whether both are recordings, and hold the same signal."""
+    read = isinstance(first, Recording) and isinstance(second, Recording)
+    return read and np.array_equal(first.signal, second.signal, equal_nan=True)
+
+
 def cut(recording: Recording, start: int, stop: int) -> Recording:
     """The samples from ``start`` up to ``stop``, with the other channels and the motion."""
     return replace(

@@ -13,6 +13,7 @@ from ppgml.extraction.cache import FeatureCache
 from ppgml.extraction.measuring import measure_all, unless_featureless
 from ppgml.extraction.rows import ManifestRow, path_of
 from ppgml.extraction.windows import read_windows
+from ppgml.grading.paired_inputs import SAME_SAMPLES
 from ppgml.io.paths import expanded
 from ppgml.pipeline.structure import Structure
 
@@ -68,7 +69,7 @@ class Digester:
         columns = zip(*(row.recordings for row in rows), strict=True)
         for row, *digests in zip(rows, *map(self._digest_column, columns), strict=True):
             for window in zip(*digests, strict=True):
-                yield replace(row, recordings=window)
+                yield replace(row, recordings=_unless_copied(*window))
 
     def _digest_column(self, sources: Sequence[Any]) -> Iterator[list[Digest]]:
         """For each source in turn, the digests of its windows. Few signals are held at a time."""
@@ -112,3 +113,10 @@ class Digester:
         if not (path := path_of(source)):
             return source
         return source._replace(content=str(self.folder / expanded(path)))
+
+
+def _unless_copied(first: Digest, *others: Digest) -> tuple[Digest, ...]:
+    """A row's digests. The second of a pair is made unusable if it has the samples of the first."""
+    if others and not first.reason and first.fingerprint == others[0].fingerprint != "":
+        return first, replace(others[0], reason=SAME_SAMPLES, recording=None), *others[1:]
+    return first, *others

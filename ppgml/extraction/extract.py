@@ -15,6 +15,7 @@ from ppgml.core.stage import objects
 from ppgml.extraction.batches import Work, by_file
 from ppgml.extraction.digesting import Digester
 from ppgml.extraction.rows import as_frame, manifest_rows
+from ppgml.grading.paired_inputs import SPANS
 from ppgml.pipeline.structure import Structure, recording_columns, structure_of
 
 
@@ -88,5 +89,5 @@ def extract(
     digests = pd.DataFrame([row.recordings for row in measured], frame.index, columns, dtype=object)
     given = {name: objects(list(map(structure.input_for, digests[name]))) for name in columns}
     # These columns are emptied, or the pipeline's reader would cut the recordings a second time.
-    spent = dict.fromkeys(name for name in ("start_s", "end_s", "row") if name in frame)
+    spent = dict.fromkeys(frame.filter(["start_s", "end_s", "row", *SPANS]))
     return Extracted(frame.assign(**given, **spent), digests, places)

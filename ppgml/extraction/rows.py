@@ -10,7 +10,7 @@ import pandas as pd
 from ppgml.core.digest import Digest
 from ppgml.core.stage import objects
 from ppgml.errors import InputError, check_number
-from ppgml.grading.paired_inputs import REFERENCES
+from ppgml.grading.paired_inputs import REFERENCES, side_of
 from ppgml.io.common_channel import common_channel
 from ppgml.io.manifest import expand_inputs
 from ppgml.pipeline.structure import SINGLE, Structure, recording_columns
@@ -54,9 +54,10 @@ def manifest_rows(
     reader, found = structure.reader, []
     for name in recording_columns(frame, structure):
         own = frame
-        if name != next(filter(frame.__contains__, SINGLE), None):
-            settings = frame[[setting for setting in SETTINGS if setting in frame]]
-            own = settings.assign(path=objects(list(frame[name])))
+        if structure.pairing:
+            own = side_of(frame, name)
+        elif name != next(filter(frame.__contains__, SINGLE), None):
+            own = frame.filter(SETTINGS).assign(path=objects(list(frame[name])))
         items: list[Any] = sources(own, reader.fs, reader.channel)
         if name in REFERENCES:
             pairs = zip(frame[name], items, strict=True)

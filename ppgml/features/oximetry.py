@@ -20,6 +20,12 @@ from ppgml.features.targets import target_values, too_few
 
 _DEGREES = {"linear": 1, "quadratic": 2}
 _RED, _INFRARED = {"red", "r", "pr"}, {"infrared", "ir", "pi"}
+PERFUSION = Column(
+    "perfusion_index_pct",
+    "%",
+    "Height of the pulse over the light level, in blocks of ten beats; the median.",
+    "ten kept beats, and raw light whose level the device has not removed",
+)
 
 
 class OximetryFeaturizer(Featurizer):
@@ -104,20 +110,18 @@ class OximetryFeaturizer(Featurizer):
         if item.problem or not item.kept.any():
             raise NotApplicable(item.problem or "no beat was kept")
         recording, source = item.recording, item.recording.source
-        onset_s, end_s = item.onset_s[item.kept], item.end_s[item.kept]
-        starts, stops = onset_s * source.fs, end_s * source.fs
-        perfusion = ratio = np.nan
-        # An upright signal of unknown kind may sit on an amplifier's offset, which is not light.
-        # Nor is the level of signed counts, or of those whose reader notes an offset.
-        is_light = source.kind == "light" or (source.kind == "unknown" and item.inverted)
-        has_level = "level" not in source.notes
-        if is_light and has_level and not np.fmin.reduce(recording.repaired) < 0:
-            perfusion = perfusion_index(recording.repaired, recording.signal, starts, stops)
+        starts, stops = (at[item.kept] * source.fs for at in (item.onset_s, item.end_s))
+        ratio = np.nan
         red, infrared = _channel(source, self.red, _RED), _channel(source, self.infrared, _INFRARED)
-        if has_level and red is not None and infrared is not None and red is not infrared:
+        if (
+            "level" not in source.notes
+            and red is not None
+            and infrared is not None
+            and red is not infrared
+        ):
             ratio = colour_ratio(red, infrared, starts, stops)
         period = spectral_period(recording.signal, (starts + stops) / 2, median(stops - starts))
-        return np.array([100 * perfusion, ratio, period / source.fs])
+        return np.array([perfusion_pct(item), ratio, period / source.fs])
 
     def learn(self, measures: Floats, y: Any) -> None:
         if not isinstance(self.calibration, str):
@@ -148,12 +152,7 @@ class OximetryFeaturizer(Featurizer):
         )
         colours = f"ten kept beats, and the channels {red} and {infrared} with their light level"
         columns = [
-            Column(
-                "perfusion_index_pct",
-                "%",
-                "Height of the pulse over the light level, in blocks of ten beats; the median.",
-                "ten kept beats, and raw light whose level the device has not removed",
-            ),
+            PERFUSION,
             Column(
                 "colour_ratio",
                 "",
@@ -171,6 +170,18 @@ class OximetryFeaturizer(Featurizer):
             definition = "Oxygen saturation by the calibration curve, limited to 0 to 100."
             columns.append(Column("saturation_pct", "%", definition, colours))
         return columns
+
+
+def perfusion_pct(beats: Beats) -> float:
+    """The perfusion index; NaN unless the signal is raw light with its level."""
+    recording, source = beats.recording, beats.recording.source
+    # An upright signal of unknown kind may sit on an amplifier's offset, which is not light.
+    # Nor is the level of signed counts, or of those whose reader notes an offset.
+    is_light = source.kind == "light" or (source.kind == "unknown" and beats.inverted)
+    if not is_light or "level" in source.notes or np.fmin.reduce(recording.repaired) < 0:
+        return np.nan
+    starts, stops = (at[beats.kept] * source.fs for at in (beats.onset_s, beats.end_s))
+    return 100 * perfusion_index(recording.repaired, recording.signal, starts, stops)
 
 
 def _channel(recording: Recording, name: str | None, usual: set[str]) -> Floats | None:

@@ -14,14 +14,15 @@ from ppgml.array_types import Floats
 from ppgml.core.digest import Digest
 from ppgml.core.stage import objects
 from ppgml.dsp.shape.response import FUNCTIONS, NOISE_FLOOR, distance, psi_pct
-from ppgml.errors import InputError, check_number
+from ppgml.errors import InputError, check_number, check_option
 from ppgml.features.connectivity import ConnectivityFeaturizer
 from ppgml.grading.paired_defaults import (
-    MEASURES,
+    Measure,
     chosen_measures,
     default_connectivity,
     default_featurizer,
     functions_of,
+    measures,
 )
 from ppgml.grading.paired_definitions import PSI, SITE_DISTANCE, why_missing
 from ppgml.grading.paired_inputs import (
@@ -35,9 +36,7 @@ from ppgml.grading.paired_inputs import (
     with_references,
 )
 
-_RMSSD = [measure.column for measure in MEASURES].index("rmssd_s")
-# Added before a logarithm, so that values too small to measure do not give large ratios.
-_LEAST_RMSSD_S, _LEAST_F = 0.005, 1e-4
+_LEAST_F = 1e-4  # Added before a logarithm, so that a distance near 0 gives no large ratio.
 
 
 class ResponseFeaturizer(TransformerMixin, BaseEstimator):
@@ -45,10 +44,12 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
 
     X is a frame with the columns ``before`` and ``after``, and optionally both of
     ``before_reference`` and ``after_reference``. Cells are paths or ``Recording`` values. The
-    columns ``fs`` and ``channel`` apply to every file in their row.
+    columns ``fs`` and ``channel`` apply to every file in their row. ``before_start_s`` and
+    ``before_end_s`` select a span of ``before``, and likewise for the other three.
 
-    A pair with an unusable member gives a row of NaN, and ``explain_missing`` gives the reason.
-    A blank reference cell leaves the pair usable, with NaN for Psi.
+    A pair with an unusable member, or with the same samples on both sides, gives a row of NaN, and
+    ``explain_missing`` gives the reason. A blank reference cell leaves the pair usable, with NaN
+    for Psi.
 
     Parameters
     ----------
@@ -63,6 +64,9 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         that needs them, and ignores the references.
     noise_floor : float
         Psi is NaN where f before treatment is no larger. The default holds for threshold slicing.
+    amplitude : bool
+        Add to the default changes those in the logarithms of the pulse's height and the perfusion
+        index. The sensor's gain and contact must not have changed between the visits.
 
     Attributes
     ----------
@@ -87,6 +91,8 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
     3
     """
 
+    amplitude = False  # For stored models that lack the parameter.
+
     def __init__(
         self,
         *,
@@ -94,11 +100,13 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         featurizer: Any = None,
         connectivity: ConnectivityFeaturizer | str | None = None,
         noise_floor: float = NOISE_FLOOR,
+        amplitude: bool = False,
     ) -> None:
         self.stages = stages
         self.featurizer = featurizer
         self.connectivity = connectivity
         self.noise_floor = noise_floor
+        self.amplitude = amplitude
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of the default stages and connectivity can be set too."""
@@ -114,6 +122,9 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
     def check_params(self) -> None:
         """Raise ``InputError`` for a wrong parameter."""
         check_number("noise_floor", self.noise_floor, least=0, most=2)
+        check_option("amplitude", self.amplitude, (False, True))
+        if self.amplitude and self.featurizer is not None:
+            raise InputError("With a featurizer of your own, add AmplitudeFeaturizer() to that.")
         for stage in chain_of(self.stages):
             stage.check_params()
         if self.featurizer is not None and not hasattr(self.featurizer, "transform"):
@@ -202,8 +213,7 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
             except AttributeError:
                 names = [f"x{number}" for number in range(count)]
             return [*(f"change_{name}" for name in names), *psi]
-        names = [f"change_{measure.column}" for measure in MEASURES]
-        names[_RMSSD] = "log_change_rmssd"
+        names = [measure.change for measure in measures(self.amplitude)]
         if _connectivity(self) is not None:
             names += ["change_connectivity", "log_visit_distance"]
         return [*names, *psi, SITE_DISTANCE] if psi else names
@@ -233,8 +243,9 @@ class ResponseFeaturizer(TransformerMixin, BaseEstimator):
         table = np.full((len(pairs.reasons), len(self.columns_)), np.nan)
         if measured is not None:
             if self.featurizer is None:
-                measured = chosen_measures(self.featurizer_, measured)
-                measured[:, _RMSSD] = np.log(measured[:, _RMSSD] + _LEAST_RMSSD_S)
+                chosen = measures(self.amplitude)
+                columns = chosen_measures(self.featurizer_, measured, chosen).T
+                measured = np.column_stack([*map(Measure.scaled, chosen, columns)])
             changes = measured[1::2] - measured[::2]
             table[pairs.usable] = np.column_stack([changes, *self._connectivity_columns(pairs)])
         return table
@@ -286,7 +297,8 @@ def single_steps(pairing: ResponseFeaturizer) -> list[Any]:
 
 
 def _featurizer(pairing: ResponseFeaturizer) -> Any:
-    return default_featurizer() if pairing.featurizer is None else pairing.featurizer
+    own = pairing.featurizer
+    return default_featurizer(pairing.amplitude) if own is None else own
 
 
 def _connectivity(pairing: ResponseFeaturizer) -> ConnectivityFeaturizer | None:

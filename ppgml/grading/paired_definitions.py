@@ -1,13 +1,15 @@
 """What the columns of ``ResponseFeaturizer`` mean, and why one may be missing."""
 
 from ppgml.dsp.shape.response import FUNCTIONS
-from ppgml.grading.paired_defaults import MEASURES
+from ppgml.grading.paired_defaults import measures
 
 PSI = [f"psi_{function}_pct" for function in FUNCTIONS]
 SITE_DISTANCE = "log_change_site_distance"
 DEFINITIONS = {
-    **{f"change_{each.column}": f"{each.title}: its change." for each in MEASURES},
-    "log_change_rmssd": "Change in the log of the beat-to-beat variability (RMSSD).",
+    **{
+        each.change: f"{each.title}: its change{' as a log ratio' * (each.log_offset is not None)}."
+        for each in measures(amplitude=True)
+    },
     "change_connectivity": "Mean change in the intra-slice connectivity of the stacked beats.",
     "log_visit_distance": "Log of how far the intra-slice connectivity moved between the visits.",
     SITE_DISTANCE: "Change in the log of the distance from the reference site.",

@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from ppgml.array_types import Bools
 from ppgml.core.digest import Digest, reason_of
+from ppgml.core.recording import same_samples
 from ppgml.core.stage import Stage, objects
 from ppgml.errors import InputError
 from ppgml.stages.averager import EnsembleAverager
@@ -20,6 +21,14 @@ from ppgml.stages.segmenter import BeatSegmenter
 
 VISITS = ("before", "after")
 REFERENCES = ("before_reference", "after_reference")
+_ENDS = ("start_s", "end_s")
+SPANS = tuple(f"{side}_{end}" for side in VISITS + REFERENCES for end in _ENDS)
+"""The columns that select a span of each recording of a pair."""
+ALL_SETTINGS = (*SETTINGS, *SPANS)
+SAME_SAMPLES = (
+    "the same samples as before, so nothing can have changed. Name another file, or give each "
+    "side its span in before_start_s, before_end_s, after_start_s and after_end_s"
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ def check_frame(X: Any) -> None:
         raise InputError(
             f"Pairs come in a DataFrame with the columns 'before' and 'after'; got {got}."
         )
-    for name in (*VISITS, *REFERENCES, "fs", "channel"):
+    for name in (*VISITS, *REFERENCES, *ALL_SETTINGS):
         if list(X.columns).count(name) > 1:
             raise InputError(f"The column {name!r} appears twice. Keep one.")
     missing = [name for name in REFERENCES if name not in X]
@@ -95,18 +104,34 @@ def with_references(X: pd.DataFrame) -> Bools:
     return _named(X[REFERENCES[0]]) & _named(X[REFERENCES[1]])
 
 
+def side_of(X: pd.DataFrame, name: str) -> pd.DataFrame:
+    """One column of a frame of pairs, with its own spans, as a manifest of single recordings."""
+    for end in _ENDS:
+        if not all(map(is_blank, X.get(end, ()))):
+            raise InputError(
+                f"The column {end!r} does not say which side of a pair it cuts. Give each side "
+                f"its own, in before_{end} and after_{end}, and the same for any references."
+            )
+    spans = {end: X.get(f"{name}_{end}") for end in _ENDS}
+    return X.filter(SETTINGS).assign(path=objects(list(X[name])), **spans)
+
+
 def read_pairs(X: pd.DataFrame, chain: list[Stage], columns: tuple[str, ...]) -> Pairs:
     """Run the stages on these columns. A blank reference does not make its pair unusable."""
-    settings = X[[name for name in SETTINGS if name in X]]
-    values = {}
+    values, read = {}, {}
     for name in columns:
         rows = _named(X[name]) if name in REFERENCES else np.ones(len(X), dtype=bool)
-        items = settings.assign(path=objects(list(X[name])))[rows]
-        for stage in chain:
+        items = read[name] = chain[0].transform(side_of(X, name)[rows])
+        for stage in chain[1:]:
             items = stage.transform(items)
         values[name] = objects([None] * len(X))
         values[name][rows] = items.to_numpy()
-    return Pairs(values, [reason_of(columns, row) for row in zip(*values.values(), strict=True)])
+    copied = map(same_samples, read["before"], read["after"])
+    reasons = [
+        reason_of(columns, row) or f"after: {SAME_SAMPLES}" * is_copy
+        for is_copy, *row in zip(copied, *values.values(), strict=True)
+    ]
+    return Pairs(values, reasons)
 
 
 def _named(cells: pd.Series) -> Bools:

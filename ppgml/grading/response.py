@@ -11,16 +11,25 @@ from sklearn import config_context
 
 from ppgml.array_types import Floats
 from ppgml.core.digest import reason_of
-from ppgml.core.recording import Recording, cut
+from ppgml.core.recording import Recording, cut, same_samples
 from ppgml.core.values import Ensemble, Unusable
 from ppgml.dsp.arrays import unit_height
-from ppgml.dsp.shape.response import FUNCTIONS, GRADES, distance, provisional_grade, psi_pct
+from ppgml.dsp.shape.connectivity import grey_image
+from ppgml.dsp.shape.response import (
+    FUNCTIONS,
+    GRADES,
+    distance,
+    healthy_distance,
+    provisional_grade,
+    psi_pct,
+)
+from ppgml.features.amplitude import CAUTION, HEIGHT
 from ppgml.grading.paired_defaults import (
-    MEASURES,
     chosen_measures,
     default_connectivity,
     default_featurizer,
     functions_of,
+    measures,
 )
 from ppgml.grading.paired_inputs import REFERENCES, VISITS, default_stages
 
@@ -51,26 +60,38 @@ class Response:
         return f"Response({f'{self.grade}, provisional' if self.grade else self.reason})"
 
 
-def assess(recordings: Mapping[str, Recording], polarity: str, noise_floor: float) -> Response:
-    """Compare the visits. ``recordings`` holds both, with both references or neither."""
+def assess(
+    recordings: Mapping[str, Recording],
+    polarity: str,
+    noise_floor: float,
+    amplitude: bool,
+    smallest: Mapping[str, float],
+) -> Response:
+    """Compare the visits. ``recordings`` holds both, with both references or neither.
+
+    ``smallest`` has the smallest detectable change of those measures for which it is known.
+    """
     parts = {name: _whole_and_halves(each, polarity) for name, each in recordings.items()}
+    if isinstance(parts["after"][0], Ensemble) and same_samples(*map(recordings.get, VISITS)):
+        parts["after"] = [Unusable("the same samples as before, so nothing can have changed")]
     ensembles = {name: each[0] for name, each in parts.items() if isinstance(each[0], Ensemble)}
     reason = reason_of(list(parts), [whole for whole, *_ in parts.values()])
     status, grade = "unusable" if reason else "ok", None
     psi, changes = pd.DataFrame(), pd.DataFrame()
     if set(VISITS) <= set(ensembles):
-        changes = _changes(parts)
+        changes = _changes(parts, amplitude, smallest)
     if not reason and REFERENCES[0] not in parts:
         reason = "there is no reference site, which Psi and its grade need"
     if not reason:
-        psi = _psi(parts, noise_floor)
+        psi = _psi(parts, ensembles, noise_floor)
         if psi.psi_pct.notna().all():
             grade = min(psi.grade, key=GRADES.index)
         else:
+            row = psi[psi.psi_pct.isna()].iloc[0]
             reason = (
-                f"f before treatment, {psi.f_before.min():.2g}, is within the noise floor of "
-                f"{noise_floor:g}: the two sites differed no more than two healthy sites can"
-            )
+                f"f before treatment, {row.f_before:.2g}, is within the noise floor of "
+                f"{row.f_healthy:.2g}: the two sites differed no more than two healthy sites can"
+            ) + ", in recordings as unsteady as these" * bool(row.f_healthy > noise_floor)
     notes, doubts = tuple(_notes(psi, changes, grade)), tuple(_doubts(recordings, ensembles))
     return Response(status, grade, reason, psi, changes, notes, doubts, ensembles, noise_floor)
 
@@ -92,30 +113,39 @@ def _whole_and_halves(recording: Recording, polarity: str) -> _WholeAndHalves:
     return [whole, *stages.transform(halves)]
 
 
-def _changes(parts: Mapping[str, _WholeAndHalves]) -> pd.DataFrame:
-    """The table of each measure's change between the visits, beside that between halves."""
+def _changes(
+    parts: Mapping[str, _WholeAndHalves], amplitude: bool, smallest: Mapping[str, float]
+) -> pd.DataFrame:
+    """The table of each measure's change between the visits, beside what it is judged by."""
     values = [part for visit in VISITS for part in parts[visit]]
-    featurizer = default_featurizer()
+    featurizer, chosen = default_featurizer(amplitude), measures(amplitude)
     with config_context(transform_output="default"):
-        before, after = np.split(chosen_measures(featurizer, featurizer.fit_transform(values)), 2)
+        found = chosen_measures(featurizer, featurizer.fit_transform(values), chosen)
+    before, after = np.split(found, 2)
     table = pd.DataFrame(
         {"before": before[0], "after": after[0], "change": after[0] - before[0]},
-        index=pd.Index([measure.column for measure in MEASURES], name="measure"),
+        index=pd.Index([measure.column for measure in chosen], name="measure"),
     )
     table["between_halves"] = _between_halves(before, after)
     apart = [_wave_difference(*parts[visit][1:]) for visit in VISITS]
     change = _wave_difference(*(parts[visit][0] for visit in VISITS))
     table.loc[WAVE_DIFFERENCE] = [np.nan, np.nan, change, np.fmax(apart[0], apart[1])]
-    return table.assign(beyond_halves=_beyond(table.change, table.between_halves))
+    table["beyond_halves"] = _beyond(table.change, table.between_halves)
+    table["smallest_change"] = pd.Series(smallest, dtype=float)
+    return table.assign(detectable=_beyond(table.change, table.smallest_change))
 
 
-def _psi(parts: Mapping[str, _WholeAndHalves], noise_floor: float) -> pd.DataFrame:
+def _psi(
+    parts: Mapping[str, _WholeAndHalves], ensembles: Mapping[str, Ensemble], noise_floor: float
+) -> pd.DataFrame:
     """The table of f, Psi and the grade, with a row for each connectivity function."""
-    found = {name: functions_of(default_connectivity(), each) for name, each in parts.items()}
-    rows = []
-    for kind in FUNCTIONS:
+    step, rows = default_connectivity(), []
+    found = {name: functions_of(step, each) for name, each in parts.items()}
+    images = [grey_image(each.waves, step.n_levels) for each in ensembles.values()]
+    floors = healthy_distance(images, step.n_levels, noise_floor)
+    for kind, floor in zip(FUNCTIONS, floors, strict=True):
         before, after = (distance(found[at][kind], found[f"{at}_reference"][kind]) for at in VISITS)
-        psi = float(psi_pct(before[0], after[0], noise_floor))
+        psi = float(psi_pct(before[0], after[0], floor))
         place = provisional_grade(psi, kind)
         rows.append(
             {
@@ -127,7 +157,8 @@ def _psi(parts: Mapping[str, _WholeAndHalves], noise_floor: float) -> pd.DataFra
             }
         )
     table = pd.DataFrame(rows, index=pd.Index(FUNCTIONS, name="function"))
-    return table.assign(beyond_halves=_beyond(table.f_after - table.f_before, table.between_halves))
+    beyond = _beyond(table.f_after - table.f_before, table.between_halves)
+    return table.assign(beyond_halves=beyond, f_healthy=floors)
 
 
 def _between_halves(before: Floats, after: Floats) -> Any:
@@ -138,10 +169,9 @@ def _between_halves(before: Floats, after: Floats) -> Any:
     return np.fmax(np.abs(before[2] - before[1]), np.abs(after[2] - after[1]))
 
 
-def _beyond(change: pd.Series, between_halves: pd.Series) -> pd.Series:
-    """Whether each change exceeds the difference between halves; NA if either is unknown."""
-    known = change.notna() & between_halves.notna()
-    return (change.abs() > between_halves).astype("boolean").where(known)
+def _beyond(change: pd.Series, limit: pd.Series) -> pd.Series:
+    """Whether each change exceeds its limit; NA if either is unknown."""
+    return (change.abs() > limit).astype("boolean").where(change.notna() & limit.notna())
 
 
 def _wave_difference(first: Any, second: Any) -> float:
@@ -153,17 +183,21 @@ def _wave_difference(first: Any, second: Any) -> float:
 
 def _notes(psi: pd.DataFrame, changes: pd.DataFrame, grade: str | None) -> Iterator[str]:
     """Notes on how to read the result: functions that disagree, and changes that may be chance."""
-    within = "is no larger than that between the two halves of one recording"
     if grade and psi.grade.nunique() > 1:
         yield f"The two functions give {' and '.join(map(repr, psi.grade))}; the lower counts."
     if grade and not psi.beyond_halves.all():
-        yield f"The change in f {within}, so this grade may be chance."
-    if len(changes):
-        beyond = changes.beyond_halves[WAVE_DIFFERENCE]
-        if pd.isna(beyond):
-            yield "The recordings are too short to halve, so no change can be told from chance."
-        elif not beyond:
-            yield f"The change in the averaged wave {within}."
+        yield (
+            "The change in f is no larger than that between the two halves of one recording, so "
+            "this grade may be chance."
+        )
+    if len(changes) and changes.smallest_change.isna().all():
+        yield (
+            "Any of these changes may be chance, since putting the sensor on again changes the "
+            "pulse too. To learn by how much, run ppgml reliability on repeated recordings, and "
+            "pass its table as --reliability."
+        )
+    if HEIGHT.name in changes.index:
+        yield CAUTION
 
 
 def _doubts(recordings: Mapping[str, Recording], found: Mapping[str, Ensemble]) -> Iterator[str]:
@@ -174,7 +208,7 @@ def _doubts(recordings: Mapping[str, Recording], found: Mapping[str, Ensemble]) 
         if (count := len(found[name].waves)) < _FEW_BEATS:
             yield f"{name}: the number of usable beats is only {count}. Record for about a minute."
     for name, other in combinations(recordings, 2):
-        if np.array_equal(recordings[name].signal, recordings[other].signal, equal_nan=True):
+        if same_samples(recordings[name], recordings[other]):
             yield f"{name} and {other} are the same signal. Check the files and channels."
     for first, second in (VISITS, REFERENCES):
         if {first, second} <= set(beats) and beats[first].inverted != beats[second].inverted:

@@ -14,11 +14,12 @@ from sklearn.preprocessing import OneHotEncoder
 
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
+from ppgml.grading.paired_inputs import ALL_SETTINGS
 from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.recipes import Trusted, load_pipeline
 from ppgml.pipeline.structure import flatten, parts_of, structure_of
 from ppgml.stages.conditioner import SignalConditioner
-from ppgml.stages.reader import SETTINGS, DeviceReader
+from ppgml.stages.reader import DeviceReader
 
 Recipe: TypeAlias = str | os.PathLike[str] | Pipeline
 
@@ -88,7 +89,7 @@ def with_covariates(
     """The steps that give the features, and after them the covariates."""
     if not covariates:
         return features
-    signal = ("signal", features, [*recordings, *(name for name in SETTINGS if name in frame)])
+    signal = ("signal", features, [*recordings, *frame.filter(ALL_SETTINGS)])
     joined = covariate_steps(frame, covariates)
     return Pipeline([("features", joined.set_params(transformers=[signal, *joined.transformers]))])
 

@@ -20,7 +20,7 @@ from ppgml.core.stage import Stage
 from ppgml.core.values import Unusable
 from ppgml.errors import InputError, listing
 from ppgml.grading.paired import ResponseFeaturizer, paired_columns, single_steps
-from ppgml.grading.paired_inputs import REFERENCES, VISITS
+from ppgml.grading.paired_inputs import ALL_SETTINGS, REFERENCES, VISITS
 from ppgml.stages.reader import SETTINGS, DeviceReader
 
 SINGLE = ("path", "recording")
@@ -83,7 +83,7 @@ class Structure:
     def covariates(self) -> list[str]:
         """The named columns that are neither recordings nor their settings."""
         # A pair's manifest may have had reference columns that were blank throughout.
-        others = (*SETTINGS, *REFERENCES) if self.pairing else SETTINGS
+        others = (*ALL_SETTINGS, *REFERENCES) if self.pairing else SETTINGS
         return [name for name in self.selected if name not in others]
 
     def categories(self, covariate: str) -> list[Any]:
@@ -199,7 +199,7 @@ def _of_branches(step: Any) -> Structure | None:
     found = []
     for part, names in branches(step) or _wrapped(step):
         if inner := _signal_part(flatten(part)):
-            own = [name for name in names if name not in SETTINGS]
+            own = [name for name in names if name not in ALL_SETTINGS]
             found.append(replace(inner, slots=tuple(own)) if len(own) == 1 else inner)
     if len(found) == 1 and branches(step):
         return found[0]

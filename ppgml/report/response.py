@@ -4,17 +4,21 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ppgml import plot
 from ppgml.core.recording import is_simulated
 from ppgml.core.values import Ensemble
+from ppgml.dsp.arrays import unit_height
 from ppgml.dsp.shape.response import CUTS_PCT, FUNCTIONS
+from ppgml.features.amplitude import HEIGHT
 from ppgml.grading.paired_defaults import default_connectivity
 from ppgml.grading.paired_inputs import VISITS
 from ppgml.grading.response import Response
-from ppgml.plot.style import BLUE, GREY, ORANGE
+from ppgml.plot.style import BLUE, GREY, ORANGE, PALE
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import number, render
-from ppgml.report.response_text import FUNCTION_TITLES, change_rows, headline, psi_rows
+from ppgml.report.response_text import FUNCTION_TITLES, change_rows, headline, psi_rows, verdict
 
 _COLOURS = {"before": ORANGE, "after": BLUE}
 _TITLES = {
@@ -33,19 +37,25 @@ def response_page(response: Response) -> str:
     sites = {visit: (visit, f"{visit}_reference") for visit in VISITS} if referenced else {}
     settings = default_connectivity().get_params()
     slices = {name: settings[name] for name in ("n_levels", "slicing")}
+    views: dict[str, Any] = {"In seconds": plot.wave, "Stretched to one length": _stretched}
+    views |= {"At their own heights": _unscaled} if HEIGHT.name in response.changes.index else {}
     return render(
         "response.html",
         title="Response to treatment",
         simulated=any(map(is_simulated, recordings)),
         response=response,
         headline=headline(response),
+        verdict=verdict(response),
         psi=psi_rows(response) if referenced else None,
         changes=change_rows(response),
         cuts=CUTS_PCT,
         waves=[
-            _together(plot.wave, ensembles, names, title, 2.8 if sites else 6)
-            for visit, names in (visits | sites).items()
-            for title in [visit.capitalize() + ", both sites" * (visit in sites)]
+            _together(draw, ensembles, VISITS, title, 8.4 / len(views))
+            for title, draw in views.items()
+        ],
+        sites=[
+            _together(plot.wave, ensembles, names, f"{visit.capitalize()}, both sites")
+            for visit, names in sites.items()
         ],
         images=[
             picture(plot.connectivity_image, ensembles[name], height=2.3, title=_TITLES[name])
@@ -77,6 +87,24 @@ def _together(
         return draw(named, ax=ax, **options)
 
     return picture(coloured, width=width, height=2.7, title=title)
+
+
+def _stretched(named: Mapping[str, Ensemble], ax: Any) -> Any:
+    """The waves at one height and length, with the difference that the table measures shaded."""
+    waves = [unit_height(each.mean) for each in named.values()]
+    share = np.linspace(0, 100, len(waves[0]), endpoint=False)
+    ax.plot(share, np.transpose(waves))
+    ax.fill_between(share, *waves, color=PALE, lw=0)
+    ax.set(xlabel="Time, % of the beat", ylabel="Share of the height")
+    return ax
+
+
+def _unscaled(named: Mapping[str, Ensemble], ax: Any) -> Any:
+    """The waves in the signal's own units."""
+    for each in named.values():
+        ax.plot(np.arange(len(each.mean)) / each.fs, each.mean - each.mean.min())
+    ax.set(xlabel="Time from the foot, s", ylabel="Height, signal units")
+    return ax
 
 
 def _describe(name: str, ensemble: Ensemble) -> list[str]:

@@ -4,68 +4,74 @@ from typing import Any
 
 import pandas as pd
 
-from ppgml.formatting import aligned
-from ppgml.grading.paired_defaults import MEASURES, Measure
+from ppgml.features.amplitude import HEIGHT
+from ppgml.formatting import aligned, decimals, percent
+from ppgml.grading.paired_defaults import Measure, measures
 from ppgml.grading.response import WAVE_DIFFERENCE, Response
 from ppgml.report.page import number
 
 FUNCTION_TITLES = {"intra": "Intra-slice, D", "inter": "Inter-slice, D'"}
-_WAVE = Measure(WAVE_DIFFERENCE, "Averaged wave, RMS difference", "% of height", 1)
-TITLES = {each.column: f"{each.title}, {each.unit}".rstrip(", ") for each in (_WAVE, *MEASURES)}
+_WAVE = Measure(WAVE_DIFFERENCE, "Wave at one length, RMS difference", "% of height", 1)
+_MEASURES = {each.column: each for each in (_WAVE, *measures(amplitude=True))}
+TITLES = {name: f"{each.title}, {each.unit}".rstrip(", ") for name, each in _MEASURES.items()}
+_UNSIGNED = ("before", "after", "between_halves", "smallest_change")
 TextTable = list[list[str]]
 
 
 def headline(response: Response) -> str:
-    """The grade, or why there is none."""
+    """What changed, in a sentence or two. ``before`` and ``after`` must be usable."""
+    changes = response.changes
+    rate, judged = changes.loc["pulse_bpm"], changes.detectable.dropna()
+    text = f"The pulse went from {rate.before:.1f} to {rate.after:.1f} bpm"
+    if HEIGHT.name in changes.index:
+        share = changes.change[HEIGHT.name] / changes.before[HEIGHT.name]
+        text += f", its height {'rose' if share > 0 else 'fell'} by {percent(abs(share))}"
+    text += f", and its shape changed by {changes.change[WAVE_DIFFERENCE]:.1f} % of its height."
+    if not len(judged):
+        return text
+    titles = "; ".join(_MEASURES[name].title for name in judged.index[judged])
+    count = f"Changes beyond the smallest detectable one: {judged.sum()} of {len(judged)}"
+    return f"{text} {count}{f' ({titles})' * bool(titles)}."
+
+
+def verdict(response: Response) -> str:
+    """The grade, or why there is none; empty if no reference site was given to grade by."""
     if response.grade:
         return f"Provisional grade: {response.grade}"
-    return f"No grade: {response.reason.rstrip('.')}."
+    asked = len(response.psi) or response.status != "ok"
+    return f"No grade: {response.reason.rstrip('.')}." if asked else ""
 
 
 def psi_rows(response: Response) -> TextTable:
     """The table of Psi as text: a header, then a row for each connectivity function."""
-    header = ["Function", "Grade", "f before", "f after", "Psi, %", "Between halves", "Larger?"]
-    rows = [
-        [
-            FUNCTION_TITLES[row.Index],
-            "none" if pd.isna(row.grade) else row.grade,
-            number(row.f_before, 4),
-            number(row.f_after, 4),
-            number(row.psi_pct, 1),
-            number(row.between_halves, 4),
-            _answer(row.beyond_halves),
-        ]
-        for row in response.psi.itertuples()
-    ]
-    return [header, *rows]
+    rows = [["Function", "Grade", "Noise floor", "f before", "f after", "Psi, %"]]
+    for row in response.psi.itertuples():
+        distances = (number(f, 4) for f in (row.f_healthy, row.f_before, row.f_after))
+        grade = "none" if pd.isna(row.grade) else row.grade
+        rows.append([FUNCTION_TITLES[row.Index], grade, *distances, number(row.psi_pct, 1)])
+    return rows
 
 
 def change_rows(response: Response) -> TextTable:
     """The table of changes as text: a header, then a row for each measure."""
-    rows = [["Measure", "Before", "After", "Change", "Between halves", "Larger?"]]
-    for measure in (_WAVE, *MEASURES):
-        row, digits = response.changes.loc[measure.column], measure.digits
-        rows.append(
-            [
-                TITLES[measure.column],
-                number(row.before, digits),
-                number(row.after, digits),
-                number(row.change, digits, signed=measure is not _WAVE),
-                number(row.between_halves, digits),
-                _answer(row.beyond_halves),
-            ]
-        )
-    return rows
+    rows = [["Measure", "Before", "After", "Change", "Between halves", "Detectable", "Exceeded?"]]
+    for name, row in response.changes.iterrows():
+        digits = decimals(row.before) if name == HEIGHT.name else _MEASURES[name].digits
+        before, after, *limits = (number(row[column], digits) for column in _UNSIGNED)
+        change = number(row.change, digits, signed=name != WAVE_DIFFERENCE)
+        exceeded = "" if pd.isna(row.detectable) else "yes" if row.detectable else "no"
+        rows.append([TITLES[name], before, after, change, *limits, exceeded])
+    return rows if response.changes.detectable.count() else [row[:-2] for row in rows]
 
 
 def response_text(response: Response) -> str:
     """The response as text without its warnings, in ASCII where the user's text allows."""
-    blocks = ["\n".join([headline(response), *response.notes])]
+    if not len(response.changes):
+        return verdict(response)
+    opening = "\n".join(filter(None, [headline(response), verdict(response), *response.notes]))
+    blocks = [opening, aligned(change_rows(response), numbers_from=1)]
     if len(response.psi):
         blocks.append(aligned(psi_rows(response), numbers_from=2))
-    if len(response.changes):
-        blocks.append(aligned(change_rows(response), numbers_from=1))
-        blocks.append("Larger?: whether the change exceeds that between the halves of a recording.")
     return "\n\n".join(blocks).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
 
 
@@ -82,7 +88,3 @@ def response_summary(response: Response) -> dict[str, Any]:
         "notes": response.notes,
         "warnings": response.warnings,
     }
-
-
-def _answer(beyond: bool) -> str:
-    return "unknown" if pd.isna(beyond) else "yes" if beyond else "no"

@@ -1,16 +1,25 @@
 """Grade one patient's response to a treatment, and write the page."""
 
 import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from ppgml.cohort.labels import as_numbers, known_text
 from ppgml.core.recording import Recording
 from ppgml.dsp.shape.response import NOISE_FLOOR
-from ppgml.errors import InputError, check_number, check_option
+from ppgml.errors import InputError, check_number, check_option, listing
+from ppgml.grading.paired_defaults import measures
 from ppgml.grading.paired_inputs import REFERENCES, VISITS
 from ppgml.grading.response import Response, assess
 from ppgml.io.output import write_text
-from ppgml.io.paths import expanded
+from ppgml.io.paths import expanded, naming
 from ppgml.io.recording import read_recording, recording_files
+from ppgml.io.tables.listing import checked_rows
+from ppgml.io.tables.opening import open_table
 
 _Source = str | os.PathLike[str] | Recording
 
@@ -26,12 +35,14 @@ def grade_response(
     reference_channel: str | int | None = None,
     polarity: str = "auto",
     noise_floor: float = NOISE_FLOOR,
+    reliability: Any = None,
+    amplitude: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> Response:
     """Compare one patient's pulse before and after a treatment, with no training.
 
-    With a reference site the response gets a provisional grade from Psi. With or without one, each
-    change is set beside the difference between the two halves of one recording.
+    It gives the changes in rate, timing and shape, and with a reference site a provisional grade
+    from Psi. Only a table of ``reliability`` can tell whether a change is larger than chance.
 
     Parameters
     ----------
@@ -49,21 +60,29 @@ def grade_response(
     polarity : {"auto", "upright", "inverted"}
         Which way up the signals are. With "auto" it is found for each.
     noise_floor : float
-        There is no grade if f before treatment is no larger.
+        There is no grade if f before treatment is no larger. Unsteady recordings raise this floor.
+    reliability : what ``reliability`` returns, its table, or the path of its reliability.csv
+        The smallest detectable changes, from people who were recorded in the same way.
+    amplitude : bool
+        Also give the pulse's height, and the perfusion index if the signal is raw light. The
+        sensor's gain and contact must not have changed between the visits.
     out : path, optional
         Where to write an HTML page. None is written if ``before`` or ``after`` is unusable.
 
     Returns
     -------
     object
-        - ``status``: "unusable" if any recording is, else "ok".
+        - ``status``: "unusable" if any recording is, or if both visits are the same samples; else
+          "ok".
         - ``grade``: "no improvement", "satisfactory", "good" or "very good", the lower of the two
           functions' grades; or None, and then ``reason`` says why.
         - ``psi``: a frame with the rows ``intra`` and ``inter``, and ``f_before``, ``f_after``,
-          ``psi_pct``, ``grade``, ``between_halves`` and ``beyond_halves``. Empty without two
-          usable references.
+          ``psi_pct``, ``grade``, ``between_halves``, ``beyond_halves`` and ``f_healthy``, the floor
+          that was used. Empty without two usable references.
         - ``changes``: a frame with one row for each measure, and ``before``, ``after``, ``change``,
-          ``between_halves`` and ``beyond_halves``. Empty if ``before`` or ``after`` is unusable.
+          ``smallest_change``, and ``detectable`` if the change exceeds that. ``between_halves`` and
+          ``beyond_halves`` compare it with the drift within one recording, which is no test of
+          chance. Empty if ``before`` or ``after`` is unusable.
         - ``notes`` on how to read the result, and ``warnings`` about the recordings.
         - ``ensembles``: each usable recording's ``Ensemble``, by its parameter's name.
 
@@ -81,6 +100,8 @@ def grade_response(
     """
     check_option("polarity", polarity, ("auto", "upright", "inverted"))
     check_number("noise_floor", noise_floor, least=0, most=2)
+    check_option("amplitude", amplitude, (False, True))
+    smallest = {} if reliability is None else _smallest_changes(reliability, amplitude, out)
     if (before_reference is None) != (after_reference is None):
         raise InputError("Psi needs the reference site at both visits. Give both, or neither.")
     if before_reference is None and reference_channel is not None:
@@ -93,7 +114,7 @@ def grade_response(
         references = (before_reference, other), (after_reference, other)
         sources.update(zip(REFERENCES, references, strict=True))
     recordings = {name: _read(name, *source, fs, out) for name, source in sources.items()}
-    response = assess(recordings, polarity, noise_floor)
+    response = assess(recordings, polarity, noise_floor, amplitude, smallest)
     if out is not None and len(response.changes):
         from ppgml.report.response import response_page
 
@@ -110,10 +131,32 @@ def _read(name: str, source: Any, channel: Any, fs: float | None, out: Any) -> R
             "Wrap samples in Recording(signal, fs)."
         )
     recording = read_recording(source, channel=channel, fs=fs)
-    if (
-        out is not None
-        and expanded(out).exists()
-        and any(map(expanded(out).samefile, recording_files(source)))
-    ):
-        raise InputError(f"The page would replace the recording {out}. Name another file.")
+    _check_kept(recording_files(source), out, "recording")
     return recording
+
+
+def _check_kept(files: Iterable[Path], out: Any, kind: str) -> None:
+    """Raise if the page would be written over one of these inputs."""
+    if out is not None and expanded(out).exists() and any(map(expanded(out).samefile, files)):
+        raise InputError(f"The page would replace the {kind} {out}. Name another file.")
+
+
+def _smallest_changes(source: Any, amplitude: bool, out: Any) -> dict[str, float]:
+    """The smallest detectable change of each measure that a table of reliability has."""
+    table, where = getattr(source, "table", source), "reliability"
+    if isinstance(source, str | os.PathLike):
+        with naming(where := os.fspath(source)), ExitStack() as stack:
+            found = open_table(expanded(source), stack, None, lambda row: "feature" in row)
+            table = pd.DataFrame(checked_rows(found), columns=found.names)
+        _check_kept([expanded(source)], out, "table")
+    if not isinstance(table, pd.DataFrame) or not {"feature", "smallest_change"} <= set(table):
+        raise InputError(
+            f"{where} must be a table with the columns 'feature' and 'smallest_change'. Make one "
+            "with ppgml reliability."
+        )
+    names = [str(name).rpartition("__")[2] for name in table["feature"]]
+    known = as_numbers(map(known_text, table["smallest_change"])).set_axis(names).dropna()
+    wanted = [measure.column for measure in measures(amplitude)]
+    if not known.index.isin(wanted).any():
+        raise InputError(f"{where} has no smallest change for any of {listing(wanted)}. Add one.")
+    return known.to_dict()

@@ -15,7 +15,7 @@ from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.errors import InputError, check_option, listing
 from ppgml.extraction.batches import Work, by_file
 from ppgml.extraction.rows import ManifestRow, as_frame, manifest_rows
-from ppgml.grading.paired_inputs import REFERENCES
+from ppgml.grading.paired_inputs import REFERENCES, SPANS
 from ppgml.io.manifest import expand_inputs, find_column
 from ppgml.pipeline.structure import recording_columns
 
@@ -94,8 +94,7 @@ def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -
         title: [_path_text(cell) for cell in frame[name].to_numpy()[rows]]
         for title, name in zip(scorer.structure.recordings, scored.columns, strict=True)
     }
-    if "row" in frame:
-        first["row"] = frame["row"].to_numpy()[rows]
+    first |= {name: cells.to_numpy()[rows] for name, cells in frame.filter(["row", *SPANS]).items()}
     if scored.window_s is not None or "start_s" in frame or "end_s" in frame:
         first["start_s"] = [round(each.start_s, 6) for each in predictions]
         first["end_s"] = [round(each.end_s, 6) for each in predictions]
