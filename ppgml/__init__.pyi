@@ -53,9 +53,11 @@ from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
 from .workflows.audit import audit_cohort as audit_cohort
 from .workflows.comparison import compare as compare
+from .workflows.repeatability import reliability as reliability
 from .workflows.response import grade_response as grade_response
 from .workflows.scoring import score_report as score_report
 from .workflows.training import train as train
+from .workflows.treatment import effects as effects
 from .workflows.validation import evaluate as evaluate
 
 __version__: str

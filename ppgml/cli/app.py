@@ -19,6 +19,7 @@ from ppgml.cli.response import response
 from ppgml.cli.score import score
 from ppgml.cli.serve import serve
 from ppgml.cli.train import train
+from ppgml.cli.trial import effects, reliability
 from ppgml.errors import InputError
 
 app = typer.Typer(
@@ -29,7 +30,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (demo, train, evaluate, compare, score, features, inspect, response, serve):
+_OF_MODELS = (demo, train, evaluate, compare, score, serve)
+for _command in (*_OF_MODELS, features, inspect, effects, reliability, response):
     app.command()(_command)
 
 

@@ -11,6 +11,8 @@ import typer
 
 from ppgml.formatting import aligned
 
+_MOST_ROWS = 12
+
 
 def plain(text: object) -> str:
     """A user's text with nothing in it that a terminal would act on."""
@@ -26,7 +28,6 @@ def print_table(table: Any) -> None:
 def print_result(result: Any, command: str, out: Path) -> None:
     """Print the scores of ``train``, ``compare`` or ``evaluate``, and say where the files are."""
     from ppgml.report.summary import details, heading
-    from ppgml.workflows.results import FILES
 
     for line in heading(result.summary):
         typer.echo(plain(line))
@@ -35,6 +36,22 @@ def print_result(result: Any, command: str, out: Path) -> None:
         typer.echo(plain(line))
         if table is not None:
             print_table(table)
+    _print_written(result, command, out)
+
+
+def print_answer(result: Any, rows: Any, command: str, out: Path) -> None:
+    """Print what ``effects`` or ``reliability`` found, and the first rows of its table."""
+    for line in repr(result).splitlines():
+        typer.echo(plain(line))
+    print_table(rows.head(_MOST_ROWS))
+    if len(rows) > _MOST_ROWS:
+        typer.echo(f"  The files have all {len(rows)} rows.")
+    _print_written(result, command, out)
+
+
+def _print_written(result: Any, command: str, out: Path) -> None:
+    from ppgml.workflows.results import FILES
+
     *files, last = FILES[command]
     typer.echo(f"Wrote {', '.join(files)} and {last} to {plain(out)}")
     if result.tracking.ok:

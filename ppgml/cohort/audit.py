@@ -33,7 +33,8 @@ _FACTS = (
     ("unusable_share", "reason", "share of unusable recordings", ""),
 )
 _OWN_CAUTIONS = ("no_group", "alike_neighbours", "far_off", "small_class", "left_out", "trained_on")
-CAUTIONS = (*_OWN_CAUTIONS, "overlapping_sides", "unlike_sides", *(fact[0] for fact in _FACTS))
+_OF_CHANGES = ("overlapping_sides", "unlike_sides", "unequal_loss", "one_order", "one_sitting")
+CAUTIONS = (*_OWN_CAUTIONS, *_OF_CHANGES, "amplitude", *(fact[0] for fact in _FACTS))
 """The findings that bear on whether the scores can be believed."""
 
 
@@ -65,7 +66,7 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
             "levels, list them lowest first with --levels; if not, say so with --unordered.",
         )
     for check, what, rows in (
-        ("missing_label", "label", np.isnan(study.truth)),
+        ("missing_label", "label" if target.name else "visit or arm", np.isnan(study.truth)),
         ("missing_subject", "subject", study.subjects == ""),
     ):
         if rows.any():
@@ -108,7 +109,7 @@ def _count(items: Sized, noun: str) -> str:
 
 def _far_off_values(study: Study) -> Iterator[Finding]:
     """A finding for the target and each covariate with numbers far from all the others."""
-    for name in (study.target.name, *study.covariates):
+    for name in filter(None, (study.target.name, *study.covariates)):
         values = as_numbers(map(known_text, study.frame[name]))
         distances = (values - values.median()).abs()
         far = np.flatnonzero(distances > _FAR_OFF * distances[distances > 0].median()).tolist()
@@ -116,7 +117,7 @@ def _far_off_values(study: Study) -> Iterator[Finding]:
             yield Finding(
                 "far_off",
                 f"The column {name!r} has {_count(far, 'value')} far from the rest, which can "
-                "spoil a model. If that is a code for a missing value, leave the cell empty.",
+                "spoil the fit. If that is a code for a missing value, leave the cell empty.",
                 tuple(f"{values[row]:g} in {study.describe(row)}" for row in far),
             )
 
@@ -155,10 +156,13 @@ def _copies(study: Study, extracted: Extracted) -> Iterator[Finding]:
         text = " = ".join(study.describe(*place) for place in places)
         (between if shared else within).append(text)
     if between:
+        folded = (
+            " Those subjects share a fold, so that none is tested on a signal seen in training."
+        )
         yield Finding(
             "shared_signal",
-            f"The same signal appears under different subjects ({_count(between, 'signal')})"
-            ". Those subjects share a fold, so that none is tested on a signal seen in training.",
+            f"The same signal appears under different subjects ({_count(between, 'signal')})."
+            + folded * bool(study.target.name),
             tuple(between),
         )
     if within:

@@ -161,6 +161,13 @@ def match_labels(column: pd.Series, target: Target) -> Floats:
     return _places(keys, list(_stated(name, target.classes, spellings, lack)))
 
 
+def spelled_alike(column: pd.Series, stated: Any) -> tuple[list[str], str]:
+    """Each cell in its commonest spelling, and so the ``stated`` one; empty where there is none."""
+    keys, spellings = _spelled(column, [stated])
+    *cells, found = (spellings.get(key, "") for key in [*keys, *_keys([cell_text(stated)])])
+    return cells, found
+
+
 def _spelled(column: pd.Series, levels: Any) -> tuple[list[float | str], dict[Any, str]]:
     """Each row's key, and each key's commonest spelling. A stated level is never missing."""
     stated = {cell_text(level).casefold() for level in (() if levels is None else levels)}

@@ -77,7 +77,7 @@ class Cohort:
 def reasons_left_out(study: Study, extracted: Extracted) -> list[str]:
     """Why each row is not used; empty for one that is."""
     causes = {
-        "no label": np.isnan(study.truth),
+        "no label" if study.target.name else "no visit or arm": np.isnan(study.truth),
         "no subject": study.subjects == "",
         "the model was trained on this subject": ~study.labelled,
     }

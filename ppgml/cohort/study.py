@@ -110,7 +110,7 @@ def says_simulated(frame: pd.DataFrame) -> bool:
 def open_study(
     manifest: Manifest,
     *,
-    target: str,
+    target: str | None,
     known: Target | None = None,
     group: str | None = None,
     levels: Sequence[Any] | None = None,
@@ -123,8 +123,8 @@ def open_study(
 ) -> Study:
     """Read a manifest, and find its recordings, labels, subjects and covariates.
 
-    ``known`` is the target of a model that is to be tested. A given ``fs`` or ``channel``
-    overrides the manifest's cells.
+    ``known`` is the target of a model that is to be tested. Without a ``target``, every row's truth
+    is 0. A given ``fs`` or ``channel`` overrides the manifest's cells.
     """
     frame, folder = _read(manifest, encoding, group)
     columns = tuple(recording_columns(frame))
@@ -132,7 +132,7 @@ def open_study(
     frame = as_frame(frame, fs=fs)
     if channel is not None:
         frame = frame.drop(columns="channel", errors="ignore")
-    target = find_column(frame, target, "--target")
+    target = "" if target is None else find_column(frame, target, "--target")
     if group is not None or "subject" in map(folded, map(str, frame.columns)):
         group = find_column(frame, "subject" if group is None else group, "--group")
     if target == group or target in columns:
@@ -151,7 +151,9 @@ def open_study(
                 f"The covariate {name!r} has {frame[name].nunique()} different names, which looks "
                 "like an identifier. Leave it out, or reduce it to a few categories."
             )
-    if known is None:
+    if not target:
+        found, truth = Target("", (), False), np.zeros(len(frame))
+    elif known is None:
         found, truth = read_labels(frame[target], levels, ordered, task)
     else:
         found, truth = replace(known, name=target), match_labels(frame[target], known)

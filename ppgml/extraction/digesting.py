@@ -116,7 +116,8 @@ class Digester:
 
 
 def _unless_copied(first: Digest, *others: Digest) -> tuple[Digest, ...]:
-    """A row's digests. The second of a pair is made unusable if it has the samples of the first."""
-    if others and not first.reason and first.fingerprint == others[0].fingerprint != "":
+    """A row's digests. The second of a pair is made unusable if it is the first again."""
+    places = {(each.fingerprint, each.start_s) for each in (first, *others[:1])}
+    if others and len(places) == 1 and first.fingerprint and not first.reason:
         return first, replace(others[0], reason=SAME_SAMPLES, recording=None), *others[1:]
     return first, *others

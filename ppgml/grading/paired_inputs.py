@@ -126,9 +126,10 @@ def read_pairs(X: pd.DataFrame, chain: list[Stage], columns: tuple[str, ...]) ->
             items = stage.transform(items)
         values[name] = objects([None] * len(X))
         values[name][rows] = items.to_numpy()
-    copied = map(same_samples, read["before"], read["after"])
+    starts = (pd.to_numeric(side_of(X, name).start_s, errors="coerce").fillna(0) for name in VISITS)
+    copied = np.equal(*map(np.array, starts)) & [*map(same_samples, read["before"], read["after"])]
     reasons = [
-        reason_of(columns, row) or f"after: {SAME_SAMPLES}" * is_copy
+        reason_of(columns, row) or (f"after: {SAME_SAMPLES}" if is_copy else "")
         for is_copy, *row in zip(copied, *values.values(), strict=True)
     ]
     return Pairs(values, reasons)

@@ -230,6 +230,17 @@ def _featurizers(step: Any) -> list[Featurizer]:
     return [head] if _is_label_free(head, Featurizer) else []
 
 
+def named_featurizers(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Featurizer]]:
+    """Each featurizer of a pipeline, after what its unions put before the names of its columns."""
+    for step in flatten(estimator):
+        if isinstance(step, Featurizer):
+            yield prefix, step
+        for name, part in step.transformer_list if isinstance(step, FeatureUnion) else ():
+            yield from named_featurizers(
+                part, prefix + f"{name}__" * step.verbose_feature_names_out
+            )
+
+
 def _is_label_free(step: Any, base: Any) -> bool:
     """Whether a step is a ``Stage`` or a ``Featurizer`` whose work on a recording learns nothing.
 

@@ -42,10 +42,8 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
     )
     shared = {
         "title": _TITLES[command].format(quoted(summary["target"])),
-        "simulated": summary["simulated"],
         "command": command,
         "titles": TITLES,
-        "cautions": CAUTIONS,
         "main_scores": main_scores(held),
         "least_subjects": LEAST_SUBJECTS,
         "overview": result.overview(),
@@ -57,9 +55,18 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
     }
     waves = _waves(result) if getattr(result, "waves", None) else None
     template = "comparison.html" if command == "compare" else "model.html"
+    return both_pages(template, summary, {"waves": waves}, **shared)
+
+
+def both_pages(
+    template: str, summary: dict[str, Any], private: dict[str, Any], **shared: Any
+) -> tuple[str, str]:
+    """A page, and its copy with an anonymous summary and None for each ``private`` value."""
+    shared |= {"simulated": summary["simulated"], "cautions": CAUTIONS}
+    hidden: dict[str, Any] = dict.fromkeys(private)
     return (
-        render(template, run=summary, waves=waves, **shared),
-        render(template, run=anonymous(summary), waves=None, **shared),
+        render(template, run=summary, **private, **shared),
+        render(template, run=anonymous(summary), **hidden, **shared),
     )
 
 

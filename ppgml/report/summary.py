@@ -11,6 +11,7 @@ from ppgml.evaluation.subgroups import main_scores
 from ppgml.formatting import figure, p_value, percent, size_of, with_interval
 
 Summary = Mapping[str, Any]
+SIMULATED = "Simulated data: these figures prove nothing clinical."
 _BASELINES = {"mean_guess": "guessing the mean", "covariates": "covariates alone"}
 
 
@@ -20,7 +21,7 @@ def heading(summary: Summary) -> list[str]:
     how = "Tested as it is on these people"
     if "folds" in summary:
         how = f"Held out by subject, {summary['repeats']} x {summary['folds']} folds"
-    lines = ["Simulated data: these figures prove nothing clinical."] * summary["simulated"]
+    lines = [SIMULATED] * summary["simulated"]
     return [
         *lines,
         f"{summary['target']} ({classes or 'a measurement'}): {summary['subjects']} subjects, "

@@ -33,20 +33,13 @@ READING = ("group", "fs", "channel", "encoding")
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A measured study, its usable rows, and what the audit found."""
+class Measured:
+    """A measured study, and what the audit found."""
 
     study: Study
     extracted: Extracted
-    cohort: Cohort
     findings: list[Finding]
     options: StudyOptions
-
-    def folds(self) -> Ints:
-        """Each usable row's fold in each repeat."""
-        cohort, options = self.cohort, self.options
-        strata = cohort.target.strata(cohort.truth)
-        return assign_folds(strata, cohort.groups, options.folds, options.repeats, options.seed)
 
     def rows(self) -> pd.DataFrame:
         """A table that identifies each row of the study, and gives the reason if it is left out."""
@@ -64,39 +57,60 @@ class Prepared:
             }
         )
 
+    def summary(self) -> dict[str, Any]:
+        """What was read and what was left out, in the types of JSON."""
+        study, options, rows = self.study, self.options, self.rows()
+        row_unit = "pair" if study.paired else "recording" if options.window_s is None else "window"
+        return {
+            "ppgml": ppgml.__version__,
+            "simulated": study.simulated or bool(self.extracted.fact("simulated").any(axis=None)),
+            "row_unit": row_unit,
+            "group": study.group,
+            "covariates": list(study.covariates),
+            **options.pick("channel", "polarity", "window_s"),
+            "rows": len(rows),
+            "rows_used": int((rows.reason == "").sum()),
+            "audit": [{**each._asdict(), "details": list(each.details)} for each in self.findings],
+            "left_out": [
+                {"subject": "", **row} for row in rows[rows.reason != ""].to_dict("records")
+            ],
+        }
+
+
+@dataclass(frozen=True)
+class Prepared(Measured):
+    """A measured study with a target, and its usable rows."""
+
+    cohort: Cohort
+
+    def folds(self) -> Ints:
+        """Each usable row's fold in each repeat."""
+        cohort, options = self.cohort, self.options
+        strata = cohort.target.strata(cohort.truth)
+        return assign_folds(strata, cohort.groups, options.folds, options.repeats, options.seed)
+
     def ungraded_share(self) -> float:
         """The share of the labelled rows that have no usable recording."""
         return float(np.mean(self.extracted.reasons[self.study.labelled] != ""))
 
     def summary(self) -> dict[str, Any]:
         """What was studied and how, in the types of JSON."""
-        study, cohort, options, rows = self.study, self.cohort, self.options, self.rows()
+        study, cohort, options, read = self.study, self.cohort, self.options, super().summary()
         target, cases = cohort.target, cohort.truth[cohort.first_rows]
-        row_unit = "pair" if study.paired else "recording" if options.window_s is None else "window"
         return {
-            "ppgml": ppgml.__version__,
-            "simulated": study.simulated or bool(self.extracted.fact("simulated").any(axis=None)),
             "paired": study.paired,
             "target": target.name,
             "task": target.task,
             "classes": list(target.classes),
             "ordered": target.ordered,
-            "unit": "subject" if cohort.by_subject else row_unit,
-            "row_unit": row_unit,
-            "group": study.group,
-            "covariates": list(study.covariates),
-            **options.pick("channel", "polarity", "window_s", "site"),
+            "unit": "subject" if cohort.by_subject else read["row_unit"],
+            "site": options.site,
             "seed": int(options.seed),
             "fingerprint": cohort.fingerprint(study.covariates),
-            "rows": len(rows),
-            "rows_used": len(cohort.rows),
             "ungraded_share": self.ungraded_share(),
             "subjects": int(cohort.subjects.max()) + 1,
             "subjects_by_class": [int(np.sum(cases == k)) for k in range(len(target.classes))],
-            "audit": [{**each._asdict(), "details": list(each.details)} for each in self.findings],
-            "left_out": [
-                {"subject": "", **row} for row in rows[rows.reason != ""].to_dict("records")
-            ],
+            **read,
         }
 
 
@@ -137,7 +151,7 @@ def prepare(study: Study, structure: Structure, options: StudyOptions) -> Prepar
     findings += announced(audit_recordings(study, extracted, n_folds))
     cohort = select_cohort(study, extracted)
     check_size(cohort.target, cohort.truth, cohort.groups, n_folds, "usable, distinct")
-    return Prepared(study, extracted, without_empty_classes(cohort), findings, options)
+    return Prepared(study, extracted, findings, options, without_empty_classes(cohort))
 
 
 def measure(

@@ -17,7 +17,7 @@ from ppgml.extraction.batches import Progress
 from ppgml.io.output import InUse, csv_text, json_text, write_text
 from ppgml.io.paths import expanded
 from ppgml.report.study import anonymous, study_pages
-from ppgml.report.summary import heading, score_table
+from ppgml.report.summary import SIMULATED, heading, score_table
 
 MODEL, METRICS, TABLE, REPORT = "model.ppgml", "metrics.json", "comparison.csv", "report.html"
 PREDICTIONS = "predictions.csv"
@@ -26,12 +26,15 @@ FILES = {
     "train": (MODEL, METRICS, PREDICTIONS, REPORT),
     "compare": (TABLE, PREDICTIONS, REPORT),
     "evaluate": (METRICS, PREDICTIONS, REPORT),
+    "effects": ("effects.csv", REPORT),
+    "reliability": ("reliability.csv", REPORT),
 }
 _PARAMS = (
     *("target", "task", "classes", "ordered", "unit", "group", "covariates", "recipe"),
     *("classifier", "classifiers", "metric", "permutations", "folds", "repeats", "seed"),
     *("rows", "rows_used", "subjects", "channel", "polarity", "window_s", "site", "coverage"),
     *("fingerprint", "model_fingerprint"),
+    *("visit", "baseline", "arm", "control", "design", "exploratory", "features"),
 )
 
 
@@ -74,6 +77,18 @@ class ModelResult(Result):
         return self.summary["metrics"]
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class TableResult:
+    """What ``effects`` and ``reliability`` both return."""
+
+    table: pd.DataFrame
+    summary: dict[str, Any]
+    tracking: Tracked | None = None
+
+    def __repr__(self) -> str:
+        return "\n".join([SIMULATED] * self.summary["simulated"] + self.summary["answer"])
+
+
 def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
     """Make the folder, and raise now if a command's files could not be written to it later."""
     folder, names = expanded(out), FILES[command]
@@ -98,30 +113,56 @@ def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
 
 
 def publish(
-    command: str,
-    result: Any,
-    folder: Path,
-    progress: Progress | None,
-    unwritten: Sequence[InUse] = (),
-    **logged: Any,
+    command: str, result: Any, folder: Path, progress: Progress | None, **options: Any
 ) -> Tracked:
-    """Write a result's files, and log copies that name no subject and no file.
-
-    A file that another program holds open does not stop the rest. One error at the end names it,
-    together with the files that the caller could not write, which are in ``unwritten``.
-    """
-    summary, unwritten = result.summary, list(unwritten)
+    """Write and log the result of ``train``, ``compare`` or ``evaluate``."""
+    summary = result.summary
     page, anonymous_page = study_pages(command, result)
     if command == "compare":
         files = copies = {TABLE: csv_text(result.table)}
     else:
         files, copies = ({METRICS: json_text(each)} for each in (summary, anonymous(summary)))
-    for name, text in {**files, PREDICTIONS: csv_text(result.predictions), REPORT: page}.items():
+    files = {**files, PREDICTIONS: csv_text(result.predictions), REPORT: page}
+    copies = {**copies, REPORT: anonymous_page}
+    return _write(command, summary, folder, files, copies, progress, **options)
+
+
+def publish_table(
+    command: str,
+    result: TableResult,
+    folder: Path,
+    progress: Progress | None,
+    pages: tuple[str, str],
+    logged: pd.DataFrame,
+) -> Tracked:
+    """Write and log a table with its page and that page's copy. ``logged`` holds the metrics."""
+    files, copies = ({FILES[command][0]: csv_text(result.table), REPORT: page} for page in pages)
+    metrics = logged.to_dict("index")
+    return _write(command, result.summary, folder, files, copies, progress, metrics=metrics)
+
+
+def _write(
+    command: str,
+    summary: Mapping[str, Any],
+    folder: Path,
+    files: Mapping[str, str],
+    copies: Mapping[str, str],
+    progress: Progress | None,
+    unwritten: Sequence[InUse] = (),
+    **logged: Any,
+) -> Tracked:
+    """Write a result's files, and log the copies, which name no subject and no file.
+
+    A file that another program holds open does not stop the rest. One error at the end names it,
+    together with the files that the caller could not write, which are in ``unwritten``.
+    """
+    unwritten = list(unwritten)
+    for name, text in files.items():
         try:
             write_text(folder / name, text)
         except InUse as error:
             unwritten.append(error)
-    tracked = _log(command, summary, {**copies, REPORT: anonymous_page}, progress, logged)
+    tracked = _log(command, summary, copies, progress, logged)
     if unwritten:
         raise InputError(" ".join([*map(str, unwritten), "The rest was written.", tracked.message]))
     return tracked
@@ -143,10 +184,10 @@ def _log(
         paths: Sequence[Path] = [Path(folder, name) for name in texts]
         for path, text in zip(paths, texts.values(), strict=True):
             write_text(path, text)
-        name = f"{command} {summary['target']}"
+        name = f"{command} {summary.get('target', '')}".strip()
         tracked = track(name, params=params, tags=tags, artifacts=paths, **options)
     if progress:
         progress("Logging to MLflow", 1, 1)
     if not tracked.ok:
-        warnings.warn(tracked.message, stacklevel=4)
+        warnings.warn(tracked.message, stacklevel=5)
     return tracked

@@ -283,5 +283,5 @@ def _publish(
         )
     elif model.caveat():
         warnings.warn(model.caveat(), stacklevel=3)
-    progress = options.work.progress
-    return publish("train", result, folder, progress, unwritten, metrics=result.metrics, **logged)
+    logged |= {"metrics": result.metrics, "unwritten": unwritten}
+    return publish("train", result, folder, options.progress, **logged)

@@ -208,7 +208,7 @@ def _score(
     cohort = select_cohort(study, extracted)
     if len(set(cohort.groups)) < 2:
         raise InputError("Only one subject is usable, which is no test. Add subjects.")
-    return Prepared(study, extracted, cohort, findings, options), [graded[at] for at in cohort.rows]
+    return Prepared(study, extracted, findings, options, cohort), [graded[at] for at in cohort.rows]
 
 
 def _without_training_subjects(

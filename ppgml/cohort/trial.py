@@ -1,0 +1,214 @@
+"""A trial's design, as its manifest shows it: who was in which arm at which visit."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import fisher_exact
+
+from ppgml.cohort.audit import Finding
+from ppgml.cohort.labels import cell_text, spelled_alike
+from ppgml.cohort.study import Study, find_column
+from ppgml.errors import InputError, listing
+from ppgml.stages.reader import is_blank
+
+FEWEST = 3
+"""The fewest people in an arm, below which a spread cannot be judged."""
+KEYS = ["arm", "visit", "subject"]
+_NOTABLE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Who was recorded when, and under which treatment.
+
+    Attributes
+    ----------
+    design : {"one arm", "parallel", "cross-over"}
+    rows : DataFrame
+        ``subject``, ``arm``, ``visit`` and ``period`` of each recording, on its place in the
+        manifest. A baseline that serves every arm of a cross-over stands once for each.
+    visits, arms : list of str
+        The baseline and the control come first. Without arms there is one, whose name is empty.
+        Where a cross-over gives each visit another treatment, its periods count as one visit.
+    own_baselines : bool
+        Whether each arm has a baseline of its own.
+    """
+
+    design: str
+    rows: pd.DataFrame
+    visits: list[str]
+    arms: list[str]
+    own_baselines: bool = True
+
+    def means(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The mean for each arm, visit and subject, of a table on the manifest's rows."""
+        own = table.reindex(self.rows.index).set_axis(pd.MultiIndex.from_frame(self.rows))
+        return own.groupby([*KEYS, "period"]).mean().groupby(KEYS).mean()
+
+    def comparisons(self) -> list[tuple[str, str]]:
+        """Each later visit with each treated arm."""
+        return [(visit, arm) for visit in self.visits[1:] for arm in self.arms[1:] or self.arms]
+
+
+def open_trial(
+    study: Study, visit: str, baseline: Any, arm: str | None, control: Any
+) -> tuple[Study, Trial]:
+    """The trial, and the study with no label in the rows that lack a visit or an arm."""
+    if (arm is None) != (control is None):
+        raise InputError("Give both --arm and --control, or neither if everyone was treated alike.")
+    rows = pd.DataFrame({"subject": study.subjects, "arm": ""})
+    rows["visit"], first = _names(study, visit, "--visit", baseline, "--baseline")
+    rows = rows.assign(period=rows.visit)[(rows.subject != "") & (rows.visit != "")]
+    visits = [first, *_in_order([name for name in rows.visit.unique() if name != first])]
+    if len(visits) < 2:
+        raise InputError(f"Every row of {visit!r} is the baseline {first!r}. Add a later visit.")
+    trial = Trial("one arm", rows, visits, [""])
+    if arm is not None:
+        names, usual = _names(study, arm, "--arm", control, "--control")
+        trial = _with_arms(replace(trial, rows=rows.assign(arm=names)), usual)
+    for name in trial.arms:
+        if (count := trial.rows.subject[trial.rows.arm == name].nunique()) < FEWEST:
+            who = f"The arm {name!r}" if name else "The trial"
+            raise InputError(
+                f"{who} needs {FEWEST} people or more, and has {count}. Check the manifest. For "
+                "one patient, use ppgml response."
+            )
+    if study.covariates and trial.design != "parallel":
+        raise InputError("Here each person is their own control. Leave out --covariates.")
+    truth = np.where(study.frame.index.isin(trial.rows.index) | (study.subjects == ""), 0, np.nan)
+    return replace(study, truth=truth), trial
+
+
+def _names(
+    study: Study, column: str, option: str, stated: Any, stating: str
+) -> tuple[pd.Series, str]:
+    """A column's cells as text, and its spelling of the one that the user has stated."""
+    names, found = spelled_alike(study.frame[find_column(study.frame, column, option)], stated)
+    if not found:
+        raise InputError(
+            f"{stating} is {stated!r}, which the column {column!r} does not hold. Choose one of: "
+            f"{listing(filter(None, dict.fromkeys(names)), 20)}."
+        )
+    return pd.Series(names), found
+
+
+def as_given(names: pd.Series, study: Study, column: str | None) -> pd.Series:
+    """Names of visits or of arms, as numbers or dates again if the manifest's column holds such."""
+    if column is None:
+        return names
+    cells = study.frame[find_column(study.frame, column, "")]
+    typed = {cell_text(cell): cell for cell in cells if not isinstance(cell, str)}
+    return names.map(lambda name: typed.get(name, name))
+
+
+def _in_order(names: list[str]) -> list[str]:
+    """Names by their numbers if they differ in nothing else, and otherwise as they came."""
+    number = re.compile(r"\d+(?:\.\d+)?")
+    if len({number.sub("0", name) for name in names}) > 1:
+        return names
+    return sorted(names, key=lambda name: [*map(float, number.findall(name))])
+
+
+def _with_arms(trial: Trial, control: str) -> Trial:
+    """The trial as parallel arms, or as a cross-over if most people are in more than one."""
+    rows, first = trial.rows.copy(), trial.visits[0]
+    later = rows.visit != first
+    arms = [name for name in dict.fromkeys([control, *rows.arm[later]]) if name]
+    if control not in set(rows.arm[later]) or len(arms) < 2:
+        raise InputError(
+            f"The control {control!r} needs another arm beside it after the baseline, where the "
+            f"arms are {listing(filter(None, rows.arm[later].unique())) or 'blank'}. For one arm, "
+            "leave out --arm and --control."
+        )
+    # A baseline that is no arm's, or that has one name for everyone, came before the allocation.
+    rows.loc[~later & (~rows.arm.isin(arms) | (rows.arm[~later].nunique() == 1)), "arm"] = ""
+    named = rows[rows.arm != ""]
+    if not _most_in_several(named):
+        _refuse_several(named, ["subject", "visit"])
+        _refuse_several(named, ["subject"])
+        rows["arm"] = rows.subject.map(named.groupby("subject").arm.first())
+        return Trial("parallel", rows.dropna(), trial.visits, arms)
+    start, rest = rows[~later], named[named.visit != first]
+    visits = trial.visits
+    if not any(_most_in_several(own) for _, own in rest.groupby("visit")):
+        _refuse_several(named, ["subject", "visit"])
+        if not _most_in_several(rest):  # The first visit is itself a period of treatment.
+            rest = named
+        visits = [first, ", ".join(name for name in visits if name in set(rest.visit))]
+        rest = rest.assign(visit=visits[1])
+    elif _most_in_several(start):
+        return Trial("cross-over", named, visits, arms)
+    shared = pd.concat([*(start.assign(arm=name) for name in arms), rest])
+    return Trial("cross-over", shared, visits, arms, own_baselines=False)
+
+
+def _most_in_several(rows: pd.DataFrame) -> bool:
+    return bool((rows.groupby("subject").arm.nunique() > 1).mean() > 0.5)
+
+
+def _refuse_several(rows: pd.DataFrame, by: list[str]) -> None:
+    """Raise, with the name, if a person is in two arms at one visit, or at all."""
+    for (subject, *visit), arms in rows.groupby(by).arm:
+        if arms.nunique() > 1:
+            raise InputError(
+                f"Subject {subject!r} is in the arms {' and '.join(map(repr, arms.unique()))}"
+                f"{f' at visit {visit[0]!r}' if visit else ''}, and most people are in one. Give "
+                "each of these rows the arm to which the person was allocated: "
+                f"{listing(arms.index + 1)}."
+            )
+
+
+def attendance(trial: Trial, study: Study, usable: pd.Index) -> pd.DataFrame:
+    """The counts of people and of recordings for each arm and visit.
+
+    ``usable`` has the places of the manifest's usable rows. A blank path is a missed visit.
+    """
+    blank = np.array([*map(is_blank, study.frame[study.recording_columns[0]])])
+    rows = trial.rows.assign(usable=trial.rows.index.isin(usable), blank=blank[trial.rows.index])
+    counts = []
+    for arm in trial.arms:
+        people = rows.subject[(rows.arm == arm) | (trial.design != "parallel")].nunique()
+        for visit in trial.visits:
+            own = rows[(rows.arm == arm) & (rows.visit == visit) & ~rows.blank]
+            missed, analysed = people - own.subject.nunique(), own.subject[own.usable].nunique()
+            counts.append((arm, visit, people, missed, len(own), (~own.usable).sum(), analysed))
+    columns = ["arm", "visit", "people", "missed", "recordings", "unusable", "analysed"]
+    return pd.DataFrame(counts, columns=columns)
+
+
+def audit_trial(trial: Trial, counts: pd.DataFrame) -> Iterator[Finding]:
+    """Findings of arms that lost unequal shares, and of a cross-over in a single order."""
+    cells = counts.set_index(["arm", "visit"])
+    for visit in trial.visits:
+        for arm in trial.arms[1:]:
+            for lost, among in (("missed", "people"), ("unusable", "recordings")):
+                (a, of_a), (b, of_b) = (
+                    cells.loc[(name, visit), [lost, among]] for name in (arm, trial.arms[0])
+                )
+                if _differ(a, of_a, b, of_b):
+                    what = "missed it" if lost == "missed" else "were unusable"
+                    yield Finding(
+                        "unequal_loss",
+                        f"At {visit!r}, {a} of {of_a} {among} {what} in {arm!r}, against {b} of "
+                        f"{of_b} in {trial.arms[0]!r}. If the treatment is the cause, those who "
+                        "remain are not comparable, and the effect is biased.",
+                    )
+    periods = trial.rows[trial.rows.visit != trial.visits[0]].groupby("arm").period.nunique()
+    if trial.visits[1] not in set(trial.rows.period) and periods.max() == 1:
+        yield Finding(
+            "one_order",
+            "Everyone had the treatments in the same order, so their effect cannot be told from "
+            "that of time.",
+        )
+
+
+def _differ(a: int, of_a: int, b: int, of_b: int) -> bool:
+    """Whether two shares differ by a tenth and by two cases, or else by more than chance."""
+    if not min(of_a, of_b):
+        return False
+    notable = abs(a / of_a - b / of_b) >= max(_NOTABLE_SHARE, 2 / min(of_a, of_b)) - 1e-9
+    return notable or fisher_exact([[a, of_a - a], [b, of_b - b]]).pvalue < 0.05

@@ -1,0 +1,134 @@
+"""Measure a study's features in their own units, for ``effects`` and ``reliability``."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
+from ppgml.cohort.selection import select_cohort
+from ppgml.cohort.study import Manifest, Study, as_list, open_study
+from ppgml.cohort.waves import N_SAMPLES
+from ppgml.core.featurizer import Column, Featurizer
+from ppgml.dsp.arrays import stretch, unit_height
+from ppgml.errors import InputError, check_option
+from ppgml.evaluation.effects import RATES
+from ppgml.extraction.batches import on_one_core
+from ppgml.features.amplitude import CAUTION, HEIGHT, AmplitudeFeaturizer
+from ppgml.pipeline.building import open_recipe, with_settings
+from ppgml.pipeline.structure import named_featurizers, structure_of
+from ppgml.workflows.options import StudyOptions
+from ppgml.workflows.preparation import READING, Measured, announced, measure
+
+# The families of the recipe "features" whose columns mean something to a clinician.
+_INTERPRETABLE = ("morphology__", "rhythm__")
+_Named = list[tuple[str, Featurizer]]
+
+
+@dataclass(frozen=True)
+class Outcomes(Measured):
+    """A study's chosen features. A recording that was cut into windows has the mean of theirs.
+
+    Attributes
+    ----------
+    values : DataFrame
+        A row for each usable recording, on its place in the manifest.
+    waves : DataFrame
+        The same of the averaged wave at a height of 1, and its ``period_s``.
+    columns : dict
+        The description of each feature.
+    """
+
+    values: pd.DataFrame
+    waves: pd.DataFrame
+    columns: dict[str, Column]
+
+    def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table that starts with ``feature``, with ``unit`` after that."""
+        units = [self.columns[name].unit for name in table.feature]
+        return table[["feature"]].assign(unit=units).join(table.drop(columns="feature"))
+
+
+def open_people(manifest: Manifest, options: StudyOptions) -> Study:
+    """A study without a target, whose rows are single recordings of named subjects."""
+    study = open_study(manifest, target=None, **options.pick(*READING, "covariates"))
+    if study.paired:
+        raise InputError(
+            "This manifest has a row for each pair. Give it a row for each recording, with the "
+            "columns 'path', 'subject' and one that names the visit."
+        )
+    if study.group is None:
+        raise InputError("No column names the subjects. Add 'subject', or name one with --group.")
+    return study
+
+
+def measure_outcomes(
+    study: Study, options: StudyOptions, features: Sequence[str] | None, amplitude: bool
+) -> Outcomes:
+    """Measure and audit the recordings, and keep the features that were asked for."""
+    check_option("amplitude", amplitude, (False, True))
+    wanted = [] if features is None else [str(name) for name in as_list(features)]
+    if features is not None and not wanted:
+        raise InputError("--features is empty. Name an outcome, or leave it out to test them all.")
+    recipe = open_recipe("features" if options.recipe is None else options.recipe, options.trusted)
+    recipe = with_settings(recipe, **options.pick("channel", "polarity"))
+    structure, named = structure_of(recipe), list(named_featurizers(recipe))
+    if not (named and structure.label_free):
+        raise InputError(
+            "This recipe does not give features of single recordings. Make it of the stages and "
+            "then subclasses of Featurizer, as the recipe 'features' is."
+        )
+    sizes = [column.name for column in AmplitudeFeaturizer().columns()]
+    if amplitude or any(name.endswith(HEIGHT.name) for name in wanted):
+        named.append(("amplitude__", AmplitudeFeaturizer()))
+    # What a featurizer learns decides its columns. Any other name can be checked before the wait.
+    fixed = list(_columns([each for each in named if not each[1].learns]))
+    learning = tuple(prefix for prefix, each in named if each.learns)
+    wanted = [name if name.startswith(learning) else _find(name, fixed) for name in wanted]
+
+    findings = announced(audit_manifest(study))
+    structure = replace(structure, featurizers=tuple(each for _, each in named))
+    study, extracted = measure(study, structure, options)
+    findings += announced(audit_recordings(study, extracted, None))
+    digests = select_cohort(study, extracted).extracted.digests.iloc[:, 0]
+    with on_one_core():
+        found = np.hstack([each.fit_transform(digests) for _, each in named])
+    columns = _columns(named)
+    values = pd.DataFrame(found, digests.index, list(columns))
+    usual = [n for n in columns if n.startswith(_INTERPRETABLE) and not n.endswith(RATES[1:])]
+    wanted = wanted or (usual if options.recipe is None else list(columns))
+    chosen = list(dict.fromkeys(_find(name, list(columns)) for name in wanted + sizes * amplitude))
+    if any(columns[name].name in sizes for name in chosen):
+        findings.append(Finding("amplitude", CAUTION))
+    waves = pd.DataFrame([_wave_row(each) for each in digests], digests.index)
+    waves = waves.rename(columns={N_SAMPLES: "period_s"})
+    means = (each.groupby(level=0).mean() for each in (values[chosen], waves))
+    return Outcomes(study, extracted, findings, options, *means, columns)  # type: ignore[call-arg]
+
+
+def _columns(named: _Named) -> dict[str, Column]:
+    """Each column under its name in the recipe's table. Raises if two have one name."""
+    found = [(prefix + column.name, column) for prefix, each in named for column in each.columns()]
+    if len(dict(found)) < len(found):
+        raise InputError("Two columns of this recipe have the same name. Rename one.")
+    return dict(found)
+
+
+def _find(name: str, known: list[str]) -> str:
+    """The column that a name means, with or without its family."""
+    short = {each.rpartition("__")[2]: each for each in reversed(known)}
+    if name in known or name in short:
+        return name if name in known else short[name]
+    close = difflib.get_close_matches(name, known if "__" in name else list(short), cutoff=0.5)
+    guess = f"Did you mean {' or '.join(map(repr, close))}? " if close else ""
+    raise InputError(f"The recipe has no feature {name!r}. {guess}ppgml features shows them all.")
+
+
+def _wave_row(digest: Any) -> Any:
+    """A digest's wave at one height and length, and then its period; NaN if it has none."""
+    if digest.wave is None:
+        return np.full(N_SAMPLES + 1, np.nan)
+    return np.append(unit_height(stretch(digest.wave, N_SAMPLES)), digest.period_s)
