@@ -1,7 +1,7 @@
 """A trial's design, as its manifest shows it: who was in which arm at which visit."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +52,12 @@ class Trial:
     def comparisons(self) -> list[tuple[str, str]]:
         """Each later visit with each treated arm."""
         return [(visit, arm) for visit in self.visits[1:] for arm in self.arms[1:] or self.arms]
+
+
+def values_at(means: pd.DataFrame, arms: Sequence[str], visit: str) -> pd.DataFrame:
+    """Each subject's row of ``Trial.means`` at a visit; the mean if it is under several arms."""
+    rows = means.index.isin(arms, level="arm") & means.index.isin([visit], level="visit")
+    return means[rows].groupby("subject").mean()
 
 
 def open_trial(
@@ -138,7 +144,7 @@ def _with_arms(trial: Trial, control: str) -> Trial:
         _refuse_several(named, ["subject", "visit"])
         if not _most_in_several(rest):  # The first visit is itself a period of treatment.
             rest = named
-        visits = [first, ", ".join(name for name in visits if name in set(rest.visit))]
+        visits = [first, " and ".join(name for name in visits if name in set(rest.visit))]
         rest = rest.assign(visit=visits[1])
     elif _most_in_several(start):
         return Trial("cross-over", named, visits, arms)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ppgml.cohort.trial import FEWEST, Trial
+from ppgml.cohort.trial import FEWEST, Trial, values_at
 
 LEVEL = 0.05
 """An effect counts as found if its q is below this."""
@@ -29,7 +29,7 @@ def effects_table(
     for visit, arm in trial.comparisons():
         changes, treated, others = _comparison(trial, values, visit, arm, covariates)
         slowing = _comparison(trial, np.log(period_s.to_frame()), visit, arm, covariates)[0]
-        start = _at(values, trial.arms, trial.visits[0]).reindex(changes.index)
+        start = values_at(values, trial.arms, trial.visits[0]).reindex(changes.index)
         for name, change in changes.items():
             known = [others, start[name]] if trial.design == "parallel" else [others]
             plain = coefficient(change, treated, known)
@@ -49,8 +49,8 @@ def _comparison(
     first, control = trial.visits[0], trial.arms[0]
 
     def change(*arms: str) -> pd.DataFrame:
-        start = _at(values, arms, first) if trial.own_baselines else 0
-        return _at(values, arms, visit) - start
+        start = values_at(values, arms, first) if trial.own_baselines else 0
+        return values_at(values, arms, visit) - start
 
     if trial.design == "parallel":
         changes = change(arm, control)
@@ -63,14 +63,10 @@ def _comparison(
     # Where the order of the treatments varies, the periods' own effects can be taken out.
     rows = trial.rows.drop_duplicates().set_index(["arm", "visit", "subject"])
     periods = pd.get_dummies(rows.period).groupby(rows.index.names).mean()
-    order = (_at(periods, [arm], visit) - _at(periods, [control], visit)).reindex(changes.index)
+    order = (values_at(periods, [arm], visit) - values_at(periods, [control], visit)).reindex(
+        changes.index
+    )
     return changes, np.ones(len(changes)), order.loc[:, order.nunique() > 1]
-
-
-def _at(values: pd.DataFrame, arms: Any, visit: str) -> pd.DataFrame:
-    """Each subject's values at a visit, under these arms."""
-    rows = values.index.isin(arms, level="arm") & values.index.isin([visit], level="visit")
-    return values[rows].groupby("subject").mean()
 
 
 def coefficient(y: Any, x: Any, others: list[Any]) -> tuple[int, float, float, float, float]:

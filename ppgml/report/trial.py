@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgml.cohort.trial import Trial
+from ppgml.cohort.trial import Trial, values_at
 from ppgml.core.featurizer import Column
 from ppgml.evaluation.effects import LEVEL
 from ppgml.plot.style import BLUE, GREY, ORANGE, colours, label, legend_of_classes
@@ -23,12 +23,15 @@ def effects_pages(
     """The page, and a copy for a tracking server with no course, wave, subject or file in it."""
     table = result.table.sort_values("p")
     leading = list(table.dropna(subset="p").feature.unique()[:_MOST_IN_FOREST])
-    groups = table[table.feature.isin(leading)].groupby(["visit", "arm"])
-    size = {"width": 4.2 if len(groups) > 1 else 7, "height": 1.5 + 0.26 * len(leading)}
+    parts = {
+        key: table[(table.visit == key[0]) & (table.arm == key[1])] for key in trial.comparisons()
+    }
+    ends = table[["low", "high", "same_rate_low", "same_rate_high"]].div(table.sd, axis=0)
+    reach = np.ma.masked_invalid(ends[table.feature.isin(leading)]).compressed()
+    size = {"width": 4.2 if len(parts) > 1 else 7, "height": 1.5 + 0.26 * len(leading)}
     forests = [
-        picture(_effects, rows.set_index("feature").loc[leading], title=_title(*key), **size)
-        for key in trial.comparisons()
-        for rows in [groups.get_group(key)]
+        picture(_effects, rows.set_index("feature").loc[leading], reach, title=label(name), **size)
+        for name, rows in zip(map(_title, parts), parts.values(), strict=True)
     ]
     private = {
         "courses": [
@@ -36,8 +39,8 @@ def effects_pages(
             for name in leading[:_MOST_COURSES]
         ],
         "waves": [
-            picture(_waves, own.droplevel("arm"), trial, title=label(arm or "Mean wave"))
-            for arm, own in waves.dropna().groupby("arm")
+            picture(_waves, waves, trial, arm, title=label(arm or "Mean wave"))
+            for arm in trial.arms * bool(waves.period_s.count())
         ],
     }
     return both_pages(
@@ -46,7 +49,7 @@ def effects_pages(
         private,
         title="Did the treatment change the pulse?",
         forests=forests,
-        table=effect_rows(table),
+        tables={_title(key): effect_rows(rows) for key, rows in parts.items()},
         shown=len(leading),
         attendance=result.attendance.drop(columns=["arm"] * (trial.design == "one arm")),
         definitions=[(short(name), columns[name].definition) for name in table.feature.unique()],
@@ -74,8 +77,9 @@ def reliability_pages(result: Any, columns: Mapping[str, Column]) -> tuple[str, 
     )
 
 
-def _title(visit: str, arm: str) -> str:
-    return label(f"{arm}, {visit}" if arm else visit)
+def _title(comparison: tuple[str, str]) -> str:
+    visit, arm = comparison
+    return f"{arm} at {visit}" if arm else f"At {visit}"
 
 
 def _forest(ax: Any, rows: pd.DataFrame, shades: Any, line: float) -> None:
@@ -90,8 +94,12 @@ def _forest(ax: Any, rows: pd.DataFrame, shades: Any, line: float) -> None:
     ax.grid(axis="x")
 
 
-def _effects(rows: pd.DataFrame, ax: Any) -> Any:
-    """A forest plot in standard deviations, with each effect at the same rate below it."""
+def _effects(rows: pd.DataFrame, reach: Any, ax: Any) -> Any:
+    """A forest plot in standard deviations, with each effect at the same rate below it.
+
+    Its axis takes in all of ``reach``, so that the plots of one page have one scale.
+    """
+    ax.update_datalim([(at, 0) for at in reach])
     scaled = rows.select_dtypes("number").div(rows.sd.where(rows.sd > 0), axis=0)
     _forest(ax, scaled[["effect", "low", "high"]], np.where(rows.q < LEVEL, BLUE, GREY), 0)
     below = np.arange(len(rows)) + 0.3
@@ -117,14 +125,15 @@ def _courses(values: pd.DataFrame, trial: Trial, name: str, unit: str, ax: Any) 
     return ax
 
 
-def _waves(waves: pd.DataFrame, trial: Trial, ax: Any) -> Any:
+def _waves(waves: pd.DataFrame, trial: Trial, arm: str, ax: Any) -> Any:
     """One arm's mean wave at each visit, over that visit's mean period."""
     shades = colours(len(trial.visits), ordered=True)
     for visit, shade in zip(trial.visits, shades, strict=True):
-        if len(own := waves[waves.index.isin([visit], level="visit")]):
+        if len(own := values_at(waves, [arm], visit).dropna()):
             *mean, period_s = own.mean()
             time_s = np.linspace(0, period_s, len(mean), endpoint=False)
             ax.plot(time_s, mean, color=shade, label=f"{label(visit, 16)} (n = {len(own)})")
+    ax.set_xlim(0, 1.02 * waves.period_s.groupby(["arm", "visit"]).mean().max())
     ax.set(xlabel="Time from the foot, s", ylabel="Share of the height")
     legend_of_classes(ax, "upper right")
     return ax

@@ -1,5 +1,6 @@
 """A trial's effects and a feature's repeatability in words and rows, for terminal and page."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,12 +19,12 @@ _PLAIN = {each.column: each.title[0].lower() + each.title[1:] for each in measur
 
 def short(feature: str) -> str:
     """A feature's name without its family, unless that is needed to tell it from others."""
-    return feature.removeprefix("morphology__").removeprefix("rhythm__")
+    return re.sub("^(morphology|rhythm|oximetry|amplitude)__", "", feature)
 
 
-def found(table: pd.DataFrame) -> pd.DataFrame:
-    """The effects that were found, the surest first."""
-    return table[table.q < LEVEL].sort_values("p")
+def _plain(feature: str) -> str:
+    """A feature's name in words, where it has one."""
+    return _PLAIN.get(short(feature), short(feature))
 
 
 def remain(table: pd.DataFrame) -> pd.Series:
@@ -34,7 +35,8 @@ def remain(table: pd.DataFrame) -> pd.Series:
 
 def effects_answer(table: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]:
     """The answer in a sentence, and then what qualifies it."""
-    sure, tested = found(table), table.dropna(subset="p").sort_values("p")
+    tested = table.dropna(subset="p").sort_values("p")
+    sure = tested[tested.q < LEVEL]
     count, total = sure.feature.nunique(), tested.feature.nunique()
     kind = "features in an exploratory search" if summary["exploratory"] else "chosen outcomes"
     what = "a change" if summary["design"] == "one arm" else "an effect"
@@ -48,13 +50,11 @@ def effects_answer(table: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]
     lines = [lead + joint + _in_words(pd.concat([rate, tested]).iloc[0], summary)]
     if not count:
         lines.append("That does not show that there is none: the intervals say what is ruled out.")
-    if total_others := sure.dropna(subset="same_rate_p").feature.nunique():
-        names = [*map(short, sure.feature[remain(sure)].unique())]
+    if others := sure.dropna(subset="same_rate_p").feature.nunique():
+        names = [*map(_plain, sure.feature[remain(sure)].unique())]
         lines.append(
-            f"Once the change in pulse rate is allowed for, {what} remains in {len(names)} of the "
-            f"{total_others} features that are not the rate itself"
-            + f": {listing(names)}" * bool(names)
-            + "."
+            f"Once the change in pulse rate is allowed for, {what} remains in "
+            f"{listing(names) or 'no feature'} ({len(names)} of {others}, beside the rate itself)."
         )
     if summary["exploratory"]:
         lines.append(
@@ -68,9 +68,9 @@ def effects_answer(table: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]
 
 def _in_words(row: pd.Series, summary: Mapping[str, Any]) -> str:
     """One row of the table of effects, as the end of a sentence."""
-    name = _PLAIN.get(row.feature.rpartition("__")[2], short(row.feature))
-    size, way = f"{figure(abs(row.effect), _like(row))} {row.unit}".strip(), "higher"
-    way = way if row.effect > 0 else "lower"
+    name = _plain(row.feature)
+    size = f"{figure(abs(row.effect), _like(row))} {row.unit}".strip()
+    way = "higher" if row.effect > 0 else "lower"
     against = f"at {row.visit!r} than at {summary['baseline']!r}"
     if row.arm:
         against = f"with {row.arm!r} than with {summary['control']!r} at {row.visit!r}"
@@ -115,7 +115,7 @@ def reliability_answer(table: pd.DataFrame) -> list[str]:
     return [
         f"The repeatability is good in {(icc >= GOOD).sum()} of {len(icc)} features, moderate in "
         f"{icc.between(POOR, GOOD, inclusive='left').sum()} and poor in {(icc < POOR).sum()}.",
-        f"For example, one person's {short(row.feature)} must change by over {size} to be told "
+        f"For example, one person's {_plain(row.feature)} must change by over {size} to be told "
         "from recording again.",
     ]
 
