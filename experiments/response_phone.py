@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 import ppgml
-from ppgml.dsp.shape.response import FUNCTIONS, distance
+from ppgml.dsp.shape.response import FUNCTIONS, GRADES, NOISE_FLOOR, distance
 from ppgml.extraction.extract import extract
 from ppgml.grading.paired_defaults import functions_of
 from ppgml.grading.paired_inputs import default_stages
@@ -58,6 +58,36 @@ def distances(table: pd.DataFrame) -> pd.DataFrame:
                 "AUROC": round(roc_auc_score([0] * len(own) + [1] * len(other), [*own, *other]), 2),
             }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Slicing, function")
+
+
+def grades(table: pd.DataFrame) -> pd.DataFrame:
+    """Each minute against the next, with the right hand as the left one's reference.
+
+    As a stand-in for a diseased site that recovers, the left hand begins as another person's.
+    """
+    rows, hands = {}, table.set_index(["subject", "minute"])
+    people = list(table.subject.unique())
+    for name, shift in (("Own hand", 0), ("Another person's hand at first", 1)):
+        found = [
+            ppgml.grade_response(
+                hands.left[other, minute],
+                hands.left[subject, minute + 1],
+                before_reference=hands.right[subject, minute],
+                after_reference=hands.right[subject, minute + 1],
+            )
+            for subject, minute in hands.index
+            for other in [people[people.index(subject) - shift]]
+            if (subject, minute + 1) in hands.index and (other, minute) in hands.index
+        ]
+        rows[name] = {
+            "Pairs": len(found),
+            "Above the fixed floor": sum(
+                each.status == "ok" and each.psi.f_before.min() > NOISE_FLOOR for each in found
+            ),
+            "Graded": sum(each.grade is not None for each in found),
+            "Graded as improved": sum(each.grade in GRADES[1:] for each in found),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Treated site")
 
 
 def pairs_of(table: pd.DataFrame) -> pd.DataFrame:
@@ -111,6 +141,7 @@ def detection(pairs: pd.DataFrame) -> pd.DataFrame:
 if __name__ == "__main__":
     recorded = minutes()
     publish("response noise floor", distances(recorded))
+    publish("response grades", grades(recorded))
     paired = pairs_of(recorded)
     publish("response changes under hypoxia", changes(paired))
     publish("response detection of hypoxia", detection(paired))

@@ -61,7 +61,7 @@ def serve(words, stack):
 
 
 @each_of([page for page in PAGES if blocks(page)])
-def test_examples_run(page, demo, run, tmp_path, monkeypatch):
+def test_examples_run(page, demo, run, tmp_path, monkeypatch, request):
     """All of the tutorial and the guides, with fewer folds; of other pages, what is quick."""
     monkeypatch.setattr("ppgml.io.recording.READERS", {})
     monkeypatch.setattr(ppgml, "train", lambda *a, work=ppgml.train, **k: work(*a, **k | QUICK))
@@ -69,6 +69,8 @@ def test_examples_run(page, demo, run, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     shutil.copytree(demo, tmp_path / "ppgml-demo")
     shutil.copytree(ROOT / "models", tmp_path / "models")
+    if page.name == "trial.md":
+        (tmp_path / "wrist-stress").symlink_to(request.getfixturevalue("data") / "wrist-stress")
     names, url = {}, USUAL_URL
     with ExitStack() as stack:
         for language, text in blocks(page):

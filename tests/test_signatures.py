@@ -7,7 +7,7 @@ from dataclasses import fields
 import pytest
 
 import ppgml
-from ppgml.workflows import audit, comparison, training, validation
+from ppgml.workflows import audit, comparison, repeatability, training, treatment, validation
 from ppgml.workflows.options import StudyOptions
 
 WORKFLOWS = {
@@ -15,7 +15,10 @@ WORKFLOWS = {
     "compare": comparison,
     "evaluate": validation,
     "audit_cohort": audit,
+    "effects": treatment,
+    "reliability": repeatability,
 }
+NEEDED = {"effects": ["visit", "baseline"], "reliability": []}
 
 
 class Reached(Exception):
@@ -33,21 +36,23 @@ def test_a_workflow_hands_on_each_shared_option_and_has_its_default(name, monkey
     assert {key: taken[key].default for key in shared} == shared
     monkeypatch.setattr(WORKFLOWS[name], "StudyOptions", stop)
     given = {key: object() for key in shared}
+    needed = dict.fromkeys(NEEDED.get(name, ["target"]), "")
     with pytest.raises(Reached) as reached:
-        getattr(ppgml, name)(*[None] * (1 + (name == "evaluate")), target="", **given)
+        getattr(ppgml, name)(*[None] * (1 + (name == "evaluate")), **needed, **given)
     assert reached.value.args == (given,)
 
 
-@pytest.mark.parametrize("name", ["train", "compare", "evaluate"])
+@pytest.mark.parametrize("name", ["train", "compare", "evaluate", "effects", "reliability"])
 def test_a_command_has_every_option_of_its_workflow_with_the_same_default(name, run, monkeypatch):
     taken = inspect.signature(getattr(ppgml, name)).parameters
     monkeypatch.setattr(ppgml, name, stop)
     arguments = ["model", "manifest"] if name == "evaluate" else ["manifest"]
+    needed = [*NEEDED.get(name, ["target"]), "out"]
     with pytest.raises(Reached) as reached:
-        run(name, *arguments, "--target", "t", "--out", "o")
+        run(name, *arguments, *(f"--{key}=x" for key in needed))
     (given,) = reached.value.args
     assert given.keys() == taken.keys()
-    for key in given.keys() - {"model", "manifest", "target", "out", "progress"}:
+    for key in given.keys() - {"model", "manifest", "progress", *needed}:
         assert (given[key] or None) == (taken[key].default or None), key
 
 

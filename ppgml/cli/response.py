@@ -9,6 +9,7 @@ from ppgml.cli.options import Amplitude, Channel, Fs, Polarity
 
 
 def response(
+    context: typer.Context,
     before: Annotated[
         Path, typer.Argument(help="Read the treated site before treatment from this file.")
     ],
@@ -47,7 +48,7 @@ def response(
         typer.Option(
             metavar="F",
             help="Give no grade if the two sites differ by less than this distance before "
-            "treatment. By default it is 0.005.",
+            "treatment. By default it is 0.005, and unsteady recordings raise it.",
         ),
     ] = None,
     reliability: Annotated[
@@ -64,25 +65,13 @@ def response(
     With a reference site the response gets a provisional grade. The exit status is 1 if a
     recording is unusable.
     """
-    from ppgml.dsp.shape.response import NOISE_FLOOR
     from ppgml.io.output import json_text
     from ppgml.report.response_text import response_summary, response_text
     from ppgml.workflows.response import grade_response
 
-    found = grade_response(
-        before,
-        after,
-        before_reference=before_reference,
-        after_reference=after_reference,
-        fs=fs,
-        channel=channel,
-        reference_channel=reference_channel,
-        polarity=polarity or "auto",
-        noise_floor=NOISE_FLOOR if noise_floor is None else noise_floor,
-        reliability=reliability,
-        amplitude=amplitude,
-        out=out,
-    )
+    given = {name: value for name, value in context.params.items() if value is not None}
+    del given["as_json"]
+    found = grade_response(**given)
     for warning in found.warnings:
         typer.echo(f"Warning: {warning}", err=True)
     typer.echo(json_text(response_summary(found)).rstrip() if as_json else response_text(found))

@@ -175,8 +175,8 @@ def _copies(study: Study, extracted: Extracted) -> Iterator[Finding]:
 
 
 def _sides(study: Study, extracted: Extracted) -> Iterator[Finding]:
-    """Findings of pairs whose two sides share samples, or were not recorded alike."""
-    pairs = [row[:2] for row in extracted.digests.to_numpy()]
+    """Findings of pairs whose sides or references share samples, or were not recorded alike."""
+    rows = extracted.digests.to_numpy()
     for check, is_so, fault, advice in (
         (
             "overlapping_sides",
@@ -191,7 +191,8 @@ def _sides(study: Study, extracted: Extracted) -> Iterator[Finding]:
             "Part of the change may come from that. Record both sides alike.",
         ),
     ):
-        if details := tuple(study.describe(row) for row, pair in enumerate(pairs) if is_so(*pair)):
+        faulty = [any(map(is_so, row[::2], row[1::2])) for row in rows]
+        if details := tuple(map(study.describe, np.flatnonzero(faulty).tolist())):
             yield Finding(check, f"{fault} in {_count(details, 'pair')}. {advice}", details)
 
 

@@ -44,6 +44,14 @@ class Trial:
     arms: list[str]
     own_baselines: bool = True
 
+    @property
+    def one_order(self) -> bool:
+        """Whether it is a cross-over in which the control shares no period with another arm."""
+        later = self.rows[self.rows.visit != self.visits[0]]
+        usual = later.arm == self.arms[0]
+        shared = set(later.period[usual]) & set(later.period[~usual])
+        return self.design == "cross-over" and not shared
+
     def means(self, table: pd.DataFrame) -> pd.DataFrame:
         """The mean for each arm, visit and subject, of a table on the manifest's rows."""
         own = table.reindex(self.rows.index).set_axis(pd.MultiIndex.from_frame(self.rows))
@@ -203,8 +211,7 @@ def audit_trial(trial: Trial, counts: pd.DataFrame) -> Iterator[Finding]:
                         f"{of_b} in {trial.arms[0]!r}. If the treatment is the cause, those who "
                         "remain are not comparable, and the effect is biased.",
                     )
-    periods = trial.rows[trial.rows.visit != trial.visits[0]].groupby("arm").period.nunique()
-    if trial.visits[1] not in set(trial.rows.period) and periods.max() == 1:
+    if trial.one_order:
         yield Finding(
             "one_order",
             "Everyone had the treatments in the same order, so their effect cannot be told from "

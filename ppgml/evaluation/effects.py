@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ppgml.cohort.trial import FEWEST, Trial, values_at
+from ppgml.cohort.trial import FEWEST, KEYS, Trial, values_at
 
 LEVEL = 0.05
 """An effect counts as found if its q is below this."""
 RATES = ("pulse_bpm", "period_s", "mean_interval_s", "spectral_period_s")
 """The features that are the pulse rate itself, so that it cannot be allowed for in them."""
-SAME_RATE = "same_rate_"
 _ESTIMATES = ["n", "effect", "low", "high", "p"]
 _ROUNDING = 1e-9
 
@@ -27,8 +26,9 @@ def effects_table(
     """
     rows = []
     for visit, arm in trial.comparisons():
-        changes, treated, others = _comparison(trial, values, visit, arm, covariates)
-        slowing = _comparison(trial, np.log(period_s.to_frame()), visit, arm, covariates)[0]
+        changes = _changes(trial, values, visit, arm)
+        slowing = _changes(trial, np.log(period_s.to_frame()), visit, arm)
+        treated, others = _design(trial, changes.index, visit, arm, covariates)
         start = values_at(values, trial.arms, trial.visits[0]).reindex(changes.index)
         for name, change in changes.items():
             known = [others, start[name]] if trial.design == "parallel" else [others]
@@ -36,37 +36,37 @@ def effects_table(
             is_rate = name.rpartition("__")[2] in RATES
             steady = coefficient(change * np.nan if is_rate else change, treated, [*known, slowing])
             rows.append((name, visit, arm, start[name].std(), *plain, *steady[1:]))
-    steadied = [SAME_RATE + name for name in _ESTIMATES[1:]]
+    steadied = [f"same_rate_{name}" for name in _ESTIMATES[1:]]
     table = pd.DataFrame(rows, columns=["feature", "visit", "arm", "sd", *_ESTIMATES, *steadied])
     table.insert(table.columns.get_loc("p") + 1, "q", _q_values(table.p))
     return table.assign(same_rate_q=_q_values(table.same_rate_p), sd=table.pop("sd"))
 
 
-def _comparison(
-    trial: Trial, values: pd.DataFrame, visit: str, arm: str, covariates: pd.DataFrame
-) -> tuple[pd.DataFrame, Any, Any]:
-    """Each person's changes, the column whose coefficient is the effect, and the other columns."""
-    first, control = trial.visits[0], trial.arms[0]
+def _changes(trial: Trial, values: pd.DataFrame, visit: str, arm: str) -> pd.DataFrame:
+    """Each person's changes since the baseline; in a cross-over, less those under the control."""
 
-    def change(*arms: str) -> pd.DataFrame:
-        start = values_at(values, arms, first) if trial.own_baselines else 0
+    def under(*arms: str) -> pd.DataFrame:
+        start = values_at(values, arms, trial.visits[0]) if trial.own_baselines else 0
         return values_at(values, arms, visit) - start
 
+    control = trial.arms[0]
+    return under(arm) - under(control) if trial.design == "cross-over" else under(arm, control)
+
+
+def _design(
+    trial: Trial, people: pd.Index, visit: str, arm: str, covariates: pd.DataFrame
+) -> tuple[Any, pd.DataFrame]:
+    """For these people, the column whose coefficient is the effect, and the other columns."""
     if trial.design == "parallel":
-        changes = change(arm, control)
-        treated = changes.index.isin(trial.rows.subject[trial.rows.arm == arm])
-        return changes, treated, covariates.reindex(changes.index).assign(_intercept=1)
-    if trial.design == "one arm":
-        changes = change(arm)
-        return changes, np.ones(len(changes)), np.empty((len(changes), 0))
-    changes = change(arm) - change(control)
-    # Where the order of the treatments varies, the periods' own effects can be taken out.
-    rows = trial.rows.drop_duplicates().set_index(["arm", "visit", "subject"])
-    periods = pd.get_dummies(rows.period).groupby(rows.index.names).mean()
-    order = (values_at(periods, [arm], visit) - values_at(periods, [control], visit)).reindex(
-        changes.index
-    )
-    return changes, np.ones(len(changes)), order.loc[:, order.nunique() > 1]
+        treated = people.isin(trial.rows.subject[trial.rows.arm == arm])
+        return treated, covariates.reindex(people).assign(_intercept=1)
+    order = pd.DataFrame()
+    if trial.design == "cross-over" and not trial.one_order:
+        # Which periods a person spent under each arm. This takes out the periods' own effects.
+        rows = trial.rows.drop_duplicates().set_index(KEYS)
+        periods = pd.get_dummies(rows.period).groupby(KEYS).mean()
+        order = values_at(periods, [arm], visit) - values_at(periods, trial.arms[:1], visit)
+    return np.ones(len(people)), order.reindex(people)
 
 
 def coefficient(y: Any, x: Any, others: list[Any]) -> tuple[int, float, float, float, float]:

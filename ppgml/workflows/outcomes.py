@@ -82,7 +82,8 @@ def measure_outcomes(
             "then subclasses of Featurizer, as the recipe 'features' is."
         )
     sizes = [column.name for column in AmplitudeFeaturizer().columns()]
-    if amplitude or any(name.endswith(HEIGHT.name) for name in wanted):
+    has_height = any(isinstance(each, AmplitudeFeaturizer) for _, each in named)
+    if not has_height and (amplitude or any(name.endswith(HEIGHT.name) for name in wanted)):
         named.append(("amplitude__", AmplitudeFeaturizer()))
     # What a featurizer learns decides its columns. Any other name can be checked before the wait.
     fixed = list(_columns([each for each in named if not each[1].learns]))

@@ -142,8 +142,8 @@ def reliability(
 
 def _one_sitting(outcomes: Outcomes) -> list[Finding]:
     """A finding if some people's repeats are spans of one recording."""
-    wholes = outcomes.extracted.fact("origin").iloc[:, 0]
-    wholes = wholes[wholes != ""].groupby(level=0).first()
+    wholes = outcomes.extracted.fact("origin").assign(subject=outcomes.study.subjects)
+    wholes = wholes[wholes.iloc[:, 0] != ""].groupby(level=0).first()
     message = (
         "Some repeats are spans of one recording, between which the sensor was not put on again. "
         "The smallest detectable changes are then too small for a patient's next visit."

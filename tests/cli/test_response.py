@@ -24,7 +24,7 @@ def patient(tmp_path):
 def test_it_prints_the_grade_and_writes_the_page(run, patient):
     done = run("response", *SITES, *FINGERS)
     assert done.code == 0
-    assert done.out.startswith("Provisional grade: very good")
+    assert done.out.splitlines()[1] == "Provisional grade: very good"
     assert done.out.isascii()
     assert "Grey images" in Path("response.html").read_text()
 
@@ -32,7 +32,8 @@ def test_it_prints_the_grade_and_writes_the_page(run, patient):
 def test_without_a_reference_it_prints_the_changes(run, patient):
     done = run("response", *SITES, "--out", "pages/one.html")
     assert done.code == 0
-    assert done.out.startswith("No grade: there is no reference site")
+    assert done.out.startswith("The pulse went from")
+    assert "No grade" not in done.out
     assert "Pulse rate" in done.out
     assert Path("pages/one.html").exists()
 
