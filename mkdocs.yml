@@ -51,6 +51,7 @@ nav:
       - guides/spans.md
       - guides/measurements.md
       - guides/hospital.md
+      - guides/trial.md
       - guides/own-feature.md
       - guides/device.md
   - Topics:
@@ -58,6 +59,7 @@ nav:
       - training.md
       - comparing.md
       - deployment.md
+      - trials.md
       - response.md
       - recipes.md
       - stages.md

@@ -13,9 +13,9 @@ HEAD = """# Features
 <!-- Written by experiments/feature_page.py; change the featurizers, not this page. -->
 
 This page defines the columns of each featurizer. A name ends in its unit, where it has one. Heights
-are shares of the systolic height, so they do not depend on the sensor's gain. A column is NaN when
-the recording lacks what it needs. In `ppgml features`, names start with their family, as in
-`rhythm__rmssd_s`.
+are shares of the systolic height, so only `pulse_height` depends on the sensor's gain. A column is
+NaN when the recording lacks what it needs. In `ppgml features`, names start with their family, as
+in `rhythm__rmssd_s`.
 
 ```python
 import ppgml
@@ -55,6 +55,7 @@ def page() -> str:
         ppgml.SignalConvolutionFeaturizer(),
         ppgml.SequenceFeaturizer(),
         ppgml.DisorderFeaturizer(),
+        ppgml.AmplitudeFeaturizer(),
     ]
     lines = [HEAD]
     for family, featurizer in [*recipe[-1].transformer_list, *(("", each) for each in others)]:

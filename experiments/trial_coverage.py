@@ -91,7 +91,7 @@ def untreated() -> pd.DataFrame:
         response = ppgml.grade_response(*own.path[:2], fs=1000, reliability=table)
         if response.status == "ok":
             found.append(response.changes.detectable[[each.column for each in MEASURES]])
-    exceeded = pd.DataFrame(found).astype(float)
+    exceeded = pd.DataFrame([each.astype(float) for each in found])
     shares = {"Of all changes": exceeded.stack().mean(), "Any": exceeded.max(axis=1).mean()}
     return pd.DataFrame([{"People": len(found), **shares}], ["Beyond the smallest change"])
 

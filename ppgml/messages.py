@@ -12,11 +12,12 @@ _NOTABLE_SHARE = 0.1
 
 
 def kind_of(message: str, files: Iterable[Any] = ()) -> str:
-    """A message's first clause, without these files, its figures and what stands in brackets."""
+    """A message's first clause, without files' names, figures and what stands in brackets."""
     for file in files:
         if isinstance(file, str | os.PathLike) and (name := os.fspath(file)).strip():
             message = message.replace(f"{name}: ", "").replace(name, "the file")
     clause = re.split(r"\.(?: |$)|; ", re.sub(r" \(.*\)", "", message))[0]
+    clause = re.sub(r"\S+\.[A-Za-z]\w*", "X", clause)  # A file beside it, such as a record's data.
     return re.sub(r"-?\b\d+(\.\d+)?(e[+-]?\d+)?", "N", clause)[:120]
 
 

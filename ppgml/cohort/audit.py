@@ -33,7 +33,7 @@ _FACTS = (
     ("unusable_share", "reason", "share of unusable recordings", ""),
 )
 _OWN_CAUTIONS = ("no_group", "alike_neighbours", "far_off", "small_class", "left_out", "trained_on")
-_OF_CHANGES = ("overlapping_sides", "unlike_sides", "unequal_loss", "one_order", "one_sitting")
+_OF_CHANGES = ("overlapping_sides", "unlike_sides", "unequal_loss", "order", "one_sitting")
 CAUTIONS = (*_OWN_CAUTIONS, *_OF_CHANGES, "amplitude", *(fact[0] for fact in _FACTS))
 """The findings that bear on whether the scores can be believed."""
 

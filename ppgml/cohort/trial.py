@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.stats import fisher_exact
 
 from ppgml.cohort.audit import Finding
-from ppgml.cohort.labels import cell_text, spelled_alike
+from ppgml.cohort.labels import cell_text, known_text, spelled_alike
 from ppgml.cohort.study import Study, find_column
 from ppgml.errors import InputError, listing
 from ppgml.stages.reader import is_blank
@@ -30,7 +30,8 @@ class Trial:
     design : {"one arm", "parallel", "cross-over"}
     rows : DataFrame
         ``subject``, ``arm``, ``visit`` and ``period`` of each recording, on its place in the
-        manifest. A baseline that serves every arm of a cross-over stands once for each.
+        manifest. A baseline that serves every arm of a cross-over stands once for each. The period
+        tells the order of a cross-over's treatments, and is empty where that is not known.
     visits, arms : list of str
         The baseline and the control come first. Without arms there is one, whose name is empty.
         Where a cross-over gives each visit another treatment, its periods count as one visit.
@@ -54,8 +55,8 @@ class Trial:
 
     def means(self, table: pd.DataFrame) -> pd.DataFrame:
         """The mean for each arm, visit and subject, of a table on the manifest's rows."""
-        own = table.reindex(self.rows.index).set_axis(pd.MultiIndex.from_frame(self.rows))
-        return own.groupby([*KEYS, "period"]).mean().groupby(KEYS).mean()
+        keys = pd.MultiIndex.from_frame(self.rows[KEYS])
+        return table.reindex(self.rows.index).set_axis(keys).groupby(KEYS).mean()
 
     def comparisons(self) -> list[tuple[str, str]]:
         """Each later visit with each treated arm."""
@@ -76,7 +77,8 @@ def open_trial(
         raise InputError("Give both --arm and --control, or neither if everyone was treated alike.")
     rows = pd.DataFrame({"subject": study.subjects, "arm": ""})
     rows["visit"], first = _names(study, visit, "--visit", baseline, "--baseline")
-    rows = rows.assign(period=rows.visit)[(rows.subject != "") & (rows.visit != "")]
+    rows["period"] = [*map(known_text, study.frame.get("period", rows.arm))]
+    rows = rows[(rows.subject != "") & (rows.visit != "")]
     visits = [first, *_in_order([name for name in rows.visit.unique() if name != first])]
     if len(visits) < 2:
         raise InputError(f"Every row of {visit!r} is the baseline {first!r}. Add a later visit.")
@@ -121,7 +123,7 @@ def as_given(names: pd.Series, study: Study, column: str | None) -> pd.Series:
 
 def _in_order(names: list[str]) -> list[str]:
     """Names by their numbers if they differ in nothing else, and otherwise as they came."""
-    number = re.compile(r"\d+(?:\.\d+)?")
+    number = re.compile(r"(?:(?<!\w)-)?\d+(?:\.\d+)?")
     if len({number.sub("0", name) for name in names}) > 1:
         return names
     return sorted(names, key=lambda name: [*map(float, number.findall(name))])
@@ -131,6 +133,8 @@ def _with_arms(trial: Trial, control: str) -> Trial:
     """The trial as parallel arms, or as a cross-over if most people are in more than one."""
     rows, first = trial.rows.copy(), trial.visits[0]
     later = rows.visit != first
+    if (rows.arm[later] == "").all():  # It is written only in each person's first row.
+        rows.loc[later, "arm"] = rows.groupby("subject").arm.transform("max")
     arms = [name for name in dict.fromkeys([control, *rows.arm[later]]) if name]
     if control not in set(rows.arm[later]) or len(arms) < 2:
         raise InputError(
@@ -146,14 +150,14 @@ def _with_arms(trial: Trial, control: str) -> Trial:
         _refuse_several(named, ["subject"])
         rows["arm"] = rows.subject.map(named.groupby("subject").arm.first())
         return Trial("parallel", rows.dropna(), trial.visits, arms)
-    start, rest = rows[~later], named[named.visit != first]
-    visits = trial.visits
+    start, rest, visits = rows[~later], named[named.visit != first], trial.visits
     if not any(_most_in_several(own) for _, own in rest.groupby("visit")):
         _refuse_several(named, ["subject", "visit"])
         if not _most_in_several(rest):  # The first visit is itself a period of treatment.
             rest = named
+        _refuse_long_periods(rest)
         visits = [first, " and ".join(name for name in visits if name in set(rest.visit))]
-        rest = rest.assign(visit=visits[1])
+        rest = rest.assign(period=rest.visit, visit=visits[1])
     elif _most_in_several(start):
         return Trial("cross-over", named, visits, arms)
     shared = pd.concat([*(start.assign(arm=name) for name in arms), rest])
@@ -170,9 +174,21 @@ def _refuse_several(rows: pd.DataFrame, by: list[str]) -> None:
         if arms.nunique() > 1:
             raise InputError(
                 f"Subject {subject!r} is in the arms {' and '.join(map(repr, arms.unique()))}"
-                f"{f' at visit {visit[0]!r}' if visit else ''}, and most people are in one. Give "
-                "each of these rows the arm to which the person was allocated: "
-                f"{listing(arms.index + 1)}."
+                f"{f' at visit {visit[0]!r}' if visit else ''}, which most people are not. Correct "
+                f"the rows {listing(arms.index + 1)}. In parallel arms, a person keeps the arm "
+                "that was allocated. In a cross-over, over half must have had both treatments."
+            )
+
+
+def _refuse_long_periods(rows: pd.DataFrame) -> None:
+    """Raise if arms that take turns last several visits, of which one may be a baseline."""
+    for (subject, arm), visits in rows.groupby(["subject", "arm"]).visit:
+        if visits.nunique() > 1:
+            raise InputError(
+                f"Most people change arm, and subject {subject!r} has the visits "
+                f"{listing(visits.unique())} under {arm!r}. In a cross-over, name the visits alike "
+                "under every arm, such as before and after, and give their order in a column "
+                "'period'. In parallel arms, a person keeps the arm that was allocated."
             )
 
 
@@ -195,7 +211,7 @@ def attendance(trial: Trial, study: Study, usable: pd.Index) -> pd.DataFrame:
 
 
 def audit_trial(trial: Trial, counts: pd.DataFrame) -> Iterator[Finding]:
-    """Findings of arms that lost unequal shares, and of a cross-over in a single order."""
+    """Findings of arms that lost unequal shares, and of doubts about the order of events."""
     cells = counts.set_index(["arm", "visit"])
     for visit in trial.visits:
         for arm in trial.arms[1:]:
@@ -211,11 +227,17 @@ def audit_trial(trial: Trial, counts: pd.DataFrame) -> Iterator[Finding]:
                         f"{of_b} in {trial.arms[0]!r}. If the treatment is the cause, those who "
                         "remain are not comparable, and the effect is biased.",
                     )
+    for visit in (ordered := _in_order(trial.visits))[: ordered.index(trial.visits[0])]:
+        message = f"The visit {visit!r} seems to precede the baseline. If so, remove its rows."
+        yield Finding("order", message)
     if trial.one_order:
+        message = "Everyone had the treatments in one order, so time may be the cause of an effect."
+        yield Finding("order", message)
+    elif trial.design == "cross-over" and not trial.rows.period.any():
         yield Finding(
-            "one_order",
-            "Everyone had the treatments in the same order, so their effect cannot be told from "
-            "that of time.",
+            "order",
+            "The order of the treatments is not known, so it is not allowed for. If one followed "
+            "the other, add a column 'period' that numbers each person's treatments.",
         )
 
 

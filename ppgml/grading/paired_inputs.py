@@ -126,8 +126,11 @@ def read_pairs(X: pd.DataFrame, chain: list[Stage], columns: tuple[str, ...]) ->
             items = stage.transform(items)
         values[name] = objects([None] * len(X))
         values[name][rows] = items.to_numpy()
-    starts = (pd.to_numeric(side_of(X, name).start_s, errors="coerce").fillna(0) for name in VISITS)
-    copied = np.equal(*map(np.array, starts)) & [*map(same_samples, read["before"], read["after"])]
+    # Spans that start at different times are different samples, whatever they hold.
+    starts = X.reindex(columns=[f"{name}_start_s" for name in VISITS])
+    first_s, second_s = starts.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy().T
+    alike = np.fromiter(map(same_samples, read["before"], read["after"]), bool)
+    copied = alike & (first_s == second_s)
     reasons = [
         reason_of(columns, row) or (f"after: {SAME_SAMPLES}" if is_copy else "")
         for is_copy, *row in zip(copied, *values.values(), strict=True)

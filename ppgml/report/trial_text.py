@@ -51,7 +51,7 @@ def effects_answer(table: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]
     if not count:
         lines.append("That does not show that there is none: the intervals say what is ruled out.")
     if others := sure.dropna(subset="same_rate_p").feature.nunique():
-        names = [*map(_plain, sure.feature[remain(sure)].unique())]
+        names = [*map(short, sure.feature[remain(sure)].unique())]
         lines.append(
             f"Once the change in pulse rate is allowed for, {what} remains in "
             f"{listing(names) or 'no feature'} ({len(names)} of {others}, beside the rate itself)."
@@ -76,7 +76,8 @@ def _in_words(row: pd.Series, summary: Mapping[str, Any]) -> str:
         against = f"with {row.arm!r} than with {summary['control']!r} at {row.visit!r}"
     return (
         f"the {name} was {size} {way} {against} (95 % interval "
-        f"{interval(row.low, row.high, _like(row), signed=True)}; {row.n} people)."
+        f"{interval(row.low, row.high, _like(row), signed=True)}; q {p_value(row.q)}; "
+        f"{row.n} people)."
     )
 
 

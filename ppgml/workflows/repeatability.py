@@ -141,11 +141,14 @@ def reliability(
 
 
 def _one_sitting(outcomes: Outcomes) -> list[Finding]:
-    """A finding if some people's repeats are spans of one recording."""
-    wholes = outcomes.extracted.fact("origin").assign(subject=outcomes.study.subjects)
-    wholes = wholes[wholes.iloc[:, 0] != ""].groupby(level=0).first()
+    """A finding if some people's repeats are spans or copies of one recording."""
+    digests = outcomes.extracted.digests.iloc[:, 0]
+    wholes = digests.map(lambda each: each.origin or each.fingerprint).to_frame()
+    wholes = wholes.assign(subject=outcomes.study.subjects).groupby(level=0).first()
+    count = wholes.loc[outcomes.values.index].duplicated().sum()
     message = (
-        "Some repeats are spans of one recording, between which the sensor was not put on again. "
-        "The smallest detectable changes are then too small for a patient's next visit."
+        f"Of {len(outcomes.values)} usable rows, {count} are further spans or copies of one "
+        "recording. The sensor was not put on again for those, so the features seem to repeat "
+        "better than they do."
     )
-    return [Finding("one_sitting", message)] * bool(wholes.duplicated().any())
+    return [Finding("one_sitting", message)] if count else []

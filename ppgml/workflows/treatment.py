@@ -64,7 +64,7 @@ def effects(
     ----------
     manifest : path or DataFrame
         A row for each recording or span. Those of one person, visit and arm count as one value,
-        their mean.
+        their mean. In a cross-over, a column ``period`` may give the order of the treatments.
     visit : str
         The column that names visits.
     baseline : str or number
@@ -78,8 +78,8 @@ def effects(
         them the result is exploratory, and covers the wave's contour and the rhythm, or every
         column of a ``recipe`` that is given.
     covariates : sequence of str
-        Columns of numbers or categories to adjust parallel arms for. Each person's earliest value
-        is used.
+        Columns of numbers or categories to adjust parallel arms for. They are read from the
+        baseline's rows, since the treatment may change them.
     amplitude : bool
         Also test the pulse's height, and the perfusion index if the signal is raw light. The
         sensor's gain and contact must not have changed between the visits.
@@ -201,11 +201,13 @@ def effects(
 
 
 def _covariates(study: Study, trial: Trial) -> tuple[pd.DataFrame, list[Finding]]:
-    """Each subject's earliest covariates as numbers, and a finding of the people who lack one."""
-    rows = trial.rows.sort_values("visit", key=lambda names: names.map(trial.visits.index))
+    """Each subject's covariates at the baseline as numbers, and a finding of who lacks one."""
+    rows = trial.rows[trial.rows.visit == trial.visits[0]]
     own = study.frame.loc[rows.index, list(study.covariates)].groupby(rows.subject).first()
     lacking = own.isna().any(axis=1)
-    message = f"Left out for lacking a covariate: {lacking.sum()} of {len(own)} people."
+    message = (
+        f"Left out for lacking a covariate at the baseline: {lacking.sum()} of {len(own)} people."
+    )
     finding = Finding("missing_covariate", message, tuple(own.index[lacking]))
     numbers = pd.get_dummies(own[~lacking]) if study.covariates else own
     return numbers, [finding] if lacking.any() else []

@@ -89,6 +89,8 @@ def test_arms_are_adjusted_for_the_baseline_and_the_covariates(trial):
 def test_the_order_and_spelling_of_rows_change_nothing(trial):
     expected = effects(trial, **ARMS).table.set_index(["visit", "arm"]).sort_index()
     messy = trial.sample(frac=1, random_state=0)
+    once = effects(messy.assign(arm=messy.arm.where(messy.visit == 0)), **ARMS).table
+    pd.testing.assert_frame_equal(once.set_index(["visit", "arm"]).sort_index(), expected)
     messy.loc[4, "arm"] = " LOW"
     for unallocated in (None, "none", "sham"):
         messy.loc[messy.visit == 0, "arm"] = unallocated
@@ -116,14 +118,35 @@ def test_a_cross_over_with_two_baselines_compares_the_changes():
     values = np.random.default_rng(0).normal(size=(5, 2, 2))
     rows = [(s, at, ("sham", "drug")[arm], v) for (s, arm, at), v in np.ndenumerate(values)]
     changes = values[..., 1] - values[..., 0]
-    row, test = effects(manifest(rows), **ARMS).table.iloc[0], stats.ttest_rel(*changes.T[::-1])
+    with pytest.warns(UserWarning, match="order of the treatments is not known"):
+        row = effects(manifest(rows), **ARMS).table.iloc[0]
+    test = stats.ttest_rel(*changes.T[::-1])
     assert [row.low, row.high] == pytest.approx(test.confidence_interval())
+
+
+def test_a_column_of_periods_frees_such_a_cross_over_of_its_order():
+    rng, rows, periods = np.random.default_rng(0), [], []
+    for person in range(12):
+        for period, arm in enumerate(["drug", "sham"][:: 1 if person < 9 else -1]):
+            rows += [(person, at, arm, rng.normal(6 * period * at, 0.1)) for at in (0, 1)]
+            periods += [period] * 2
+    table = manifest(rows).assign(period=periods)
+    assert effects(table, **ARMS).table.effect[0] == pytest.approx(0, abs=0.2)
+    with pytest.warns(UserWarning, match="in one order"):
+        effects(table[table.subject < 9], **ARMS)
+    with pytest.raises(InputError, match="name the visits alike"):
+        effects(table.assign(visit=2 * table.period + table.visit), **ARMS)
+
+
+def test_a_visit_before_the_baseline_is_pointed_out(trial):
+    with pytest.warns(UserWarning, match="'week -2' seems to precede"):
+        effects(trial.assign(visit=["week 0", "week -2", "week 4"] * 18), baseline="week 0")
 
 
 def test_a_cross_over_in_one_order_is_pointed_out():
     arms = (None, "sham", "drug")
     rows = [(s, at, arm, at * s) for s in range(4) for at, arm in enumerate(arms)]
-    with pytest.warns(UserWarning, match="same order"):
+    with pytest.warns(UserWarning, match="in one order"):
         assert effects(manifest(rows), **ARMS).table.effect[0] == pytest.approx(1.5)
 
 
@@ -142,12 +165,12 @@ def test_losses_are_counted_and_a_difference_is_pointed_out(trial):
 
 
 def test_rows_and_people_that_lack_a_cell_are_left_out_aloud(trial):
-    trial.loc[1, "visit"], trial.loc[3:5, "age"] = None, None
+    trial.loc[1, "visit"], trial.loc[3, "age"] = None, None
     with pytest.warns(UserWarning) as said:
         result = effects(trial, **ARMS, covariates=["age"])
     text = " ".join(str(each.message) for each in said)
     assert "no visit or arm: 1 row" in text
-    assert "lacking a covariate: 1 of 18 people. [p1]" in text
+    assert "lacking a covariate at the baseline: 1 of 18 people. [p1]" in text
     assert result.table.n.tolist() == [11, 12, 10, 11]
 
 
@@ -201,7 +224,7 @@ def test_what_only_follows_the_rate_does_not_remain(treated):
     assert max(rate.q, diastole.q, height.q, height.same_rate_q) < 0.01
     assert np.isnan(rate.same_rate_effect)
     assert abs(diastole.same_rate_effect) < 0.1 * abs(diastole.effect)
-    assert "remains in pulse height (1 of 2" in repr(result)
+    assert "remains in pulse_height (1 of 2" in repr(result)
     assert "exploratory" not in repr(result)
 
 
@@ -221,6 +244,16 @@ def test_the_page_and_the_log_of_an_exploratory_run(treated, tmp_path, logged):
     assert logged["metrics"]["morphology__pulse_bpm/=$post$/"]["effect"] == result.table.effect[0]
 
 
+def test_no_file_is_named_in_the_log(trial, tmp_path, logged):
+    (tmp_path / "secret.hea").write_text("secret 1 125 1000\nsecret.dat 16 200 16 0 0 0 0 PLETH\n")
+    trial.loc[:8, "recording"] = str(tmp_path / "secret.hea")
+    with pytest.warns(UserWarning, match="left out"):
+        effects(trial, out=tmp_path / "out")
+    assert "secret.dat" in (tmp_path / "out/report.html").read_text()
+    assert "is missing" in logged["report.html"]
+    assert "secret" not in repr(logged)
+
+
 def test_reliability_takes_any_numbers_and_leaves_out_the_unusable():
     values = {"a": [1, 3], "b": [10, 12, 11], "c": [20, 22], "d": [30, 0]}
     table = manifest([(s, 0, "", v) for s, own in values.items() for v in own])
@@ -233,10 +266,11 @@ def test_reliability_takes_any_numbers_and_leaves_out_the_unusable():
         ppgml.reliability(table[:6], recipe=OWN)
 
 
-def test_spans_of_one_recording_are_no_second_sitting():
-    rows = [(s, pulse(60 + 5 * s, s), at, at + 7) for s in range(3) for at in (0, 7)]
+@pytest.mark.parametrize("second_s", [0, 7])
+def test_spans_or_copies_of_one_recording_are_no_second_sitting(second_s):
+    rows = [(s, pulse(60 + 5 * s, s), at, at + 7) for s in range(3) for at in (0, second_s)]
     table = pd.DataFrame(rows, columns=["subject", "recording", "start_s", "end_s"])
-    with pytest.warns(UserWarning, match="was not put on again"):
+    with pytest.warns(UserWarning, match="3 are further spans or copies"):
         ppgml.reliability(table, features=["pulse_bpm"])
 
 
