@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from ppgml.cohort.attendance import attendance, audit_trial
 from ppgml.cohort.audit import Finding
 from ppgml.cohort.study import Manifest, Study
-from ppgml.cohort.trial import FEWEST, Trial, as_given, attendance, audit_trial, open_trial
+from ppgml.cohort.trial import FEWEST, Trial, as_given, open_trial
 from ppgml.errors import InputError, listing
 from ppgml.evaluation.effects import effects_table
 from ppgml.extraction.batches import Progress
