@@ -72,8 +72,6 @@ def assess(
     ``smallest`` has the smallest detectable change of those measures for which it is known.
     """
     parts = {name: _whole_and_halves(each, polarity) for name, each in recordings.items()}
-    if isinstance(parts["after"][0], Ensemble) and same_samples(*map(recordings.get, VISITS)):
-        parts["after"] = [Unusable("the same samples as before, so nothing can have changed")]
     ensembles = {name: each[0] for name, each in parts.items() if isinstance(each[0], Ensemble)}
     reason = reason_of(list(parts), [whole for whole, *_ in parts.values()])
     status, grade = "unusable" if reason else "ok", None
@@ -82,6 +80,8 @@ def assess(
         changes = _changes(parts, amplitude, smallest)
     if not reason and REFERENCES[0] not in parts:
         reason = "there is no reference site, which Psi and its grade need"
+    if not reason and same_samples(recordings["before"], recordings["after"]):
+        reason = "before and after are the same samples, so nothing can have changed"
     if not reason:
         psi = _psi(parts, ensembles, noise_floor)
         if psi.psi_pct.notna().all():

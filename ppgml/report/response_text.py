@@ -38,7 +38,7 @@ def verdict(response: Response) -> str:
     """The grade, or why there is none; empty if no reference site was given to grade by."""
     if response.grade:
         return f"Provisional grade: {response.grade}"
-    asked = len(response.psi) or response.status != "ok"
+    asked = len(response.ensembles) > 2 or response.status != "ok"
     return f"No grade: {response.reason.rstrip('.')}." if asked else ""
 
 

@@ -72,8 +72,7 @@ def grade_response(
     Returns
     -------
     object
-        - ``status``: "unusable" if any recording is, or if both visits are the same samples; else
-          "ok".
+        - ``status``: "unusable" if any recording is, else "ok".
         - ``grade``: "no improvement", "satisfactory", "good" or "very good", the lower of the two
           functions' grades; or None, and then ``reason`` says why.
         - ``psi``: a frame with the rows ``intra`` and ``inter``, and ``f_before``, ``f_after``,

@@ -107,10 +107,10 @@ def test_the_height_and_the_perfusion_are_a_choice():
     assert logs == pytest.approx([np.log(2)] * 2, abs=0.01)
 
 
-def test_a_recording_is_not_compared_with_itself():
-    found = grade_response(pulse(3), pulse(3), **fingers())
-    assert (found.status, found.grade, found.changes.empty) == ("unusable", None, True)
-    assert "same samples" in found.reason
+def test_a_recording_against_itself_gets_no_grade(tmp_path):
+    found = grade_response(pulse(3), pulse(3), **fingers(), out=tmp_path / "page.html")
+    assert (found.grade, found.changes.change.abs().max()) == (None, 0)
+    assert "No grade: before and after are the same" in (tmp_path / "page.html").read_text()
 
 
 def test_without_a_reference_the_changes_are_still_given():
