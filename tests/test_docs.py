@@ -11,6 +11,7 @@ from contextlib import ExitStack, chdir
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer
 
@@ -88,6 +89,9 @@ def test_examples_run(page, demo, run, tmp_path, monkeypatch, request):
                 ):
                     result = run(*words)
                     assert result.code == 0, f"{words}\n{result.err}"
+    if page.name == "trial.md":
+        rate = pd.read_csv("stress/effects.csv").iloc[0]
+        assert (rate.n, rate.effect) == (34, pytest.approx(5.6, abs=0.5))
 
 
 @each_of(PAGES)
