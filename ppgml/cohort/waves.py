@@ -1,5 +1,7 @@
 """The averaged waves of a cohort's subjects."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
@@ -23,12 +25,25 @@ def case_waves(cohort: Cohort) -> dict[str, Floats]:
     if any(cell is None for cell in waves.to_numpy().ravel()):
         return {}
     return {
-        str(name): pd.DataFrame(unit_height(np.array([stretch(w, N_SAMPLES) for w in cells])))
-        .groupby(cohort.cases)
-        .mean()
-        .to_numpy()
+        str(name): pd.DataFrame(_alike(cells)).groupby(cohort.cases).mean().to_numpy()
         for name, cells in waves.items()
     }
+
+
+def row_waves(digests: pd.Series) -> pd.DataFrame:
+    """Each manifest row's wave at one length and a height of 1, and then its ``period_s``.
+
+    A row that was cut into windows has the mean of theirs. All is NaN if no waves were averaged.
+    """
+    blank = np.full(N_SAMPLES, np.nan)
+    waves = _alike(blank if each.wave is None else each.wave for each in digests)
+    table = pd.DataFrame(waves, digests.index).assign(period_s=[d.period_s for d in digests])
+    return table.groupby(level=0).mean()
+
+
+def _alike(waves: Iterable[Floats]) -> Floats:
+    """The waves as rows of one length and a height of 1."""
+    return unit_height(np.array([stretch(wave, N_SAMPLES) for wave in waves]))
 
 
 def are_windows(study: Study, extracted: Extracted) -> bool:
@@ -42,7 +57,7 @@ def are_windows(study: Study, extracted: Extracted) -> bool:
     digests = extracted.digests.iloc[rows, 0].tolist()
     if len(rows) < 10 or any(each.wave is None for each in digests):
         return False
-    waves = unit_height(np.array([stretch(each.wave, N_SAMPLES) for each in digests]))
+    waves = _alike(each.wave for each in digests)
     periods = np.log([[each.period_s] for each in digests])
     points = np.hstack([x / (np.sqrt(x.var(axis=0).sum()) or 1) for x in (waves, periods)])
     strata, close = study.target.strata(study.truth[rows]), []

@@ -24,12 +24,12 @@ def effects_table(
     ``values`` and ``period_s`` are as ``Trial.means`` gives them. ``covariates`` has a row of
     numbers for each subject.
     """
-    rows = []
+    rows, baseline = [], values_at(values, trial.arms, trial.visits[0])
     for visit, arm in trial.comparisons():
         changes = _changes(trial, values, visit, arm)
         slowing = _changes(trial, np.log(period_s.to_frame()), visit, arm)
         treated, others = _design(trial, changes.index, visit, arm, covariates)
-        start = values_at(values, trial.arms, trial.visits[0]).reindex(changes.index)
+        start = baseline.reindex(changes.index)
         for name, change in changes.items():
             known = [others, start[name]] if trial.design == "parallel" else [others]
             plain = coefficient(change, treated, known)

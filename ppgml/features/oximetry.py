@@ -111,14 +111,9 @@ class OximetryFeaturizer(Featurizer):
             raise NotApplicable(item.problem or "no beat was kept")
         recording, source = item.recording, item.recording.source
         starts, stops = (at[item.kept] * source.fs for at in (item.onset_s, item.end_s))
-        ratio = np.nan
+        ratio, has_level = np.nan, "level" not in source.notes
         red, infrared = _channel(source, self.red, _RED), _channel(source, self.infrared, _INFRARED)
-        if (
-            "level" not in source.notes
-            and red is not None
-            and infrared is not None
-            and red is not infrared
-        ):
+        if has_level and red is not None and infrared is not None and red is not infrared:
             ratio = colour_ratio(red, infrared, starts, stops)
         period = spectral_period(recording.signal, (starts + stops) / 2, median(stops - starts))
         return np.array([perfusion_pct(item), ratio, period / source.fs])

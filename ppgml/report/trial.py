@@ -24,14 +24,15 @@ def effects_pages(
     table = result.table.sort_values("p")
     leading = list(table.dropna(subset="p").feature.unique()[:_MOST_IN_FOREST])
     parts = {
-        key: table[(table.visit == key[0]) & (table.arm == key[1])] for key in trial.comparisons()
+        _title(visit, arm): table[(table.visit == visit) & (table.arm == arm)]
+        for visit, arm in trial.comparisons()
     }
     ends = table[["low", "high", "same_rate_low", "same_rate_high"]].div(table.sd, axis=0)
     reach = np.ma.masked_invalid(ends[table.feature.isin(leading)]).compressed()
     size = {"width": 4.2 if len(parts) > 1 else 7, "height": 1.5 + 0.26 * len(leading)}
     forests = [
         picture(_effects, rows.set_index("feature").loc[leading], reach, title=label(name), **size)
-        for name, rows in zip(map(_title, parts), parts.values(), strict=True)
+        for name, rows in parts.items()
     ]
     private = {
         "courses": [
@@ -40,7 +41,8 @@ def effects_pages(
         ],
         "waves": [
             picture(_waves, waves, trial, arm, title=label(arm or "Mean wave"))
-            for arm in trial.arms * bool(waves.period_s.count())
+            for arm in trial.arms
+            if waves.period_s.notna().any()
         ],
     }
     return both_pages(
@@ -49,7 +51,7 @@ def effects_pages(
         private,
         title="Did the treatment change the pulse?",
         forests=forests,
-        tables={_title(key): effect_rows(rows) for key, rows in parts.items()},
+        tables={name: effect_rows(rows) for name, rows in parts.items()},
         shown=len(leading),
         attendance=result.attendance.drop(columns=["arm"] * (trial.design == "one arm")),
         definitions=[(short(name), columns[name].definition) for name in table.feature.unique()],
@@ -77,8 +79,7 @@ def reliability_pages(result: Any, columns: Mapping[str, Column]) -> tuple[str, 
     )
 
 
-def _title(comparison: tuple[str, str]) -> str:
-    visit, arm = comparison
+def _title(visit: str, arm: str) -> str:
     return f"{arm} at {visit}" if arm else f"At {visit}"
 
 

@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +10,13 @@ import pandas as pd
 from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
 from ppgml.cohort.selection import select_cohort
 from ppgml.cohort.study import Manifest, Study, as_list, open_study
-from ppgml.cohort.waves import N_SAMPLES
 from ppgml.core.featurizer import Column, Featurizer
-from ppgml.dsp.arrays import stretch, unit_height
 from ppgml.errors import InputError, check_option
 from ppgml.evaluation.effects import RATES
 from ppgml.extraction.batches import on_one_core
 from ppgml.features.amplitude import CAUTION, HEIGHT, AmplitudeFeaturizer
 from ppgml.pipeline.building import open_recipe, with_settings
-from ppgml.pipeline.structure import named_featurizers, structure_of
+from ppgml.pipeline.structure import Structure, named_featurizers, structure_of
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import READING, Measured, announced, measure
 
@@ -36,14 +33,14 @@ class Outcomes(Measured):
     ----------
     values : DataFrame
         A row for each usable recording, on its place in the manifest.
-    waves : DataFrame
-        The same of the averaged wave at a height of 1, and its ``period_s``.
+    digests : Series
+        Those of the usable recordings or windows, on the same places.
     columns : dict
         The description of each feature.
     """
 
     values: pd.DataFrame
-    waves: pd.DataFrame
+    digests: pd.Series
     columns: dict[str, Column]
 
     def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -73,6 +70,38 @@ def measure_outcomes(
     wanted = [] if features is None else [str(name) for name in as_list(features)]
     if features is not None and not wanted:
         raise InputError("--features is empty. Name an outcome, or leave it out to test them all.")
+    needs_height = amplitude or any(name.endswith(HEIGHT.name) for name in wanted)
+    structure, named = _open_featurizers(options, needs_height)
+    # What a featurizer learns decides its columns. Any other name can be checked before the wait.
+    fixed = list(_columns([each for each in named if not each[1].learns]))
+    learning = tuple(prefix for prefix, each in named if each.learns)
+    wanted = [name if name.startswith(learning) else _find(name, fixed) for name in wanted]
+
+    findings = announced(audit_manifest(study))
+    study, extracted = measure(study, structure, options)
+    findings += announced(audit_recordings(study, extracted, None))
+    digests = select_cohort(study, extracted).extracted.digests.iloc[:, 0]
+    with on_one_core():
+        found = np.hstack([each.fit_transform(digests) for _, each in named])
+    columns = _columns(named)
+    values = pd.DataFrame(found, digests.index, list(columns))
+    if wanted:
+        chosen = [_find(name, list(columns)) for name in wanted]
+    elif options.recipe is None:
+        chosen = [n for n in columns if n.startswith(_INTERPRETABLE) and not n.endswith(RATES[1:])]
+    else:
+        chosen = list(columns)
+    sizes = [column.name for column in AmplitudeFeaturizer().columns()]
+    if amplitude:
+        chosen += [_find(name, list(columns)) for name in sizes]
+    if any(columns[name].name in sizes for name in chosen):
+        findings.append(Finding("amplitude", CAUTION))
+    means = values[list(dict.fromkeys(chosen))].groupby(level=0).mean()
+    return Outcomes(study, extracted, findings, options, means, digests, columns)
+
+
+def _open_featurizers(options: StudyOptions, needs_height: bool) -> tuple[Structure, _Named]:
+    """The recipe's structure and its featurizers, with one for the pulse's height if needed."""
     recipe = open_recipe("features" if options.recipe is None else options.recipe, options.trusted)
     recipe = with_settings(recipe, **options.pick("channel", "polarity"))
     structure, named = structure_of(recipe), list(named_featurizers(recipe))
@@ -81,33 +110,9 @@ def measure_outcomes(
             "This recipe does not give features of single recordings. Make it of the stages and "
             "then subclasses of Featurizer, as the recipe 'features' is."
         )
-    sizes = [column.name for column in AmplitudeFeaturizer().columns()]
-    has_height = any(isinstance(each, AmplitudeFeaturizer) for _, each in named)
-    if not has_height and (amplitude or any(name.endswith(HEIGHT.name) for name in wanted)):
+    if needs_height and not any(isinstance(each, AmplitudeFeaturizer) for _, each in named):
         named.append(("amplitude__", AmplitudeFeaturizer()))
-    # What a featurizer learns decides its columns. Any other name can be checked before the wait.
-    fixed = list(_columns([each for each in named if not each[1].learns]))
-    learning = tuple(prefix for prefix, each in named if each.learns)
-    wanted = [name if name.startswith(learning) else _find(name, fixed) for name in wanted]
-
-    findings = announced(audit_manifest(study))
-    structure = replace(structure, featurizers=tuple(each for _, each in named))
-    study, extracted = measure(study, structure, options)
-    findings += announced(audit_recordings(study, extracted, None))
-    digests = select_cohort(study, extracted).extracted.digests.iloc[:, 0]
-    with on_one_core():
-        found = np.hstack([each.fit_transform(digests) for _, each in named])
-    columns = _columns(named)
-    values = pd.DataFrame(found, digests.index, list(columns))
-    usual = [n for n in columns if n.startswith(_INTERPRETABLE) and not n.endswith(RATES[1:])]
-    wanted = wanted or (usual if options.recipe is None else list(columns))
-    chosen = list(dict.fromkeys(_find(name, list(columns)) for name in wanted + sizes * amplitude))
-    if any(columns[name].name in sizes for name in chosen):
-        findings.append(Finding("amplitude", CAUTION))
-    waves = pd.DataFrame([_wave_row(each) for each in digests], digests.index)
-    waves = waves.rename(columns={N_SAMPLES: "period_s"})
-    means = (each.groupby(level=0).mean() for each in (values[chosen], waves))
-    return Outcomes(study, extracted, findings, options, *means, columns)  # type: ignore[call-arg]
+    return replace(structure, featurizers=tuple(each for _, each in named)), named
 
 
 def _columns(named: _Named) -> dict[str, Column]:
@@ -126,10 +131,3 @@ def _find(name: str, known: list[str]) -> str:
     close = difflib.get_close_matches(name, known if "__" in name else list(short), cutoff=0.5)
     guess = f"Did you mean {' or '.join(map(repr, close))}? " if close else ""
     raise InputError(f"The recipe has no feature {name!r}. {guess}ppgml features shows them all.")
-
-
-def _wave_row(digest: Any) -> Any:
-    """A digest's wave at one height and length, and then its period; NaN if it has none."""
-    if digest.wave is None:
-        return np.full(N_SAMPLES + 1, np.nan)
-    return np.append(unit_height(stretch(digest.wave, N_SAMPLES)), digest.period_s)

@@ -130,7 +130,7 @@ def reliability(
             f"{listing(table.feature, 3)} there are {max(table.repeated)}. Check the subjects' "
             "column, or record people again."
         )
-    outcomes.findings.extend(announced(_one_sitting(outcomes)))
+    outcomes.findings.extend(announced(_one_sitting(outcomes, subjects)))
     summary = outcomes.summary() | {"features": list(table.feature), "subjects": subjects.nunique()}
     result = TableResult(table=table, summary=summary | {"answer": reliability_answer(table)})
     if folder is None:
@@ -140,14 +140,13 @@ def reliability(
     return replace(result, tracking=tracking)
 
 
-def _one_sitting(outcomes: Outcomes) -> list[Finding]:
+def _one_sitting(outcomes: Outcomes, subjects: pd.Series) -> list[Finding]:
     """A finding if some people's repeats are spans or copies of one recording."""
-    digests = outcomes.extracted.digests.iloc[:, 0]
-    wholes = digests.map(lambda each: each.origin or each.fingerprint).to_frame()
-    wholes = wholes.assign(subject=outcomes.study.subjects).groupby(level=0).first()
-    count = wholes.loc[outcomes.values.index].duplicated().sum()
+    digests = outcomes.digests.groupby(level=0).first()
+    sittings = {(subjects[row], each.origin or each.fingerprint) for row, each in digests.items()}
+    count = len(digests) - len(sittings)
     message = (
-        f"Of {len(outcomes.values)} usable rows, {count} are further spans or copies of one "
+        f"Of {len(digests)} usable rows, {count} are further spans or copies of one "
         "recording. The sensor was not put on again for those, so the features seem to repeat "
         "better than they do."
     )

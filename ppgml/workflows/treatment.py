@@ -11,6 +11,7 @@ from ppgml.cohort.attendance import attendance, audit_trial
 from ppgml.cohort.audit import Finding
 from ppgml.cohort.study import Manifest, Study
 from ppgml.cohort.trial import FEWEST, Trial, as_given, open_trial
+from ppgml.cohort.waves import row_waves
 from ppgml.errors import InputError, listing
 from ppgml.evaluation.effects import effects_table
 from ppgml.extraction.batches import Progress
@@ -167,7 +168,7 @@ def effects(
     outcomes = measure_outcomes(study, settings, features, amplitude)
     counts = attendance(trial, study, outcomes.values.index)
     outcomes.findings.extend(announced([*findings, *audit_trial(trial, counts)]))
-    values, waves = trial.means(outcomes.values), trial.means(outcomes.waves)
+    values, waves = trial.means(outcomes.values), trial.means(row_waves(outcomes.digests))
     table = outcomes.with_units(effects_table(trial, values, waves.period_s, known))
     if table.p.isna().all():
         raise InputError(
@@ -194,10 +195,8 @@ def effects(
         tracking = publish_table("effects", result, folder, progress, pages, logged.loc[:, "n":"q"])
         result = replace(result, tracking=tracking)
     for each in tables.values():
-        each["visit"], each["arm"] = (
-            as_given(each.visit, study, visit),
-            as_given(each.arm, study, arm),
-        )
+        each["visit"] = as_given(each.visit, study, visit)
+        each["arm"] = as_given(each.arm, study, arm)
     return result
 
 
