@@ -10,8 +10,10 @@ steps:
     class: sklearn.pipeline.FeatureUnion
     transformer_list:
       quality: QualityFeaturizer
-      morphology: MorphologyFeaturizer
-      rhythm: RhythmFeaturizer
+      morphology: {class: MorphologyFeaturizer, augmentation: true}
+      rhythm:
+        class: RhythmFeaturizer
+        measures: [time, poincare, irregularity, flags, frequency, breathing, normal]
       def: {class: SpectralFeaturizer, basis: def}
       walsh: {class: SpectralFeaturizer, basis: walsh}
       paley: {class: SpectralFeaturizer, basis: paley}

@@ -94,7 +94,7 @@ Site = Annotated[
 ]
 Features = Annotated[
     str | None,
-    Option(metavar="A,B", help="Take only these features, such as pulse_bpm,rmssd_s."),
+    Option(metavar="A,B", help="Take only these features, such as pulse_bpm,nn_rmssd_s."),
 ]
 Amplitude = Annotated[
     bool,

@@ -10,7 +10,7 @@ from ppgml.cohort.trial import FEWEST, KEYS, Trial, values_at
 
 LEVEL = 0.05
 """An effect counts as found if its q is below this."""
-RATES = ("pulse_bpm", "period_s", "mean_interval_s", "spectral_period_s")
+RATES = ("pulse_bpm", "period_s", "mean_interval_s", "nn_mean_interval_s", "spectral_period_s")
 """The features that are the pulse rate itself, so that it cannot be allowed for in them."""
 _ESTIMATES = ["n", "effect", "low", "high", "p"]
 _ROUNDING = 1e-9

@@ -13,7 +13,8 @@ from ppgml.errors import InputError
 from ppgml.extraction.batches import Progress, Work, on_one_core
 from ppgml.extraction.extract import extract
 from ppgml.extraction.rows import as_frame
-from ppgml.pipeline.building import as_pipeline, ends_in_predictor, with_reader
+from ppgml.features.stiffness import with_stiffness
+from ppgml.pipeline.building import as_pipeline, ends_in_predictor, unscaled, with_reader
 from ppgml.pipeline.recipes import load_pipeline
 from ppgml.pipeline.structure import feature_names, flatten, is_fitted, structure_of
 
@@ -34,8 +35,8 @@ def extract_features(
     X : path, DataFrame or sequence
         A recording's file, a folder or a manifest; a manifest frame; or paths or ``Recording``s.
     pipeline : str, path or Pipeline
-        A recipe or a pipeline. A classifier at its end is left out. If it is not fitted, a copy is
-        fitted on X, with no labels.
+        A recipe or a pipeline. A classifier at its end is left out, and so is the scaling before
+        it. If it is not fitted, a copy is fitted on X, with no labels.
     window_s : float, optional
         Cut each recording into windows of this length, and give a row for each window, with
         ``start_s`` and ``end_s``.
@@ -50,7 +51,8 @@ def extract_features(
     -------
     DataFrame
         A row for each of X's, on its index: the paths if there are any, ``status`` (``ok`` or
-        ``unusable``), ``reason``, and the features, which are NaN in an unusable row.
+        ``unusable``), ``reason``, and the features, which are NaN in an unusable row. A manifest
+        with a column ``height_cm`` also gets the stiffness index.
 
     Examples
     --------
@@ -64,7 +66,7 @@ def extract_features(
     if frame.empty:
         raise InputError("There is no recording to measure. Give at least one.")
     fitted = is_fitted(steps)
-    steps = steps if fitted else clone(steps)
+    steps = unscaled(steps if fitted else clone(steps))
     structure = structure_of(steps)
     extracted = extract(structure, frame, Work(n_jobs, cache, progress), window_s)
     usable = extracted.reasons == ""
@@ -82,6 +84,7 @@ def extract_features(
     columns |= {} if window_s is None else extracted.spans()
     columns |= {"status": np.where(usable, "ok", "unusable"), "reason": extracted.reasons}
     features = pd.DataFrame(values, columns=feature_names(steps, values.shape[1]))
+    features = with_stiffness(features, extracted.inputs)
     table = pd.concat([pd.DataFrame(columns).infer_objects(), features], axis=1)
     return table.set_axis(extracted.inputs.index)
 

@@ -15,7 +15,9 @@ from ppgml.errors import check_option
 
 _NOTCH = "a notch or a bend after the peak"
 _DIASTOLIC = "a diastolic wave or a slowing of the fall"
-_WAVES = "that wave in the second derivative"
+_WAVES = "those points in the second derivative"
+_SHOULDER = " Where there are no c and d waves, the shoulder between b and e stands for both."
+_NOTES = {"b": "", "c": _SHOULDER, "d": _SHOULDER, "e": ""}
 _FEWEST_BEATS = 5
 _BEATS = f"{_FEWEST_BEATS} averaged beats with that point"
 _SHAPE = [
@@ -33,7 +35,7 @@ _SHAPE = [
     Column("reflection_index", "", "Diastolic over systolic height.", _DIASTOLIC),
     Column("notch_depth", "", "Reflection less dicrotic index; below 0 for a bend.", _DIASTOLIC),
     Column("upslope_height", "", "Height at the steepest rise over the systolic height."),
-    Column("late_systolic_height", "", "Height at the d wave over the systolic height.", _WAVES),
+    Column("late_systolic_height", "", f"Height at d over the systolic height.{_SHOULDER}", _WAVES),
     Column("max_upslope_per_s", "1/s", "Steepest rise, in systolic heights a second."),
     Column("max_downslope_per_s", "1/s", "Steepest fall, in systolic heights a second."),
     Column("diastolic_slope_per_s", "1/s", "Mean slope after the diastolic peak.", _DIASTOLIC),
@@ -46,11 +48,11 @@ _SHAPE = [
     Column("area_ratio", "", "Area after the notch over the area before it.", _NOTCH),
     Column("skewness", "", "Skewness of the wave's samples."),
     *(
-        Column(f"{name}_a_ratio", "", f"Second derivative at {name} over that at a.", _WAVES)
-        for name in "bcde"
+        Column(f"{at}_a_ratio", "", f"Second derivative at {at} over that at a.{note}", _WAVES)
+        for at, note in _NOTES.items()
     ),
-    *(Column(f"a_to_{name}_s", "s", f"From the a to the {name} wave.", _WAVES) for name in "bcde"),
-    Column("ageing_index", "", "(b - c - d - e) / a of the second derivative.", "all five waves"),
+    *(Column(f"a_to_{at}_s", "s", f"From a to {at}.{note}", _WAVES) for at, note in _NOTES.items()),
+    Column("ageing_index", "", f"(b - c - d - e) / a of the second derivative.{_SHOULDER}", _WAVES),
     Column("b_e_index", "", "(b - e) / a, for waves without c and d.", "the a, b and e waves"),
     Column("pulsus_tardus", "", "1 if the rise takes over 0.2 s and over 25 % of the wave."),
     Column(
@@ -58,6 +60,16 @@ _SHAPE = [
         "",
         "1 if the rise is under 0.13 s, the half-height width under 30 %, and the notch faint.",
     ),
+]
+_AUGMENTATION = [
+    Column(
+        "augmentation_index_pct",
+        "%",
+        "Late less early systolic height, over the systolic height. They are read at d and midway "
+        f"from b to c.{_SHOULDER}",
+        _WAVES,
+    ),
+    Column("has_c_and_d", "", "1 if there are c and d waves, and 0 for only a shoulder.", _WAVES),
 ]
 _VARIABILITY = [
     Column("height_cv", "", "SD of the beats' systolic heights over their mean.", _BEATS),
@@ -76,6 +88,8 @@ class MorphologyFeaturizer(WaveFeaturizer):
     variability : bool
         Whether to add the spread of the main indices from beat to beat, which also grows with
         sensor noise.
+    augmentation : bool
+        Whether to add the augmentation index, and a flag for waves that have true c and d waves.
     fs : float, optional
         The rate of waves given as rows of numbers.
 
@@ -95,19 +109,28 @@ class MorphologyFeaturizer(WaveFeaturizer):
     0.4
     """
 
-    def __init__(self, *, variability: bool = True, fs: float | None = None) -> None:
+    augmentation = False  # For stored models that lack the parameter.
+
+    def __init__(
+        self, *, variability: bool = True, augmentation: bool = False, fs: float | None = None
+    ) -> None:
         self.variability = variability
+        self.augmentation = augmentation
         self.fs = fs
 
     def check_params(self) -> None:
         check_option("variability", self.variability, (True, False))
+        check_option("augmentation", self.augmentation, (True, False))
+
+    def _of_wave(self) -> list[Column]:
+        return _SHAPE + _AUGMENTATION if self.augmentation else _SHAPE
 
     def columns(self) -> list[Column]:
-        return _SHAPE + _VARIABILITY if self.variability else _SHAPE
+        return self._of_wave() + (_VARIABILITY if self.variability else [])
 
     def measure(self, ensemble: Ensemble) -> Floats:
         indices = contour_indices(ensemble.mean, ensemble.period_s)
-        shape = [indices[column.name] for column in _SHAPE]
+        shape = [indices[column.name] for column in self._of_wave()]
         return np.array(shape + _variability(ensemble) if self.variability else shape)
 
 

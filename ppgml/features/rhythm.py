@@ -13,6 +13,7 @@ from ppgml.dsp.interpolation import sample_at, span_means
 from ppgml.dsp.rhythm import variability
 from ppgml.dsp.rhythm.breathing import WINDOW_S, breathing_hz
 from ppgml.dsp.rhythm.modulation import band_power
+from ppgml.dsp.rhythm.normal import normal_intervals
 from ppgml.dsp.rhythm.tolerance import FEWEST_PERIODS, tolerance_limits
 from ppgml.dsp.shape.landmarks import half_rise
 from ppgml.errors import InputError, check_number, check_option
@@ -25,36 +26,59 @@ _PATTERN = (
 )
 _HISTORY = f"more than {FEWEST_PERIODS} intervals {_SEEN}"
 _MINUTE, _TWO_MINUTES = "a minute of beats that were seen", "two minutes of beats that were seen"
-_GROUPS = {
+_NORMAL = "that at most a fifth of the intervals are left out"
+_WITH_PREMATURE = {
     "time": [
         Column("mean_interval_s", "s", "Mean interval between kept beats.", "a pulse rate"),
         Column("sdnn_s", "s", "Standard deviation of the intervals.", _SOME),
-        Column("interval_cv", "", "SDNN over the mean interval.", _SOME),
+        Column("interval_cv", "", "Standard deviation of the intervals over their mean.", _SOME),
         Column("rmssd_s", "s", "RMS of the differences between adjacent intervals.", _PAIRS),
-        Column("pnn50_pct", "%", "Share of those differences above 50 ms.", _PAIRS),
+        Column("pnn50_pct", "%", "Share of adjacent intervals that differ by over 50 ms.", _PAIRS),
     ],
     "poincare": [
         Column("sd1_s", "s", "Spread across the diagonal of the Poincare plot.", _PAIRS),
         Column("sd2_s", "s", "Spread along the diagonal of the Poincare plot.", _PAIRS),
         Column("sd1_sd2_ratio", "", "SD1 over SD2.", _PAIRS),
     ],
-    "irregularity": [
-        Column("log_calm_step", "", "Log mean of the smaller half of relative steps.", _PATTERN),
-        Column("log_median_step", "", "Log median relative step between intervals.", _PATTERN),
-        Column("log_pattern_step", "", "Log of its least value over lags of 1 to 3.", _PATTERN),
-        Column(
-            "log_core_width", "", "Log narrowest relative range of half the intervals.", _PATTERN
-        ),
-    ],
-    "flags": [
-        Column("early_share", "", "Share of beats before their tolerance interval.", _HISTORY),
-        Column("late_share", "", "Share of beats after their tolerance interval.", _HISTORY),
-    ],
     "frequency": [
         Column("lf_power_s2", "s^2", "Variance of the intervals at 0.04-0.15 Hz.", _TWO_MINUTES),
         Column("hf_power_s2", "s^2", "Variance of the intervals at 0.15-0.4 Hz.", _MINUTE),
         Column("lf_hf_ratio", "", "LF over HF power.", _TWO_MINUTES),
     ],
+}
+_IRREGULARITY = {
+    "log_calm_step": "the mean of the smaller half of the steps between intervals",
+    "log_median_step": "the median step between intervals",
+    "log_pattern_step": "the least median step over lags of 1 to 3 intervals",
+    "log_core_width": "the narrowest range that holds half of the intervals",
+}
+
+
+def _with_premature(group: str) -> list[Column]:
+    """A group's columns, each saying that it takes every beat."""
+    return [
+        each._replace(definition=f"{each.definition} Premature beats are included.")
+        for each in _WITH_PREMATURE[group]
+    ]
+
+
+_USUAL = {
+    "time": _with_premature("time"),
+    "poincare": _with_premature("poincare"),
+    "irregularity": [
+        Column(
+            name,
+            "",
+            f"Natural log of 0.01 plus {what}, in median intervals and without a regular swing.",
+            _PATTERN,
+        )
+        for name, what in _IRREGULARITY.items()
+    ],
+    "flags": [
+        Column("early_share", "", "Share of beats before their tolerance interval.", _HISTORY),
+        Column("late_share", "", "Share of beats after their tolerance interval.", _HISTORY),
+    ],
+    "frequency": _with_premature("frequency"),
     "breathing": [
         Column(
             "breathing_per_min",
@@ -64,6 +88,27 @@ _GROUPS = {
         ),
     ],
 }
+_NORMAL_COLUMNS = [
+    *(
+        Column(f"nn_{name}", unit, f"{text} Only normal beats count.", f"{needs}; {_NORMAL}")
+        for group in _WITH_PREMATURE.values()
+        for name, unit, text, needs in group
+    ),
+    Column(
+        "nn_sample_entropy",
+        "",
+        "Sample entropy of the normal intervals, for runs of 2 within 0.2 standard deviations.",
+        f"{variability.FEWEST_FOR_ENTROPY} intervals {_SEEN}; {_NORMAL}",
+    ),
+    Column(
+        "nn_left_out_share",
+        "",
+        "Share of the measured intervals that were left out as beside a premature or missed beat.",
+        f"an interval {_SEEN}",
+    ),
+]
+_GROUPS = {**_USUAL, "normal": _NORMAL_COLUMNS}
+_MOST_LEFT_OUT = 0.2  # Beyond this the rhythm is not a normal one with some odd beats in it.
 _TIMING_S = 0.002  # A beat is not flagged for less than the timing can resolve.
 # The baseline is used for breathing only if it swings by over this share of the pulse's height.
 _LEAST_BASELINE_SWING = 0.015
@@ -73,16 +118,17 @@ class RhythmFeaturizer(Featurizer):
     """Time, Poincare and frequency measures of the intervals, rhythm flags and breathing rate.
 
     An interval runs between the half-way points of two successive upstrokes, and counts if
-    both beats were seen and neither was spoiled. Premature beats count. If no interval does, the
-    mean is that of the pulse rate, and variability is NaN. The measures of irregularity leave out
-    a swing that earlier intervals predict, such as that of breathing. Takes ``Beats`` or an
-    ``Ensemble``.
+    both beats were seen and neither was spoiled. If no interval does, the mean is that of the pulse
+    rate, and variability is NaN. Premature beats count, which suits finding an arrhythmia. The
+    group "normal" leaves them out, and so has what the field calls SDNN, RMSSD and so on. The
+    measures of irregularity leave out a swing that earlier intervals predict, such as that of
+    breathing. Takes ``Beats`` or an ``Ensemble``.
 
     Parameters
     ----------
     measures : sequence of str, optional
-        The groups of columns to give, from "time", "poincare", "irregularity", "flags", "frequency"
-        and "breathing". By default all are given.
+        The groups of columns to give, from "time", "poincare", "irregularity", "flags",
+        "frequency", "breathing" and "normal". By default all but the last are given.
     window : int
         How many earlier intervals give the tolerance interval for the next one.
     coverage : float
@@ -124,7 +170,7 @@ class RhythmFeaturizer(Featurizer):
         check_number("coverage", self.coverage, above=0, most=0.999999)
 
     def _groups(self) -> list[str]:
-        return [name for name in _GROUPS if self.measures is None or name in self.measures]
+        return [name for name in _GROUPS if name in (self.measures or _USUAL)]
 
     def columns(self) -> list[Column]:
         return [column for name in self._groups() for column in _GROUPS[name]]
@@ -138,6 +184,7 @@ class RhythmFeaturizer(Featurizer):
             "flags": lambda: self._flag_shares(intervals),
             "frequency": lambda: _band_powers(time_s, intervals),
             "breathing": lambda: [60 * _breathing_hz(beats, time_s, intervals)],
+            "normal": lambda: _normal_measures(time_s, intervals),
         }
         return np.array([value for name in self._groups() for value in measure[name]()])
 
@@ -172,6 +219,16 @@ def _time_measures(beats: Beats, intervals: Floats) -> list[float]:
     """The columns of the group "time". With no interval, the mean comes from the pulse rate."""
     mean, *others = variability.time_measures(intervals)
     return [60 / beats.pulse_bpm if np.isnan(mean) else mean, *others]
+
+
+def _normal_measures(time_s: Floats, intervals: Floats) -> list[float]:
+    """The columns of the group "normal"."""
+    normal = normal_intervals(intervals)
+    left_out = 1 - np.isfinite(normal).sum() / np.isfinite(intervals).sum()
+    if left_out > _MOST_LEFT_OUT:
+        normal[:] = np.nan
+    spread = *variability.time_measures(normal), *variability.poincare_measures(normal)
+    return [*spread, *_band_powers(time_s, normal), variability.sample_entropy(normal), left_out]
 
 
 def _if_clear(beats: Beats, intervals: Floats) -> Floats:

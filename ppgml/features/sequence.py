@@ -18,10 +18,10 @@ _WORDS = {
     "interval": ("log_interval", "", "log of the interval to the next beat in seconds"),
     "relative_interval": ("log_relative_interval", "", "log of the interval over the usual one"),
     "interval_ratio": ("log_interval_ratio", "", "log of the interval over the one before"),
-    "step": ("log_step", "", "log relative change from one interval to the next"),
-    "double_step": ("log_double_step", "", "log relative change to the next interval but one"),
+    "step": ("log_step", "", "log of 0.01 plus the relative step to the next interval"),
+    "double_step": ("log_double_step", "", "log of 0.01 plus the step over two intervals"),
     "height": ("log_height", "", "log of the height over the usual one"),
-    "height_step": ("log_height_step", "", "log relative change from one height to the next"),
+    "height_step": ("log_height_step", "", "log of 0.02 plus the relative step in height"),
     "foot": ("foot", "", "foot's level above the usual one, in usual heights"),
     "top": ("top", "", "peak's level above the usual one, in usual heights"),
     "rise_time": ("rise_time", "s", "time from foot to peak"),
@@ -31,7 +31,7 @@ _WORDS = {
     "rebound": ("rebound", "", "largest rise after the peak, in usual heights"),
     "fall": ("fall", "", "fall from the peak to the next foot, in usual heights"),
     "bend": ("bend", "", "sharpest upward bend in diastole, over the usual steepest rise"),
-    "oddness": ("log_oddness", "", "log RMS difference of systole from the usual shape"),
+    "oddness": ("log_oddness", "", "log of 0.02 plus systole's RMS distance from the usual shape"),
     "two_intervals": ("log_span", "", "log of the two adjoining intervals over two usual ones"),
 }
 _PERCENTS = (2, 25, 50, 75, 98)
@@ -72,7 +72,7 @@ _COUPLINGS = {
     ),
     "height_lag1": ("height", "height", 1, "a height on the last"),
 }
-_FITS = {"correlation": "Correlation", "slope": "Slope", "log_scatter": "Log residual scatter"}
+_FITS = {"correlation": "Correlation", "slope": "Slope", "log_scatter": "Log of 0.01 plus scatter"}
 _ONE = "one interval between beats that were seen"
 
 

@@ -204,7 +204,8 @@ _FOURIER_COLUMNS = [
         Column(
             f"band_power_{low:g}_to_{high:g}_per_hz".replace(".", "p"),
             "1/Hz",
-            f"Share of the wave's power a hertz, from {low:g} to {high:g} Hz.",
+            f"Share of the averaged wave's power from {low:g} to {high:g} Hz, over that band's "
+            "width. Each harmonic's power is spread evenly to halfway to its neighbours.",
             f"a sampling rate and a filter that leave {low:g} to {high:g} Hz",
         )
         for low, high in _BANDS_HZ

@@ -42,7 +42,7 @@ class Measure(NamedTuple):
 
 MEASURES = (
     Measure("pulse_bpm", "Pulse rate", "bpm", 1),  # Sympathetic drive.
-    Measure("rmssd_s", "Beat-to-beat variability (RMSSD)", "s", 3, 0.005),  # Vagal tone.
+    Measure("rmssd_s", "Variability of all beats (RMSSD)", "s", 3, 0.005),  # Vagal tone.
     Measure("filling_time_s", "Time to the systolic peak", "s", 3),  # Inflow.
     Measure("systolic_phase_s", "Time to the notch", "s", 3),  # Ejection.
     Measure("width_50_s", "Width at half height", "s", 3),  # Vascular resistance.

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import OneToOneFeatureMixin, clone, is_classifier, is_regressor
 from sklearn.compose import ColumnTransformer
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
@@ -81,6 +81,30 @@ def feature_steps(recipe: Pipeline) -> Pipeline | None:
         return Pipeline([*recipe.steps, ("scaler", FamilyScaler())]) if bare else None
     steps = recipe[:-1]
     return steps if len(steps) and not isinstance(flatten(steps)[-1], Stage) else None
+
+
+def unscaled(step: Any) -> Any:
+    """A copy of a transformer without the scalers that end it, or end any of its branches.
+
+    A scaler is a step that gives other values under its input's names. One that feeds another
+    step, such as a principal component analysis, stays.
+    """
+    if isinstance(step, OneToOneFeatureMixin):
+        return FunctionTransformer(feature_names_out="one-to-one")
+    bare = copy.copy(step)
+    if isinstance(step, Pipeline):
+        *head, (name, last) = step.steps
+        if head and isinstance(last, OneToOneFeatureMixin):
+            return unscaled(Pipeline(head))
+        bare.steps = [*head, (name, unscaled(last))]
+    elif isinstance(step, FeatureUnion):
+        bare.transformer_list = [(name, unscaled(part)) for name, part in step.transformer_list]
+    elif isinstance(step, ColumnTransformer):
+        key = "transformers_" if hasattr(step, "transformers_") else "transformers"
+        setattr(bare, key, [(name, unscaled(part), at) for name, part, at in getattr(step, key)])
+    else:
+        return step
+    return bare
 
 
 def with_covariates(

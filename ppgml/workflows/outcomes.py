@@ -15,6 +15,7 @@ from ppgml.errors import InputError, check_option
 from ppgml.evaluation.effects import RATES
 from ppgml.extraction.batches import on_one_core
 from ppgml.features.amplitude import CAUTION, HEIGHT, AmplitudeFeaturizer
+from ppgml.features.stiffness import STIFFNESS, stiffness_names, with_stiffness
 from ppgml.pipeline.building import open_recipe, with_settings
 from ppgml.pipeline.structure import Structure, named_featurizers, structure_of
 from ppgml.workflows.options import StudyOptions
@@ -73,18 +74,20 @@ def measure_outcomes(
     needs_height = amplitude or any(name.endswith(HEIGHT.name) for name in wanted)
     structure, named = _open_featurizers(options, needs_height)
     # What a featurizer learns decides its columns. Any other name can be checked before the wait.
-    fixed = list(_columns([each for each in named if not each[1].learns]))
+    fixed = list(_columns([each for each in named if not each[1].learns], study))
     learning = tuple(prefix for prefix, each in named if each.learns)
     wanted = [name if name.startswith(learning) else _find(name, fixed) for name in wanted]
 
     findings = announced(audit_manifest(study))
     study, extracted = measure(study, structure, options)
     findings += announced(audit_recordings(study, extracted, None))
-    digests = select_cohort(study, extracted).extracted.digests.iloc[:, 0]
+    usable = select_cohort(study, extracted).extracted
+    digests = usable.digests.iloc[:, 0]
     with on_one_core():
         found = np.hstack([each.fit_transform(digests) for _, each in named])
-    columns = _columns(named)
-    values = pd.DataFrame(found, digests.index, list(columns))
+    columns = _columns(named, study)
+    measured = pd.DataFrame(found, digests.index, list(columns)[: found.shape[1]])
+    values = with_stiffness(measured, usable.inputs)
     if wanted:
         chosen = [_find(name, list(columns)) for name in wanted]
     elif options.recipe is None:
@@ -115,12 +118,13 @@ def _open_featurizers(options: StudyOptions, needs_height: bool) -> tuple[Struct
     return replace(structure, featurizers=tuple(each for _, each in named)), named
 
 
-def _columns(named: _Named) -> dict[str, Column]:
-    """Each column under its name in the recipe's table. Raises if two have one name."""
+def _columns(named: _Named, study: Study) -> dict[str, Column]:
+    """Each column under its name in the study's table. Raises if two have one name."""
     found = [(prefix + column.name, column) for prefix, each in named for column in each.columns()]
     if len(dict(found)) < len(found):
         raise InputError("Two columns of this recipe have the same name. Rename one.")
-    return dict(found)
+    stiffness = stiffness_names(dict(found), study.frame).values()
+    return dict(found) | dict.fromkeys(stiffness, STIFFNESS)
 
 
 def _find(name: str, known: list[str]) -> str:

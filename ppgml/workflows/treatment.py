@@ -168,7 +168,10 @@ def effects(
     outcomes = measure_outcomes(study, settings, features, amplitude)
     counts = attendance(trial, study, outcomes.values.index)
     outcomes.findings.extend(announced([*findings, *audit_trial(trial, counts)]))
-    values, waves = trial.means(outcomes.values), trial.means(row_waves(outcomes.digests))
+    # Unless features are named, variability is tested in its normal-to-normal form alone.
+    twins = [n.replace("__nn_", "__") for n in outcomes.values if "__nn_" in n and not features]
+    chosen = outcomes.values.drop(columns=twins, errors="ignore")
+    values, waves = trial.means(chosen), trial.means(row_waves(outcomes.digests))
     table = outcomes.with_units(effects_table(trial, values, waves.period_s, known))
     if table.p.isna().all():
         raise InputError(

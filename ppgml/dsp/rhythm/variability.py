@@ -6,12 +6,15 @@ Only neighbours are differenced: a difference across a rejected beat or a gap is
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial import KDTree
 
 from ppgml.array_types import Floats
 from ppgml.dsp.arrays import median, moments
 
 FEWEST = 4
 FEWEST_FOR_PATTERN = 6
+FEWEST_FOR_ENTROPY = 50
 _FEWEST_TO_PREDICT = 8
 
 
@@ -40,6 +43,21 @@ def poincare_measures(intervals: Floats) -> list[float]:
         return [np.nan] * 3
     along = moments(intervals[1:] + intervals[:-1])[2]
     return [across / math.sqrt(2), along / math.sqrt(2), np.divide(across, along)]
+
+
+def sample_entropy(intervals: Floats) -> float:
+    """Richman and Moorman's (2000), for runs of two and a tolerance of 0.2 standard deviations.
+
+    It is minus the log of the chance that two runs which match go on matching in a third interval.
+    """
+    count, _, spread = moments(intervals)
+    if count < FEWEST_FOR_ENTROPY:
+        return np.nan
+    runs = sliding_window_view(intervals, 3)
+    runs = runs[np.isfinite(runs).all(axis=1)]
+    trees = KDTree(runs[:, :2]), KDTree(runs)
+    two, three = (t.count_neighbors(t, 0.2 * spread, p=np.inf) - len(runs) for t in trees)
+    return math.log(two / three) if three else np.nan
 
 
 def irregularity_measures(intervals: Floats) -> list[float]:

@@ -12,7 +12,7 @@ from ppgml.errors import NotApplicable
 WIDTH_LEVELS_PCT = (10, 25, 50, 75, 90)
 _WIDTH_LEVELS = np.array(WIDTH_LEVELS_PCT) / 100
 _WIDTHS = [f"width_{level}_s" for level in WIDTH_LEVELS_PCT]
-_A = POINTS.index("a")
+_A, _B, _C = map(POINTS.index, "abc")
 _PHASES = np.linspace(0, 1, 201)
 
 
@@ -33,6 +33,7 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
     area, shares_above, skewness = _outline(sample_at(wave, points[0] + length * _PHASES))
     phases = time["peak"] / period_s, time["notch"] / period_s
     rise_area, systolic_area = np.interp(phases, _PHASES, area)
+    early = sample_at(wave, (points[[_B]] + points[_C]) / 2)[0]  # Where the first rise ends.
     indices = {
         "period_s": period_s,
         "pulse_bpm": 60 / period_s,
@@ -49,6 +50,8 @@ def contour_indices(wave: Floats, period_s: float) -> dict[str, float]:
         "notch_depth": height["diastolic"] - height["notch"],
         "upslope_height": height["upslope"],
         "late_systolic_height": height["d"],
+        "augmentation_index_pct": 100 * (height["d"] - early),
+        "has_c_and_d": np.sign(time["d"] - time["c"]),
         "max_upslope_per_s": rise["upslope"],
         "max_downslope_per_s": -slope[int(points[2]) : int(points[0] + length) + 2].min(initial=0),
         "diastolic_slope_per_s": -height["diastolic"] / (period_s - time["diastolic"]),
