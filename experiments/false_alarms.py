@@ -15,6 +15,7 @@ from ppgml.cohort.labels import Target
 from ppgml.evaluation.fitting import fit_by_subject
 from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.metrics import Scored
 from ppgml.evaluation.ranking import rank
 from ppgml.evaluation.resampling import share_of
 from ppgml.pipeline.estimators import make_predictor
@@ -25,7 +26,7 @@ SUBJECTS = np.arange(N_SUBJECTS)
 TRUTH = SUBJECTS % 2
 
 
-def held_out(X: np.ndarray, folds: np.ndarray) -> HeldOut:
+def held_out(X: np.ndarray, folds: np.ndarray, seed: int) -> Scored:
     """A family's cross-validated predictions, from the classifier that ``compare`` gives it."""
     output = np.zeros((1, N_SUBJECTS, 2))
     for train, test in splits(folds):
@@ -33,7 +34,8 @@ def held_out(X: np.ndarray, folds: np.ndarray) -> HeldOut:
         fitted = fit_by_subject(predictor, X[train], TRUTH[train], SUBJECTS[train], 0)
         output[0, test] = fitted.predict_proba(X[test])
     target = Target("y", (0, 1), True)
-    return HeldOut(target, TRUTH, SUBJECTS, SUBJECTS, output, np.full_like(output, 0.5))
+    shares = np.full_like(output, 0.5)
+    return Scored.of(HeldOut(target, TRUTH, SUBJECTS, SUBJECTS, output, shares, shares), seed)
 
 
 def study(seed: int) -> list[tuple[bool, bool, float]]:
@@ -41,11 +43,11 @@ def study(seed: int) -> list[tuple[bool, bool, float]]:
     rng = np.random.default_rng(seed)
     noise = rng.normal(size=(N_FAMILIES, N_SUBJECTS, N_FEATURES)) / np.sqrt(N_FEATURES)
     folds = assign_folds(TRUTH, SUBJECTS, 5, 1, seed)[0]
-    others = [held_out(X, folds) for X in noise[1:]]
+    others = [held_out(X, folds, seed) for X in noise[1:]]
     names, found = [(str(family), "") for family in range(N_FAMILIES)], []
     for auroc in BEST_AUROCS:
         shift = np.sqrt(2) * norm.ppf(auroc) / N_FEATURES * TRUTH[:, np.newaxis]
-        table = rank(names, [held_out(noise[0] + shift, folds), *others], "auroc", seed)[1:]
+        table = rank(names, [held_out(noise[0] + shift, folds, seed), *others], "auroc")[1:]
         worse = table.difference_p_holm < 0.05
         found.append((worse.any(), (table.difference_p < 0.05).any(), worse.mean()))
     return found

@@ -64,3 +64,9 @@ def aligned(rows: Sequence[Sequence[str]], numbers_from: float = math.inf) -> st
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = [f"{'<' if at < numbers_from else '>'}{width}" for at, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, row, layout)).rstrip() for row in rows)
+
+
+def series(names: Sequence[Any]) -> str:
+    """Names as in a sentence: "a, b and c"."""
+    *first, last = map(str, names)
+    return f"{', '.join(first)} and {last}" if first else last

@@ -43,6 +43,14 @@ def compare(
     permutations: Annotated[
         int, typer.Option(metavar="N", help="Also run N times on labels shuffled by subject.")
     ] = 0,
+    contrast: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Test row A against row B, chosen beforehand, with no correction. B may also be "
+            "pulse_rate or demographics.",
+        ),
+    ] = None,
     group: options.Group = None,
     levels: options.Levels = None,
     unordered: options.Unordered = False,

@@ -10,7 +10,7 @@ from typer import Argument, Context, Option
 
 from ppgml.cli.printing import progress_bar
 
-_LISTS = {"levels", "covariates", "subgroups", "families", "classifiers", "features"}
+_LISTS = {"levels", "covariates", "subgroups", "families", "classifiers", "contrast", "features"}
 
 
 def names(text: str | None) -> list[str] | None:

@@ -26,6 +26,14 @@ def train(
         str | None,
         typer.Option(metavar="NAME", help="Add the model to MLflow's registry under this name."),
     ] = None,
+    sensitivity: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Set the threshold to find this share of the cases."),
+    ] = None,
+    specificity: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Set the threshold to clear this share of the others."),
+    ] = None,
     group: options.Group = None,
     levels: options.Levels = None,
     unordered: options.Unordered = False,

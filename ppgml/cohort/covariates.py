@@ -1,5 +1,8 @@
 """A manifest's further columns, as numbers or categories."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -27,6 +30,15 @@ def covariate_values(column: pd.Series) -> pd.Series:
     folded = texts.str.casefold()
     commonest = texts.groupby(folded).agg(lambda same: same.mode().iloc[0])
     return folded.map(commonest).astype(object).where(known, np.nan)
+
+
+def known_columns(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """These columns as numbers or categories, but for any that is empty or cannot be read."""
+    found = {}
+    for name in names:
+        with suppress(InputError):  # Nobody asked for the column, so it stops nothing.
+            found[name] = covariate_values(frame[name]).array
+    return pd.DataFrame(found, index=frame.index)
 
 
 def has_many_names(values: pd.Series, most: int) -> bool:

@@ -62,6 +62,11 @@ class Cohort:
         """Each case's first row."""
         return np.unique(self.cases, return_index=True)[1]
 
+    def take(self, rows: Ints) -> "Cohort":
+        """Some of the rows. Subjects and groups keep their numbers."""
+        own = {name: getattr(self, name)[rows] for name in ("rows", "truth", "subjects", "groups")}
+        return replace(self, extracted=self.extracted.take(rows), **own)
+
     def fingerprint(self, covariates: tuple[str, ...]) -> str:
         """A hash of the signals, rates, labels, covariates and grouping, in any order or folder."""
         values = self.extracted.inputs[list(covariates)].to_numpy().tolist()

@@ -25,6 +25,7 @@ from ppgml.pipeline.structure import recording_columns
 Manifest: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 SIMULATED = "simulated by ppgml"
 """In a manifest's column ``source``, this makes every report say that the data are simulated."""
+_DEMOGRAPHICS = ("age", "ageyears", "sex", "gender")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,12 @@ class Study:
         """Whether every subject has one label, so that pooling their rows needs no labels."""
         subjects, truth = self.subjects[self.labelled], self.truth[self.labelled]
         return len(set(zip(subjects, truth, strict=True))) == len(set(subjects))
+
+    @property
+    def demographics(self) -> list[str]:
+        """The columns of age and sex, where the manifest has them and they are not the target."""
+        named = (name for name in self.frame if folded(name) in _DEMOGRAPHICS)
+        return [name for name in named if name not in (self.target.name, self.group)]
 
     def take(self, rows: Ints) -> "Study":
         """The study with only these rows, which may repeat."""

@@ -41,8 +41,10 @@ class Digest:
         How many beats were rejected for each reason; the kept ones are under "".
     quality : float
         From 0 to 1, the ``quality`` column of ``QualityFeaturizer``.
+    period_s : float
+        The length of a beat.
     wave : array or None
-        The averaged wave, which spans ``period_s``.
+        The averaged wave, which spans that.
     """
 
     reason: str = ""

@@ -11,6 +11,7 @@ from sklearn.base import is_classifier, is_regressor
 import ppgml
 from ppgml.deployment.storage.safety import row_keepers
 from ppgml.errors import InputError
+from ppgml.grading.decision import threshold_of
 from ppgml.io.output import json_text
 from ppgml.pipeline.structure import Structure, flatten
 
@@ -37,6 +38,7 @@ def bare_card(pipeline: Any, structure: Structure | None, description: str) -> C
             "classes": classes,
             "ordered": levels is not None,
             "class_shares": shares,
+            "threshold": threshold_of(last, classes),
             "recordings": structure.recordings if structure else [],
             "covariates": [_covariate(structure, name) for name in structure.covariates]
             if structure

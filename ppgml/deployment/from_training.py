@@ -40,7 +40,10 @@ def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str,
             "fs_hz": _range(extracted.fact("fs").to_numpy().ravel()),
             "duration_s": _range(extracted.fact("duration_s").to_numpy().ravel()),
         },
-        **{name: summary[name] for name in ("window_s", "unit", "metrics", "fingerprint")},
+        **{
+            name: summary[name]
+            for name in ("threshold", "window_s", "unit", "metrics", "fingerprint")
+        },
     }
     channels = set(extracted.fact("channel").to_numpy().ravel()) - {""}
     card["usual_channel"] = channels.pop() if len(channels) == 1 else None

@@ -12,8 +12,9 @@ from sklearn.base import clone
 from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.core.stage import dense
-from ppgml.evaluation.fitting import class_shares, fit_by_subject
-from ppgml.evaluation.folds import splits
+from ppgml.errors import InputError
+from ppgml.evaluation.fitting import class_shares, fit_by_subject, tuned_values, unwrapped
+from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.importance import (
     COVARIATES,
@@ -23,9 +24,12 @@ from ppgml.evaluation.importance import (
     importance_table,
     shuffled_errors,
 )
+from ppgml.evaluation.thresholds import Aim
 from ppgml.extraction.batches import Work
-from ppgml.grading.decision import in_class_order, output_of
+from ppgml.grading.decision import grading_bars, in_class_order, output_of, threshold_of
 from ppgml.pipeline.structure import feature_names
+
+_INNER_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,15 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Design:
-    """Candidates, and the transformers of a manifest's rows that they draw their columns from."""
+    """Candidates, and the transformers of a manifest's rows that they draw their columns from.
+
+    With an ``aim``, each candidate gets a threshold from the training rows of each fold.
+    """
 
     parts: Mapping[str, Any]
     candidates: Sequence[Candidate]
     seed: int
+    aim: Aim | None = None
 
     def only(self, place: int) -> "Design":
         """The design with only one of its candidates."""
@@ -55,7 +63,7 @@ class Design:
 
 @dataclass
 class FoldResult:
-    """Each candidate's output and class shares in one fold.
+    """For each candidate in one fold: what ``HeldOut`` keeps of it, and its tuned values.
 
     If asked for, it also has the outputs of the first candidate's ``members``, and that candidate's
     ``errors`` with each feature shuffled.
@@ -63,6 +71,8 @@ class FoldResult:
 
     outputs: list[Floats] = field(default_factory=list)
     shares: list[Floats] = field(default_factory=list)
+    bars: list[Floats] = field(default_factory=list)
+    tuned: list[dict[str, Any]] = field(default_factory=list)
     members: dict[str, Floats] = field(default_factory=dict)
     errors: dict[Feature, float] = field(default_factory=dict)
 
@@ -72,9 +82,11 @@ class Validation:
     """Each candidate's predictions for single recordings.
 
     ``members`` and ``importance`` are of the first candidate in the first repeat, if asked for.
+    ``tuned`` has for each candidate what its fits chose, with a value for each fold in turn.
     """
 
     held_out: list[HeldOut]
+    tuned: list[dict[str, list[Any]]]
     members: dict[str, HeldOut]
     importance: pd.DataFrame
 
@@ -92,18 +104,24 @@ def cross_validate(
     tests = [(repeat, *split) for repeat, each in enumerate(folds) for split in splits(each)]
     calls = [(design, cohort, *split, explain and not repeat) for repeat, *split in tests]
     shape = (len(design.candidates), *folds.shape, len(cohort.target.classes) or 1)
-    outputs, shares = np.zeros(shape), np.zeros(shape)
+    outputs, shares, bars = np.zeros((3, *shape))
+    tuned: list[dict[str, list[Any]]] = [{} for _ in design.candidates]
     members: dict[str, Floats] = {}
     errors: Any = Counter()
     for fold, (repeat, _, test) in zip(work.map(run_fold, calls, task), tests, strict=True):
         outputs[:, repeat, test] = fold.outputs
         shares[:, repeat, test] = np.array(fold.shares)[:, np.newaxis]
+        bars[:, repeat, test] = np.array(fold.bars)[:, np.newaxis]
+        for own, values in zip(tuned, fold.tuned, strict=True):
+            for name, value in values.items():
+                own.setdefault(name, []).append(value)
         for name, output in fold.members.items():
             members.setdefault(name, outputs[0, :1].copy())[0, test] = output
         errors.update(fold.errors)
     return Validation(
-        [HeldOut.of(cohort, *each) for each in zip(outputs, shares, strict=True)],
-        {name: HeldOut.of(cohort, output, shares[0, :1]) for name, output in members.items()},
+        [HeldOut.of(cohort, *each) for each in zip(outputs, shares, bars, strict=True)],
+        tuned,
+        {name: HeldOut.of(cohort, at, shares[0, :1], bars[0, :1]) for name, at in members.items()},
         importance_table(errors),
     )
 
@@ -118,7 +136,7 @@ def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: b
     unseen = {name: part.transform(inputs.iloc[test]) for name, part in parts.items()}
     names = {name: _column_names(name, parts[name], seen[name]) for name in needed}
     fold = FoldResult()
-    for each in design.candidates:
+    for each, chosen in zip(design.candidates, _thresholds(design, cohort, train), strict=True):
         X, new = (
             _joined([tables[name] for name in each.parts] or [inputs.iloc[rows]])
             for tables, rows in ((seen, train), (unseen, test))
@@ -126,14 +144,30 @@ def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: b
         columns = [column for name in each.parts for column in names[name]]
         fitted = fit_by_subject(each.predictor, X, y, groups, design.seed, columns or None)
         if explain and not fold.outputs and each.parts:
-            found = fitted.predict_members(new) if hasattr(fitted, "predict_members") else {}
+            blend = unwrapped(fitted)
+            found = blend.predict_members(new) if hasattr(blend, "predict_members") else {}
             fold.members = {name: in_class_order(at, fitted, classes) for name, at in found.items()}
             features = [f for n in each.parts for f in features_of(n, parts[n], unseen[n])]
             fold.errors = shuffled_errors(fitted, new, features, cohort, test, design.seed)
         fold.outputs.append(output_of(fitted, new, classes))
         last = fitted if each.parts else fitted[-1]
         fold.shares.append(class_shares(last, cohort.truth[train], target))
+        threshold = threshold_of(last, classes) if chosen is None else chosen
+        fold.bars.append(grading_bars(fold.shares[-1], threshold))
+        fold.tuned.append(tuned_values(last))
     return fold
+
+
+def _thresholds(design: Design, cohort: Cohort, train: Ints) -> list[float | None]:
+    """Each candidate's threshold for the design's aim, by cross-validating the training rows."""
+    if design.aim is None:
+        return [None] * len(design.candidates)
+    inner = cohort.take(train)
+    if np.bincount(inner.truth[inner.first_rows].astype(np.int64), minlength=2).min() < 2:
+        raise InputError(f"A class has too few subjects to set its {design.aim.name}. Add some.")
+    folds = assign_folds(inner.truth.astype(np.int64), inner.groups, _INNER_FOLDS, 1, design.seed)
+    found = cross_validate(replace(design, aim=None), inner, folds, Work())
+    return [design.aim.threshold(each) for each in found.held_out]
 
 
 def _column_names(name: str, part: Any, table: Any) -> list[str]:

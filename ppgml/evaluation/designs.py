@@ -10,7 +10,9 @@ from ppgml.cohort.study import Study, as_list
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Candidate, Design
 from ppgml.evaluation.importance import COVARIATES, RECIPE
+from ppgml.evaluation.thresholds import Aim
 from ppgml.features.families import FAMILIES
+from ppgml.grading.decision import THRESHOLDED
 from ppgml.grading.paired import ResponseFeaturizer
 from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.building import (
@@ -21,19 +23,17 @@ from ppgml.pipeline.building import (
     with_covariates,
 )
 from ppgml.pipeline.estimators import make_predictor
-from ppgml.pipeline.structure import Structure, measuring_all, structure_of
+from ppgml.pipeline.structure import Structure, measuring_all, parts_of, structure_of
 
 ALL = "all"
 
 
 def training_design(
-    study: Study, recipe: Pipeline, choice: Any, seed: int
+    study: Study, recipe: Pipeline, choice: Any, seed: int, aim: Aim | None
 ) -> tuple[Design, Pipeline]:
     """The design to cross-validate a recipe, and the pipeline to save.
 
     A ``choice`` takes the place of the recipe's last step.
-
-    A measurement gets a second candidate, the covariates alone, if there are any.
     """
     if choice is None and not ends_in_predictor(recipe):
         raise InputError(
@@ -41,6 +41,8 @@ def training_design(
             "'general', or add --classifier."
         )
     last = _predictor(RECIPE if choice is None else choice, recipe, study, seed)
+    if aim and any(isinstance(part, THRESHOLDED) for part in parts_of(last)):
+        raise InputError(f"This classifier has a threshold of its own. Leave out --{aim.name}.")
     name = choice if isinstance(choice, str) else type(last).__name__
     end = ("classifier" if is_classifier(last) else "regressor", last)
     features = feature_steps(recipe)
@@ -51,20 +53,11 @@ def training_design(
                 "neither --covariates nor --classifier. Use a recipe such as 'general'."
             )
         pipeline = Pipeline([*recipe.steps[:-1], end])
-        return Design({}, [Candidate((RECIPE, name), (), pipeline)], seed), pipeline
+        return Design({}, [Candidate((RECIPE, name), (), pipeline)], seed, aim), pipeline
     parts = {RECIPE: features, **_covariate_part(study)}
     candidates = [Candidate((RECIPE, name), tuple(parts), last)]
-    if study.covariates and not study.target.classes:
-        candidates += covariates_design(study, seed).candidates
     head = with_covariates(features, study.frame, study.recording_columns, study.covariates)
-    return Design(parts, candidates, seed), Pipeline([*head.steps, end])
-
-
-def covariates_design(study: Study, seed: int) -> Design:
-    """The design that has the covariates alone, in a linear model."""
-    name = _linear(study)
-    alone = Candidate((COVARIATES, name), (COVARIATES,), _predictor(name, None, study, seed))
-    return Design(_covariate_part(study), [alone], seed)
+    return Design(parts, candidates, seed, aim), Pipeline([*head.steps, end])
 
 
 def comparison_design(
@@ -85,18 +78,13 @@ def comparison_design(
         joined = {f"{name} + {COVARIATES}": (*row, COVARIATES) for name, row in rows.items()}
         rows = {**rows, **joined, COVARIATES: (COVARIATES,)}
     chosen = {} if predictors is None else _named(predictors, "classifiers")
-    candidates = []
+    candidates, linear = [], "ordinal" if study.target.classes else "ridge"
     for row, used in rows.items():
         as_trained = set(used) - {COVARIATES} == {RECIPE} and ends_in_predictor(recipe)
-        usual = RECIPE if as_trained else _linear(study)
+        usual = RECIPE if as_trained else linear
         for name, choice in (chosen or {usual: usual}).items():
             candidates.append(Candidate((row, name), used, _predictor(choice, recipe, study, seed)))
     return Design(parts | _covariate_part(study), candidates, seed), measured
-
-
-def _linear(study: Study) -> str:
-    """The name of the linear model that suits the study's target."""
-    return "ordinal" if study.target.classes else "ridge"
 
 
 def _predictor(choice: Any, recipe: Any, study: Study, seed: int) -> Any:

@@ -13,8 +13,8 @@ from ppgml.array_types import Floats, Ints
 from ppgml.cohort.labels import Target
 from ppgml.errors import InputError
 from ppgml.evaluation.folds import assign_folds, splits
-from ppgml.grading.decision import in_class_order
-from ppgml.pipeline.structure import feature_names
+from ppgml.grading.decision import THRESHOLDED, in_class_order, stated_threshold, with_threshold
+from ppgml.pipeline.structure import feature_names, flatten
 
 _INNER_FOLDS = 5
 
@@ -26,6 +26,7 @@ def fit_by_subject(
 
     The last step gets ``groups`` if its ``fit`` takes them, and folds of whole groups if it has a
     ``cv``. A search gives way to its best estimator. One with no probabilities is calibrated.
+    One with a threshold keeps it.
     One that takes ``feature_names`` gets the ``names`` of X's columns, or those of its pipeline.
     """
     estimator = clone(estimator)
@@ -37,13 +38,13 @@ def fit_by_subject(
         last = fit_by_subject(last, table, y, groups, seed, names)
         return Pipeline([*head.steps[:-1], (name, last)])
     try:
-        if hasattr(estimator, "refit"):  # A search.
-            estimator = _fit(estimator, X, y, groups, seed)
-            estimator = getattr(estimator, "best_estimator_", estimator)
-            if not _needs_calibration(estimator):
-                return estimator
+        if isinstance(estimator, THRESHOLDED):
+            inner = fit_by_subject(estimator.estimator, X, y, groups, seed, names)
+            return _keeping_threshold(_fit(estimator, X, y, groups, seed), inner, X)
+        if hasattr(estimator, "refit"):
+            return _best_of(_fit(estimator, X, y, groups, seed), X, y, groups, seed)
         if _needs_calibration(estimator):
-            estimator = CalibratedClassifierCV(clone(estimator), ensemble=False)
+            estimator = CalibratedClassifierCV(estimator, ensemble=False)
         return _fit(estimator, X, y, groups, seed, names)
     except InputError:
         raise
@@ -53,6 +54,28 @@ def fit_by_subject(
             f"{type(estimator).__name__} could not be fitted ({cause}). Check its parameters. If a "
             "class has few subjects, merge it with another, or use the classifier 'ordinal'."
         ) from error
+
+
+def _best_of(search: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int) -> Any:
+    """A fitted search's best estimator, with probabilities, and with its ``best_params_``."""
+    best = getattr(search, "best_estimator_", search)
+    if best is not search and _needs_calibration(best):
+        best = fit_by_subject(best, X, y, groups, seed)
+    best.best_params_ = getattr(search, "best_params_", {})
+    return best
+
+
+def _keeping_threshold(wrapper: Any, inner: Any, X: Any) -> Any:
+    """``inner`` under the threshold of a fitted wrapper of the same estimator.
+
+    A threshold on the decision function becomes the probability that training rows have there.
+    """
+    threshold, label, on_proba = stated_threshold(wrapper)
+    if not on_proba:
+        place = inner.classes_.tolist().index(label)
+        scores = np.sort(wrapper.decision_function(X) * (1 if place else -1))
+        threshold = float(np.interp(threshold, scores, np.sort(inner.predict_proba(X)[:, place])))
+    return with_threshold(inner, threshold, label)
 
 
 def _needs_calibration(estimator: Any) -> bool:
@@ -85,6 +108,27 @@ def class_shares(fitted: Any, truth: Floats, target: Target) -> Floats:
     """How common each class was in training, as the classifier itself counts them if it does."""
     if not target.classes:
         return np.ones(1)
-    if (own := getattr(fitted, "class_shares_", None)) is not None:
+    if (own := getattr(unwrapped(fitted), "class_shares_", None)) is not None:
         return in_class_order([own], fitted, target.classes)[0]
     return np.bincount(truth.astype(np.int64), minlength=len(target.classes)) / len(truth)
+
+
+def unwrapped(fitted: Any) -> Any:
+    """A fitted last step without the wrapper that holds its threshold."""
+    return fitted.estimator_ if isinstance(fitted, THRESHOLDED) else fitted
+
+
+def tuned_values(fitted: Any) -> dict[str, Any]:
+    """What fitting chose: a search's best parameters, a threshold, a blend's weights, a penalty.
+
+    By scikit-learn's convention the value that was used for a parameter has its name and a ``_``.
+    """
+    found = {"threshold": stated_threshold(fitted)[0]} if isinstance(fitted, THRESHOLDED) else {}
+    for step in flatten(unwrapped(fitted)):
+        own = vars(step)
+        used = {name: own.get(f"{name}_") for name in step.get_params(deep=False)}
+        found |= {name: value for name, value in used.items() if isinstance(value, float)}
+        found |= {name: str(value) for name, value in own.get("best_params_", {}).items()}
+        if isinstance(own.get("weights_"), dict):
+            found |= {f"weight/{name}": value for name, value in own["weights_"].items()}
+    return found

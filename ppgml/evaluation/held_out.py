@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from ppgml.array_types import Bools, Floats, Ints
 from ppgml.cohort.labels import Target
@@ -24,6 +25,8 @@ class HeldOut:
         Probabilities or estimates.
     shares : array of the same shape
         How common each class was in the training of the model that made the prediction.
+    bars : array of the same shape
+        What the probabilities are held against for a grade: those shares, or what a threshold sets.
     """
 
     target: Target
@@ -32,12 +35,13 @@ class HeldOut:
     groups: Ints
     output: Floats
     shares: Floats
+    bars: Floats
 
     @classmethod
-    def of(cls, cohort: Cohort, output: Floats, shares: Any = 1.0) -> "HeldOut":
+    def of(cls, cohort: Cohort, output: Floats, shares: Any = 1.0, bars: Any = 1.0) -> "HeldOut":
         """The predictions for a cohort's single recordings."""
-        shares = np.broadcast_to(shares, output.shape)
-        return cls(cohort.target, cohort.truth, cohort.subjects, cohort.groups, output, shares)
+        per_row = np.broadcast_arrays(output, shares, bars)
+        return cls(cohort.target, cohort.truth, cohort.subjects, cohort.groups, *per_row)
 
     @cached_property
     def weights(self) -> Floats:
@@ -47,7 +51,7 @@ class HeldOut:
     @cached_property
     def grades(self) -> Ints:
         """The class given to each row in each repeat."""
-        return balanced_grade(self.output, self.shares)
+        return balanced_grade(self.output, self.bars)
 
     def take(self, rows: Bools | Ints | slice, repeats: slice = slice(None)) -> "HeldOut":
         """Some of the rows, in some of the repeats."""
@@ -58,6 +62,7 @@ class HeldOut:
             groups=self.groups[rows],
             output=self.output[repeats, rows],
             shares=self.shares[repeats, rows],
+            bars=self.bars[repeats, rows],
         )
 
     def in_unit(self, cohort: Cohort) -> "HeldOut":
@@ -75,10 +80,25 @@ class HeldOut:
 
     def answers(self) -> list[tuple[str, Bools, Floats]]:
         """For each question of the target: its name, the truth, and each repeat's probabilities."""
-        # Rounded, so that the last bits of a sum do not rank equal probabilities.
+        # Rounded, so that the last bits of a sum do not tell equal probabilities apart.
         return [
             (name, np.isin(self.truth, yes), self.output[..., yes].sum(axis=-1).round(12))
             for name, yes in self.target.questions
+        ]
+
+    def rankings(self) -> list[tuple[str, Bools, Floats]]:
+        """Like ``answers``, with the log of each probability's odds over the odds in training.
+
+        Folds are pooled for a ROC curve. A fold that tests a rare case has one fewer to train on,
+        and so gives lower probabilities to all. This takes that shift out, and changes no order
+        within a fold.
+        """
+        shares = replace(self, output=self.shares / self.shares.sum(axis=-1, keepdims=True))
+        return [
+            (name, yes, (log_odds(proba) - log_odds(usual)).round(6))
+            for (name, yes, proba), (*_, usual) in zip(
+                self.answers(), shares.answers(), strict=True
+            )
         ]
 
     def confusion(self) -> Floats:
@@ -87,6 +107,11 @@ class HeldOut:
         cells = (self.truth.astype(np.int64) * size + self.grades).ravel()
         weights = np.tile(self.weights, len(self.grades)) / len(self.grades)
         return np.bincount(cells, weights, size * size).reshape(size, size).astype(np.float64)
+
+
+def log_odds(proba: Floats) -> Floats:
+    """The log odds, which stay finite at 0 and 1."""
+    return logit(proba.clip(1e-13, 1 - 1e-13))
 
 
 def knowing_nothing(cohort: Cohort, folds: Ints) -> HeldOut:

@@ -1,11 +1,15 @@
 """Scores of held-out predictions. Each is computed for many resamples at once."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from ppgml.array_types import Bools, Floats, Ints
+from ppgml.array_types import Bools, Floats
 from ppgml.cohort.labels import Target
+from ppgml.evaluation.calibration import calibration_gaps
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.resampling import (
     N_RESAMPLES,
@@ -14,7 +18,6 @@ from ppgml.evaluation.resampling import (
     as_observed,
     interval,
     resamples,
-    weighted_share,
 )
 
 TITLES = {
@@ -33,7 +36,8 @@ TITLES = {
 """The overall scores, in the order in which they are shown."""
 
 PER_CLASS = ("sensitivity", "specificity", "predictive_value")
-_BINS = 5
+_LUCK = "calibration_luck"  # No score: it gives the calibration error's interval.
+_Z = 1.96
 
 
 def kappa_name(target: Target) -> str:
@@ -48,51 +52,51 @@ def merit(name: str, values: Any) -> Any:
 
 def scores(held: HeldOut) -> dict[str, float]:
     """Each score, as the mean over the repeats; NaN where too few classes are present."""
-    return {name: float(value[0]) for name, value in _scores(as_observed(held)).items()}
+    found = _scores(as_observed(held))
+    return {name: float(value[0]) for name, value in found.items() if name != _LUCK}
 
 
-def resampled_scores(held: HeldOut, seed: int) -> dict[str, Floats]:
-    """Each score in each resample of the subjects, with a row for each kind of resample."""
-    batches = [_scores(each) for each in resamples(held, seed)]
-    return {
-        name: np.concatenate([batch[name] for batch in batches]).reshape(-1, N_RESAMPLES)
-        for name in batches[0]
-    }
+@dataclass(frozen=True)
+class Scored:
+    """Predictions, and each score in each resample of the subjects, with a row for each kind."""
+
+    held: HeldOut
+    draws: dict[str, Floats]
+
+    @classmethod
+    def of(cls, held: HeldOut, seed: int) -> "Scored":
+        """Resample the predictions. Those for the same rows get the same resamples."""
+        batches = [_scores(each) for each in resamples(held, seed)]
+        joined = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        return cls(held, {name: each.reshape(-1, N_RESAMPLES) for name, each in joined.items()})
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """Each score with its interval.
+
+        Beside the overall scores are an ``auroc/QUESTION`` for each question, and ``NAME/CLASS``
+        for each of ``PER_CLASS``.
+        """
+        values, draws, count = scores(self.held), dict(self.draws), len(set(self.held.groups))
+        if _LUCK in draws:
+            # Noise only ever raises this error. The truth is lower by no more than luck explains.
+            lowest = np.maximum(values["calibration_error"] - draws[_LUCK], 0)
+            draws["calibration_error"] = np.vstack([draws["calibration_error"], lowest])
+        found = {name: interval(value, draws[name], count) for name, value in values.items()}
+        return found if self.held.target.classes else found | _exact_limits(found, count)
 
 
-def estimates(held: HeldOut, draws: dict[str, Floats] | int) -> dict[str, Estimate]:
-    """Each score with its interval, from ``resampled_scores`` or from a seed for them.
+def _exact_limits(found: dict[str, Estimate], count: int) -> dict[str, Estimate]:
+    """The limits of agreement, with intervals no narrower than the exact ones for normal errors.
 
-    Beside the overall scores are an ``auroc/QUESTION`` for each question, and ``NAME/CLASS`` for
-    each of ``PER_CLASS``.
+    Resampling cannot show the tails of a small cohort. See Carkeet (2015).
     """
-    draws = draws if isinstance(draws, dict) else resampled_scores(held, draws)
-    found = {}
-    for name, value in scores(held).items():
-        each = draws[name]
-        if name == "calibration_error":  # Resampling adds noise, and noise only ever raises it.
-            each = np.maximum(each - each.mean(axis=1, keepdims=True) + value, 0)
-        found[name] = interval(value, each, len(set(held.groups)))
-    return found
-
-
-def calibration(held: HeldOut) -> dict[str, list[dict[str, float]]]:
-    """For each question and bin of probability: its weight, mean probability and observed share.
-
-    The repeats are pooled, and the interval counts each subject once.
-    """
-    found: dict[str, list[dict[str, float]]] = {}
-    for name, yes, proba in held.answers():
-        bins = _bins(proba.ravel(), proba.ravel(), len(yes)).reshape(proba.shape)
-        found[name] = []
-        for inside in (bins == number for number in np.unique(bins)):
-            weights = held.weights * inside.mean(axis=0)
-            observed, low, high = weighted_share(yes, weights, held.groups)
-            cases = float(weights.sum())
-            predicted = float((proba * inside).mean(axis=0) @ held.weights / cases)
-            shown = {"predicted": predicted, "observed": observed, "low": low, "high": high}
-            found[name].append({"cases": cases, **shown})
-    return found
+    bias, limits = found["bias"].value, {}
+    reach = stats.nct.ppf([0.025, 0.975], count - 1, _Z * np.sqrt(count)) / (_Z * np.sqrt(count))
+    for name in ("lower_limit", "upper_limit"):
+        ends = [*found[name], *(bias + reach * (found[name].value - bias))]
+        limits[name] = Estimate(found[name].value, float(np.min(ends)), float(np.max(ends)))
+    return limits
 
 
 def _scores(sample: Resamples) -> dict[str, Floats]:
@@ -105,7 +109,8 @@ def _of_estimates(sample: Resamples) -> dict[str, Floats]:
     truth = sample.held.truth - sample.held.truth.mean()
     errors = sample.held.output[..., 0] - sample.held.truth
     bias, squares = (np.array([sample.mean(each**power) for each in errors]) for power in (1, 2))
-    reach = 1.96 * np.sqrt(np.maximum(squares - bias**2, 0))
+    count = len(sample.draws)
+    reach = _Z * np.sqrt(np.maximum(squares - bias**2, 0) * count / max(count - 1, 1))
     variance = sample.mean(truth**2) - sample.mean(truth) ** 2
     return {
         "mae": sample.mean(np.abs(errors).mean(axis=0)),
@@ -125,11 +130,12 @@ def _of_classes(sample: Resamples) -> dict[str, Floats]:
     tables = np.stack([sample.totals(each, size * size).T for each in cells])
     tables = tables.reshape(len(cells), -1, size, size)
     areas = {
-        f"auroc/{name}": np.mean([_auroc(sample, yes, each) for each in proba], axis=0)
-        for name, yes, proba in answers
+        f"auroc/{name}": np.mean([_auroc(sample, yes, each) for each in ranks], axis=0)
+        for name, yes, ranks in held.rankings()
     }
     squares = np.mean([(proba - yes) ** 2 for _, yes, proba in answers], axis=(0, 1))
-    gaps = [_gap(sample, yes, each) for _, yes, proba in answers for each in proba]
+    gaps = [calibration_gaps(sample, yes, each) for _, yes, proba in answers for each in proba]
+    error, luck = np.mean(gaps, axis=0)
     table = tables.mean(axis=0)
     hits, members, graded = np.einsum("bkk->kb", table), table.sum(axis=2).T, table.sum(axis=1).T
     total = members.sum(axis=0)
@@ -139,7 +145,8 @@ def _of_classes(sample: Resamples) -> dict[str, Floats]:
         kappa_name(target): _kappa(tables, target.ordered).mean(axis=0),
         "auroc": _mean_of_known(np.array(list(areas.values()))),
         "brier": sample.mean(squares),
-        "calibration_error": np.mean(gaps, axis=0) / total,
+        "calibration_error": error,
+        _LUCK: luck,
         **areas,
         **{
             f"{score}/{name}": share[code]
@@ -162,21 +169,9 @@ def _kappa(tables: Floats, ordered: bool) -> Floats:
     return 1 - (observed * cost).sum(axis=(-1, -2)) / (expected * cost).sum(axis=(-1, -2))
 
 
-def _auroc(sample: Resamples, yes: Bools, proba: Floats) -> Floats:
+def _auroc(sample: Resamples, yes: Bools, evidence: Floats) -> Floats:
     """The area under the ROC curve in each resample. A tie counts as half."""
-    values, ranks = np.unique(proba, return_inverse=True)
+    values, ranks = np.unique(evidence, return_inverse=True)
     positives, negatives = (sample.totals(ranks, len(values), side) for side in (yes, ~yes))
     below = negatives.cumsum(axis=0) - negatives / 2
     return (positives * below).sum(axis=0) / (positives.sum(axis=0) * negatives.sum(axis=0))
-
-
-def _gap(sample: Resamples, yes: Bools, proba: Floats) -> Floats:
-    """The summed gap between predicted and observed cases, over the bins of probability."""
-    bins = _bins(proba, proba[: sample.n_real], sample.n_real)
-    return np.abs(sample.totals(bins, _BINS, proba - yes)).sum(axis=0)
-
-
-def _bins(proba: Floats, real: Floats, n_rows: int) -> Ints:
-    """Cut rows into a few groups of rising probability and like size. Ties stay together."""
-    count = int(np.clip(n_rows // 10, 2, _BINS))
-    return np.searchsorted(np.quantile(real, np.arange(1, count) / count), proba)

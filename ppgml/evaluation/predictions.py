@@ -7,10 +7,13 @@ import pandas as pd
 
 from ppgml.array_types import Ints
 from ppgml.cohort.selection import Cohort
+from ppgml.evaluation.baselines import Baseline, against_baselines
+from ppgml.evaluation.calibration import calibration, calibration_line
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.evaluation.metrics import calibration, estimates
+from ppgml.evaluation.metrics import Scored
 from ppgml.evaluation.ranking import overall
 from ppgml.evaluation.resampling import flat
+from ppgml.evaluation.subgroups import main_scores
 
 
 def predictions_table(
@@ -40,21 +43,22 @@ def predictions_table(
 
 
 def figures(
-    held: HeldOut, cohort: Cohort, baselines: dict[str, HeldOut], seed: int
+    held: HeldOut, cohort: Cohort, baselines: dict[str, Baseline], guess: HeldOut | None, seed: int
 ) -> dict[str, Any]:
-    """A run's ``metrics``, and for classes its ``confusion`` and ``calibration``.
+    """A run's ``metrics`` and ``baselines``, and for classes its ``confusion`` and ``calibration``.
 
-    The metrics are in the cohort's unit, and under "recording/" for single recordings. The scores
-    of each of the ``baselines`` are under its name.
+    The metrics are in the cohort's unit, and under "recording/" for single recordings. ``guess``
+    has a measurement's mean in training.
     """
-    headline = held.in_unit(cohort)
-    found = estimates(headline, seed)
-    metrics = flat(found) | overall(
-        found if headline is held else estimates(held, seed), "recording/"
-    )
-    for name, each in baselines.items():
-        metrics |= overall(estimates(each.in_unit(cohort), seed), f"{name}/")
-    if not cohort.target.classes:
-        return {"metrics": metrics}
-    details = {"confusion": np.round(headline.confusion(), 9).tolist()}
-    return {"metrics": metrics, **details, "calibration": calibration(headline)}
+    headline = Scored.of(held.in_unit(cohort), seed)
+    single = Scored.of(held, seed) if cohort.by_subject else headline
+    found = against_baselines(headline, baselines, main_scores(held)[0], seed)
+    own = flat(headline.estimates | calibration_line(headline.held))
+    own |= flat(single.estimates | calibration_line(held), "recording/")
+    if guess is not None:
+        own |= overall(Scored.of(guess.in_unit(cohort), seed).estimates, "mean_guess/")
+    found["metrics"] = own | found["metrics"]
+    if cohort.target.classes:
+        found["confusion"] = np.round(headline.held.confusion(), 9).tolist()
+        found["calibration"] = calibration(headline.held)
+    return found

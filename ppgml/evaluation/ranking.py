@@ -6,38 +6,27 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.importance import COVARIATES
-from ppgml.evaluation.metrics import PER_CLASS, estimates, merit, resampled_scores
+from ppgml.evaluation.metrics import PER_CLASS, Scored, merit
 from ppgml.evaluation.resampling import Estimate, flat
-from ppgml.evaluation.significance import difference_test, holm
+from ppgml.evaluation.significance import difference, holm
 
 CHANCE = "chance"
 _RowPair = tuple[int, int]
 
 
-def rank(
-    names: Sequence[tuple[str, str]], helds: Sequence[HeldOut], metric: str, seed: int
-) -> pd.DataFrame:
+def rank(names: Sequence[tuple[str, str]], scored: Sequence[Scored], metric: str) -> pd.DataFrame:
     """A row for each of ``names``, indexed by its place there, best first and chance last.
 
     The best row is picked afterwards, so any pair of rows could have been the one that is shown.
     The differences from it are therefore corrected for the number of pairs, not of rows.
     """
-    draws = [resampled_scores(held, seed) for held in helds]
-    table = pd.DataFrame(names, columns=["features", "classifier"]).join(
-        pd.DataFrame([overall(estimates(*each)) for each in zip(helds, draws, strict=True)])
-    )
-    values, n_groups = table[metric].to_numpy(), len(set(helds[0].groups))
-    order = np.lexsort((-merit(metric, values), table.features == CHANCE)).tolist()
+    table = pd.DataFrame(names, columns=["features", "classifier"])
+    table = table.join(pd.DataFrame([overall(each.estimates) for each in scored]))
+    order = np.lexsort((-merit(metric, table[metric]), table.features == CHANCE)).tolist()
 
     def tested(pairs: list[_RowPair]) -> dict[_RowPair, tuple[Estimate, float]]:
-        return {
-            (a, b): difference_test(
-                (values[a], values[b]), (draws[a][metric][0], draws[b][metric][0]), n_groups
-            )
-            for a, b in pairs
-        }
+        return {(a, b): difference(scored[a], scored[b], metric) for a, b in pairs}
 
     every_pair = _corrected("difference", tested([(b, a) for a, b in combinations(order, 2)]))
     table = table.join(every_pair.xs(order[0], level=1))

@@ -102,6 +102,7 @@ def _with_imaginary_subjects(real: Resamples) -> tuple[Resamples, Floats]:
         np.append(held.groups, len(real.draws) + new),
         np.concatenate([held.output, sure], axis=1),
         np.concatenate([held.shares, np.ones_like(sure)], axis=1),
+        np.concatenate([held.bars, np.ones_like(sure)], axis=1),
     )
     weights = np.append(real.weights, np.repeat(usual, size))
     shapes = np.where(truth == grades, 0.5, 0.5 / (size - 1))

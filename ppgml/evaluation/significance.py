@@ -1,6 +1,7 @@
 """Whether a difference between cross-validated scores could be luck."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -9,7 +10,8 @@ from ppgml.array_types import Floats
 from ppgml.cohort.selection import Cohort
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.folds import assign_folds
-from ppgml.evaluation.metrics import merit, scores
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.metrics import Scored, merit, scores
 from ppgml.evaluation.resampling import Estimate
 from ppgml.extraction.batches import Work
 
@@ -18,20 +20,33 @@ from ppgml.extraction.batches import Work
 _VARIANCE_FACTOR = 2
 
 
-def difference_test(
-    values: tuple[float, float], draws: tuple[Floats, Floats], n_groups: int
-) -> tuple[Estimate, float]:
-    """One score less another, with its interval and two-sided p-value.
+def difference(a: Scored, b: Scored, metric: str, tried: int = 1) -> tuple[Estimate, float]:
+    """One model's score less another's for the same rows, with its interval and two-sided p-value.
 
-    ``draws`` has both scores in the same resamples of the subjects. The error is at least one
-    subject's worth, since two models that happen to agree give no certainty.
+    The error is at least one subject's worth, since two models that happen to agree give no
+    certainty. Bonferroni's rule widens the interval if this pair is one of several ``tried``.
     """
-    difference = values[0] - values[1]
-    least = max(*np.abs(values), 1e-12) / n_groups
-    error = max(float(np.sqrt(_VARIANCE_FACTOR * np.var(draws[0] - draws[1]))), least)
-    reach = float(error * stats.t.ppf(0.975, n_groups - 1))
-    p_value = 2 * float(stats.t.sf(abs(difference) / error, n_groups - 1))
-    return Estimate(difference, difference - reach, difference + reach), p_value
+    values, freedom = [each.estimates[metric].value for each in (a, b)], _freedom(a.held, metric)
+    # Random weights for n subjects show (n - 1) / (n + 1) of the variance of their mean.
+    variance = np.var(a.draws[metric] - b.draws[metric], axis=1).max() * (1 + 2 / freedom)
+    least = max(*np.abs(values), 1e-12) / (freedom + 1)
+    value, error = values[0] - values[1], max(float(np.sqrt(_VARIANCE_FACTOR * variance)), least)
+    reach = float(error * stats.t.isf(0.025 / tried, freedom))
+    p_value = 2 * float(stats.t.sf(abs(value) / error, freedom))
+    return Estimate(value, value - reach, value + reach), p_value
+
+
+def _freedom(held: HeldOut, metric: str) -> float:
+    """Welch's degrees of freedom, for a score to which each class adds alike, however small it is.
+
+    For the AUROC the two sides of a question take the classes' place, and the least is given.
+    """
+    labels: list[Any] = [held.truth * bool(held.target.classes)]
+    found = []
+    for each in [yes for _, yes, _ in held.answers()] if metric == "auroc" else labels:
+        sizes = np.array([max(len(set(held.groups[each == one])), 2) for one in np.unique(each)])
+        found.append((1 / sizes).sum() ** 2 / (1 / sizes**2 / (sizes - 1)).sum())
+    return float(min(found))
 
 
 def holm(p_values: Floats) -> Floats:
@@ -43,16 +58,18 @@ def holm(p_values: Floats) -> Floats:
 
 
 def shuffled_labels(cohort: Cohort, rng: np.random.Generator) -> Floats:
-    """Deal the labels out anew: between people with as many cases, and among a person's cases."""
+    """Give each person another's labels, in a new order, and repeated or cut short to fit.
+
+    The cohort's own labels are then dealt out in the order of those, so that each stays as common
+    as it was. If all have as many cases, that changes nothing.
+    """
     first = cohort.first_rows
     groups, truth = cohort.groups[first], cohort.truth[first]
-    sizes = np.bincount(groups)
-    takers = np.lexsort((groups, sizes[groups]))
-    givers = np.lexsort(
-        (rng.random(len(first)), rng.permutation(len(sizes))[groups], sizes[groups])
-    )
-    dealt = np.empty_like(truth)
-    dealt[takers] = truth[givers]
+    people = np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
+    dealt, turns = np.empty_like(truth), rng.permutation(len(people))
+    for own, turn in zip(people, turns, strict=True):
+        dealt[own] = np.resize(rng.permutation(truth[people[turn]]), len(own))
+    dealt[np.lexsort((turns[groups], dealt))] = np.sort(truth)
     return dealt[cohort.cases]
 
 

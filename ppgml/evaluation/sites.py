@@ -1,11 +1,9 @@
 """Scores at each site or device, of models that were trained at the others."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from ppgml.array_types import Ints
+from ppgml.array_types import Floats, Ints
 from ppgml.cohort.covariates import covariate_values
 from ppgml.cohort.labels import cell_text
 from ppgml.cohort.selection import Cohort
@@ -50,10 +48,10 @@ def by_site(design: Design, cohort: Cohort, sites: pd.Series | None, work: Work)
     for (site, test), fold in zip(tests.items(), folds, strict=True):
         for place, candidate in enumerate(design.candidates):
             output = np.zeros((1, len(own), len(cohort.target.classes) or 1))
-            shares: Any = 1.0
+            rule: list[Floats] = []
             if isinstance(fold, FoldResult):
-                output[0, test], shares = fold.outputs[place], fold.shares[place]
-            held = HeldOut.of(cohort, output, shares).take(test).in_unit(cohort)
+                output[0, test], rule = fold.outputs[place], [fold.shares[place], fold.bars[place]]
+            held = HeldOut.of(cohort, output, *rule).take(test).in_unit(cohort)
             least = _LEAST_SUBJECTS if isinstance(fold, FoldResult) else len(own) + 1
             found = part_scores(held, design.seed, least)
             note = fold if isinstance(fold, str) else _note(found)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ppgml.cohort.covariates import covariate_values, has_many_names
+from ppgml.cohort.covariates import covariate_values, has_many_names, known_columns
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Study, as_list, find_column
 from ppgml.errors import InputError
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.evaluation.metrics import estimates
+from ppgml.evaluation.metrics import Scored
 from ppgml.evaluation.resampling import Estimate, flat
 from ppgml.formatting import interval
 
@@ -22,25 +22,18 @@ _NO_SCORE = Estimate(np.nan, np.nan, np.nan)
 
 def subgroup_columns(study: Study, names: Sequence[str] | None) -> pd.DataFrame:
     """The columns to divide subjects by: by default the covariates, and any ``age`` and ``sex``."""
-    if names is not None:
-        found = [find_column(study.frame, name, "--subgroups") for name in as_list(names)]
-        values = {name: covariate_values(study.frame[name]) for name in found}
-        taken = study.target.name, study.group, "subject", *study.recording_columns
-        for name, column in values.items():
-            if name in taken or has_many_names(column, _MOST_SUBGROUPS):
-                raise InputError(
-                    f"{name!r} cannot define subgroups. Name a column other than the target, of "
-                    f"numbers or of up to {_MOST_SUBGROUPS} categories."
-                )
-        return pd.DataFrame(values, index=study.frame.index)
-    values = {}
-    for name in study.frame.columns:
-        wanted = name in study.covariates or str(name).casefold() in ("age", "sex")
-        if wanted and name != study.target.name:
-            try:
-                values[name] = subgroup_columns(study, [name])[name]
-            except InputError:
-                continue  # A default column that does not suit is skipped, as nobody asked for it.
+    if names is None:
+        usual = known_columns(study.frame, dict.fromkeys([*study.demographics, *study.covariates]))
+        return usual[[name for name in usual if not has_many_names(usual[name], _MOST_SUBGROUPS)]]
+    found = [find_column(study.frame, name, "--subgroups") for name in as_list(names)]
+    values = {name: covariate_values(study.frame[name]) for name in found}
+    taken = study.target.name, study.group, "subject", *study.recording_columns
+    for name, column in values.items():
+        if name in taken or has_many_names(column, _MOST_SUBGROUPS):
+            raise InputError(
+                f"{name!r} cannot define subgroups. Name a column other than the target, of "
+                f"numbers or of up to {_MOST_SUBGROUPS} categories."
+            )
     return pd.DataFrame(values, index=study.frame.index)
 
 
@@ -71,7 +64,7 @@ def part_scores(part: HeldOut, seed: int, least: int = LEAST_SUBJECTS) -> dict[s
     if part.target.classes:
         sizes["classes"] = len(set(part.truth))
     enough = len(set(part.groups)) >= least and sizes.get("classes") != 1
-    found = estimates(part, seed) if enough else {}
+    found = Scored.of(part, seed).estimates if enough else {}
     return sizes | flat({name: found.get(name, _NO_SCORE) for name in main_scores(part)})
 
 

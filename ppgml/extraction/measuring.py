@@ -85,7 +85,9 @@ def _with_facts(digest: Digest, value: Any) -> Digest:
     """The digest with what a stage's output tells the audit and the reports."""
     if isinstance(value, Conditioned):
         return replace(digest, warnings=value.warnings, inverted=bool(value.inverted))
-    if isinstance(value, Recording | Beats):
+    if isinstance(value, Beats):  # An averager, if one follows, has the last word on the period.
+        return replace(digest, warnings=value.warnings, period_s=60 / value.pulse_bpm)
+    if isinstance(value, Recording):
         return replace(digest, warnings=value.warnings)
     if isinstance(value, Ensemble):
         digest = replace(digest, period_s=value.period_s, wave=value.mean)

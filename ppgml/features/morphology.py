@@ -51,7 +51,10 @@ _SHAPE = [
         Column(f"{at}_a_ratio", "", f"Second derivative at {at} over that at a.{note}", _WAVES)
         for at, note in _NOTES.items()
     ),
-    *(Column(f"a_to_{at}_s", "s", f"From a to {at}.{note}", _WAVES) for at, note in _NOTES.items()),
+    *(
+        Column(f"a_to_{at}_s", "s", f"From the a to the {at} wave.{note}", _WAVES)
+        for at, note in _NOTES.items()
+    ),
     Column("ageing_index", "", f"(b - c - d - e) / a of the second derivative.{_SHOULDER}", _WAVES),
     Column("b_e_index", "", "(b - e) / a, for waves without c and d.", "the a, b and e waves"),
     Column("pulsus_tardus", "", "1 if the rise takes over 0.2 s and over 25 % of the wave."),

@@ -8,12 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 import ppgml
 from ppgml.core.featurizer import Featurizer
+from ppgml.core.identity import is_ours
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
 from ppgml.io.paths import expanded
@@ -24,6 +26,7 @@ Trusted = Sequence[Any]
 
 _FORMAT = 1
 _MOST_VALUES = 10_000  # YAML aliases can make a small file expand without end.
+_MOST_DESCRIBED = 24  # A longer array among the parameters may be somebody's wave.
 _NAMED_LISTS = ("steps", "transformer_list", "estimators")
 
 
@@ -89,6 +92,37 @@ def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()
         raise InputError(f"{path}: not valid YAML ({cause}). Correct it there.") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def described(value: Any) -> Any:
+    """An estimator as a recipe would state it, with every parameter, in the types of JSON.
+
+    A value that a recipe cannot hold, such as a function or a table, is only named.
+    """
+    if isinstance(value, BaseEstimator):
+        module = type(value).__module__
+        public = ".".join(module.split(".")[:2]) if module.startswith("sklearn.") else module
+        found = {"class": f"{'ppgml' if is_ours(value) else public}.{type(value).__name__}"}
+        for key, item in value.get_params(deep=False).items():
+            found[key] = described(dict(item) if key in _NAMED_LISTS and _pairs(item) else item)
+        return found
+    if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_DESCRIBED:
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): described(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [described(item) for item in value]
+    plain = type(value) in (str, int, float, bool, type(None))
+    return value if plain else f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def _pairs(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(each, tuple) for each in value)
+
+
+def recipe_text(steps: dict[str, Any]) -> str:
+    """The recipe file of a pipeline's ``described`` steps."""
+    return yaml.safe_dump({"format": _FORMAT, "steps": steps}, sort_keys=False, allow_unicode=True)
 
 
 def _with_families(pipeline: Pipeline) -> Pipeline:

@@ -1,5 +1,7 @@
 from .classes import calibration as calibration
+from .classes import compared_roc as compared_roc
 from .classes import confusion as confusion
+from .classes import decision_curve as decision_curve
 from .classes import roc as roc
 from .findings import class_waves as class_waves
 from .findings import importance as importance

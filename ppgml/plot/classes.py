@@ -6,14 +6,21 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from ppgml.array_types import Bools, Floats
-from ppgml.evaluation import metrics
+from ppgml.evaluation import calibration as agreement
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.formatting import percent
+from ppgml.evaluation.metrics import scores
+from ppgml.formatting import figure, percent
 from ppgml.plot.inputs import held_out_of
 from ppgml.plot.style import BLUE, GREY, INK, colours, drawing, label, legend_of_classes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DASHES = (":", "--", "-.")  # Of the baselines.
+_ROC_AXES = {
+    "xlabel": "False alarms (100 \N{MINUS SIGN} specificity), %",
+    "ylabel": "Found (sensitivity), %",
+}
 
 
 def confusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -85,14 +92,103 @@ def roc(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     held, baseline = held_out_of(result, "roc", classes=True), getattr(result, "baseline", None)
     with drawing(ax, (4.6, 4.6)) as ax:
         for each, style in ((held, "-"), (baseline, ":")):
-            for name, yes, proba, colour in _questions(each) if each else ():
+            for name, yes, ranks, colour in _questions(each, each.rankings()) if each else ():
                 text = label(name, 24) if each is held else None
-                ax.plot(*_mean_roc(yes, proba, held.weights), style, color=colour, label=text)
+                ax.plot(*_mean_roc([(yes, ranks)], held.weights), style, color=colour, label=text)
         if baseline:
             ax.plot([], [], ":", color=GREY, label="covariates alone")
-        ax.set(xlabel="False alarms (100 \N{MINUS SIGN} specificity), %")
-        ax.set(title="Telling classes apart (ROC)", ylabel="Found (sensitivity), %")
+        ax.set(title="Telling classes apart (ROC)", **_ROC_AXES)
         _square(ax, held, "lower right")
+    return ax
+
+
+def compared_roc(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Overlay the ROC curves of a model, or of a comparison's best rows, and of the baselines.
+
+    With more than two classes each curve is the mean of the classes' or cuts' curves, so that the
+    area under it is the AUROC that is reported.
+
+    Parameters
+    ----------
+    result : what ``train``, ``evaluate`` or ``compare`` returns
+        Of a comparison, the five best rows and those of a contrast are shown.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(12, n_levels=2, duration_s=6)
+    >>> result = ppgml.compare(cohort, target="level", families=["walsh", "rhythm"], repeats=1)
+    >>> ax = ppgml.plot.compared_roc(result)
+    """
+    held = held_out_of(result, "compared_roc", classes=True)
+    models = getattr(result, "leading", {"the model": held})
+    looks: list[dict[str, Any]] = [{"color": colour} for colour in colours(len(models))]
+    looks += [{"color": INK, "lw": 1.2, "ls": dashes} for dashes in _DASHES]
+    curves = [*models.items(), *((f"{title} alone", at) for title, at in result.baselines.values())]
+    with drawing(ax, (6.8, 4.4)) as ax:
+        for (name, each), look in zip(curves, looks, strict=False):
+            if asked := [(yes, ranks) for _, yes, ranks, _ in _questions(each, each.rankings())]:
+                text = f"{label(name, 30)} ({figure(scores(each)['auroc'])})"
+                ax.plot(*_mean_roc(asked, each.weights), label=text, **look)
+        ax.set(title="ROC curves, with their areas", **_ROC_AXES)
+        _square(ax, held, "lower right")
+        ax.legend(loc="lower left", bbox_to_anchor=(1.02, 0), fontsize=8.5)
+    return ax
+
+
+def decision_curve(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the net benefit of acting on the model, against acting on everybody or on nobody.
+
+    Someone who acts from a probability of 20 % holds one case found to be worth four false alarms.
+    The net benefit is the cases found less the false alarms at that price, in 100 people.
+
+    Parameters
+    ----------
+    result : what ``train``, ``evaluate`` or ``compare`` returns
+        With two classes the baselines are shown too.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    References
+    ----------
+    Vickers and Elkin, "Decision curve analysis: a novel method for evaluating prediction models",
+    Medical Decision Making 26:565 (2006).
+
+    Examples
+    --------
+    >>> import ppgml
+    >>> cohort = ppgml.datasets.simulate_cohort(12, n_levels=2, duration_s=6)
+    >>> result = ppgml.train(cohort, target="level", recipe="templates", folds=3, repeats=1)
+    >>> ax = ppgml.plot.decision_curve(result)
+    """
+    held, grid = held_out_of(result, "decision_curve", classes=True), np.arange(1, 96) / 100
+    with drawing(ax, (6.8, 4.0)) as ax:
+
+        def curve(yes: Bools, proba: Floats, **look: Any) -> None:
+            ax.plot(100 * grid, 100 * agreement.net_benefit(yes, proba, held.weights, grid), **look)
+
+        for name, yes, proba, colour in _questions(held, held.answers()):
+            curve(yes, proba, color=colour, label=f"model: {label(name, 24)}")
+            curve(yes, np.ones_like(proba), color=colour, lw=0.7)
+        for (title, each), dashes in zip(result.baselines.values(), _DASHES, strict=False):
+            for _, yes, proba in each.answers() if len(held.target.classes) == 2 else ():
+                curve(yes, proba, color=INK, lw=1.2, ls=dashes, label=f"{label(title, 24)} alone")
+        ax.plot([], [], color=INK, lw=0.7, label="acting on everybody")
+        ax.axhline(0, color=GREY, lw=0.8, ls="--", label="acting on nobody")
+        top = max(ax.dataLim.y1, 1)
+        ax.set(title="Decision curve", xlim=(0, 100), ylim=(-0.15 * top, 1.05 * top))
+        ax.set(xlabel="Threshold probability, %", ylabel="Net benefit, cases in 100 people")
+        ax.legend(loc="lower left", bbox_to_anchor=(1.02, 0), fontsize=8.5)
     return ax
 
 
@@ -118,9 +214,9 @@ def calibration(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax = ppgml.plot.calibration(result)
     """
     held = held_out_of(result, "calibration", classes=True)
-    bins = metrics.calibration(held)
+    bins = agreement.calibration(held)
     with drawing(ax, (4.6, 4.6)) as ax:
-        for name, _, _, colour in _questions(held):
+        for name, _, _, colour in _questions(held, held.answers()):
             stated, seen, low, high = (
                 100 * np.array([each[key] for each in bins[name]])
                 for key in ("predicted", "observed", "low", "high")
@@ -133,12 +229,13 @@ def calibration(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _questions(held: HeldOut) -> list[tuple[str, Bools, Floats, str]]:
-    """The target's yes-or-no questions, each with its name, truth, probabilities and colour.
+def _questions(
+    held: HeldOut, answers: list[tuple[str, Bools, Floats]]
+) -> list[tuple[str, Bools, Floats, str]]:
+    """The ``answers`` or ``rankings`` for the target's yes-or-no questions, each with a colour.
 
     A question is left out if everyone in the cohort has the same answer.
     """
-    answers = held.answers()
     count = len(answers)
     shades = colours(count + 1, ordered=True)[1:] if held.target.ordered else colours(count)
     coloured = zip(answers, shades if count > 1 else [BLUE], strict=True)
@@ -152,9 +249,11 @@ def _square(ax: "Axes", held: HeldOut, corner: Any) -> None:
     legend_of_classes(ax, corner, label(held.target.name))
 
 
-def _mean_roc(yes: Bools, proba: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The mean of the repeats' ROC curves at each rate of false alarms, in percent."""
+def _mean_roc(asked: list[tuple[Bools, Floats]], weights: Floats) -> tuple[Floats, Floats]:
+    """The mean ROC curve of the questions' repeats at each rate of false alarms, in percent."""
     grid = np.linspace(0, 1, 401)
-    curves = [roc_curve(yes, each, sample_weight=weights)[:2] for each in proba]
+    curves = [
+        roc_curve(yes, each, sample_weight=weights)[:2] for yes, ranks in asked for each in ranks
+    ]
     found = np.mean([np.interp(grid, *curve) for curve in curves], axis=0)
     return 100 * np.append(0, grid), 100 * np.append(0, found)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ppgml.array_types import Floats
-from ppgml.evaluation import metrics
+from ppgml.evaluation.metrics import Scored
+from ppgml.evaluation.resampling import flat
 from ppgml.formatting import figure, size_of
 from ppgml.plot.inputs import held_out_of
 from ppgml.plot.style import BLUE, GREY, ORANGE, drawing, label
@@ -51,7 +52,8 @@ def bland_altman(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result : what ``train``, ``evaluate`` or ``compare`` returns for a measurement
-        The points are from the first repeat, and the lines are averaged over all.
+        The points are from the first repeat, and the lines are averaged over all. Their
+        95 % intervals are shaded.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -70,13 +72,15 @@ def bland_altman(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> cohort = ppgml.datasets.simulate_cohort(20, n_recordings=1, duration_s=6)
     >>> ax = ppgml.plot.bland_altman(ppgml.train(cohort, target="age", folds=2, repeats=1))
     """
-    held = held_out_of(result, "bland_altman", classes=False)
-    truth, found, scores = held.truth, held.output[0, :, 0], metrics.scores(held)
+    held, seed = held_out_of(result, "bland_altman", classes=False), result.summary["seed"]
+    truth, found, scores = held.truth, held.output[0, :, 0], flat(Scored.of(held, seed).estimates)
     lines = {"upper_limit": "upper limit", "bias": "bias", "lower_limit": "lower limit"}
     with drawing(ax, (4.6, 4.6)) as ax:
         _points(ax, (truth + found) / 2, found - truth)
         for key, words in lines.items():
             ax.axhline(scores[key], color=ORANGE, lw=1.2, ls="-" if key == "bias" else "--")
+            ends = scores[f"{key}_low"], scores[f"{key}_high"]
+            ax.axhspan(*ends, color=ORANGE, alpha=0.13, lw=0, zorder=0)
             place: Any = {"ha": "right", "va": "bottom", "transform": ax.get_yaxis_transform()}
             text = f"{words} {figure(scores[key], size_of(scores, key), signed=True)}"
             ax.text(1, scores[key], text.replace("-", "\N{MINUS SIGN}"), size=8.5, **place)
@@ -88,4 +92,4 @@ def bland_altman(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 def _points(ax: "Axes", x: Floats, y: Floats) -> None:
     """Draw a scatter whose points are the fainter, the more there are."""
     alpha = float(np.clip(12 / np.sqrt(len(x)), 0.08, 0.8))
-    ax.scatter(x, y, s=14, color=BLUE, alpha=alpha, lw=0)
+    ax.scatter(x, y, s=14, color=BLUE, alpha=alpha, lw=0, rasterized=len(x) > 2000)

@@ -1,6 +1,5 @@
 """Figures as images for a page."""
 
-import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,15 +7,20 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ppgml.plot.style import MOST_INSIDE, style
+from ppgml.report.downloads import address
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Journals ask for TrueType fonts. The salt makes the same plot the same file.
+_FILES: Any = {"pdf.fonttype": 42, "svg.hashsalt": "ppgml", "savefig.dpi": 160}
+
 
 class Picture(NamedTuple):
-    """An image for the macro ``figure``: its ``data:`` address, its width in pixels, its title."""
+    """A plot for the macro ``figure``: its files' ``data:`` addresses, pixels of width, title."""
 
-    address: str
+    svg: str
+    pdf: str
     width: int
     title: str
 
@@ -31,7 +35,7 @@ def canvas(width: float, height: float) -> Iterator["Figure"]:
     import matplotlib.style
     from matplotlib.figure import Figure
 
-    with matplotlib.style.context(["default", style()]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", style(), _FILES]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield Figure(figsize=(width, height), layout="constrained")
 
@@ -45,13 +49,15 @@ def picture(
     **options: Any,
 ) -> Picture:
     """Draw one plot as an image of its own, so that a narrow screen can stack a figure's plots."""
-    buffer = io.BytesIO()
+    svg, pdf = io.BytesIO(), io.BytesIO()
     with canvas(width, height) as figure:
         ax = draw(*values, ax=figure.subplots(), **options)
         if title is not None:
             ax.set_title(title)
-        if (legend := ax.get_legend()) and len(legend.texts) > MOST_INSIDE:
+        if (legend := ax.get_legend()) and len(legend.texts) > MOST_INSIDE and width < 6:
             figure.set_figheight(height + 0.09 * len(legend.texts) + 0.2)
-        figure.savefig(buffer, format="png", dpi=160, metadata={"Software": None})
-    address = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-    return Picture(address, round(102 * width), ax.get_title("left"))
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        figure.set_layout_engine("none")  # The layout is done, and takes longer than the drawing.
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    files = address("image/svg+xml", svg.getvalue()), address("application/pdf", pdf.getvalue())
+    return Picture(*files, round(102 * width), ax.get_title("left"))

@@ -13,6 +13,7 @@ import jinja2
 
 import ppgml
 from ppgml import formatting
+from ppgml.report.downloads import with_csv_links
 
 _MISSING = "\N{EN DASH}"
 
@@ -20,7 +21,8 @@ _MISSING = "\N{EN DASH}"
 def render(template: str, *, title: str, simulated: bool = False, **values: Any) -> str:
     """Fill a template. ``simulated`` puts a banner that says so at the top of the page."""
     page = _environment().get_template(template)
-    return page.render(title=title, simulated=simulated, version=ppgml.__version__, **values)
+    values |= {"title": title, "simulated": simulated, "version": ppgml.__version__}
+    return with_csv_links(page.render(values))
 
 
 def number(value: float | None, digits: int = 2, signed: bool = False) -> str:

@@ -12,6 +12,7 @@ from ppgml.evaluation.subgroups import LEAST_SUBJECTS, main_scores
 from ppgml.features.families import FAMILIES
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import quoted, render
+from ppgml.report.summary import unbeaten, verdict
 
 _MOST_DEFINED = 12
 _TITLES = {
@@ -50,12 +51,16 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
         "subgroups": result.subgroups.to_dict("records"),
         "sites": result.sites.to_dict("records") if command != "evaluate" else [],
         "curves": [picture(draw, result, height=4.3) for draw in pair],
+        "verdict": verdict(summary),
+        "unbeaten": unbeaten(summary),
+        **(_of_classes(result) if summary["classes"] else {"overlay": None, "decisions": None}),
         **_importance(result),
         **(_of_comparison(result) if command == "compare" else _of_model(result)),
     }
     waves = _waves(result) if getattr(result, "waves", None) else None
     template = "comparison.html" if command == "compare" else "model.html"
-    return both_pages(template, summary, {"waves": waves}, **shared)
+    private = {"waves": waves, "participants": result.participants}
+    return both_pages(template, summary, private, **shared)
 
 
 def both_pages(
@@ -68,6 +73,12 @@ def both_pages(
         render(template, run=summary, **private, **shared),
         render(template, run=anonymous(summary), **hidden, **shared),
     )
+
+
+def _of_classes(result: Any) -> dict[str, Any]:
+    """The plots that put a classification beside its alternatives."""
+    draws = {"overlay": plot.compared_roc, "decisions": plot.decision_curve}
+    return {name: [picture(draw, result, width=6.6, height=3.8)] for name, draw in draws.items()}
 
 
 def _waves(result: Any) -> list[Picture]:

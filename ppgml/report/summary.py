@@ -5,14 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from ppgml.evaluation.metrics import TITLES
+from ppgml.evaluation.metrics import TITLES, merit
 from ppgml.evaluation.ranking import row_names
 from ppgml.evaluation.subgroups import main_scores
-from ppgml.formatting import figure, p_value, percent, size_of, with_interval
+from ppgml.formatting import figure, p_value, percent, series, size_of, with_interval
 
 Summary = Mapping[str, Any]
 SIMULATED = "Simulated data: these figures prove nothing clinical."
 _BASELINES = {"mean_guess": "guessing the mean", "covariates": "covariates alone"}
+_RATES = ("sensitivity", "specificity")
 
 
 def heading(summary: Summary) -> list[str]:
@@ -77,9 +78,48 @@ def ranking_table(summary: Summary, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
+def unbeaten(summary: Summary) -> list[str]:
+    """The baselines than which the model is not shown to be better.
+
+    The wave adds something only if there is none, so testing several needs no correction.
+    """
+    metrics, metric = summary["metrics"], summary["metric"]
+    return [
+        title
+        for key, title in summary["baselines"].items()
+        if not all(merit(metric, metrics[f"{key}/difference_{end}"]) > 0 for end in ("low", "high"))
+    ]
+
+
+def verdict(summary: Summary) -> str:
+    """A sentence on whether the wave adds to the baselines; empty if there are none."""
+    metrics, metric, clauses = summary["metrics"], summary["metric"], {}
+    for key, title in summary["baselines"].items():
+        like = size_of({"mae": metrics.get(f"{key}/mae", 0)}, metric)
+        own = figure(metrics[f"{key}/{metric}"], like)
+        if gain := with_interval(metrics, f"{key}/difference", like, signed=True):
+            clauses[title] = f"{gain} from the {own} of {title} alone"
+    if not clauses:
+        return ""
+    finding = "is not shown to add anything" if unbeaten(summary) else "adds something"
+    whose = f"{TITLES[metric]} of {summary.get('unaided', 'the model')}"
+    return f"The wave {finding}: the {whose} differs by {series(list(clauses.values()))}."
+
+
 def details(result: Any) -> Iterator[tuple[str, pd.DataFrame | None]]:
     """Further lines on a result, each with its table if it has one."""
-    summary, metrics = result.summary, result.summary.get("metrics", {})
+    summary, metrics = result.summary, result.metrics
+    if sentence := verdict(summary):
+        yield sentence, None
+    if pair := summary.get("contrast"):
+        like = size_of(result.table.iloc[0], summary["metric"])
+        found = with_interval(metrics, "contrast", like, signed=True) or "not known"
+        yield f"{pair[0]} less {pair[1]}: {found}, p {p_value(metrics['contrast_p'])}.", None
+    if summary.get("threshold") is not None:
+        name = summary["classes"][1]
+        rates = (f"{key} {with_interval(metrics, f'recording/{key}/{name}')}" for key in _RATES)
+        grade = f"The grade is {name} from a probability of {summary['threshold']:.3g}"
+        yield f"{grade}. In single {summary['row_unit']}s: {', '.join(rates)}.", None
     if members := summary.get("members", ())[:-1]:  # The last is the blend itself.
         weights = ", ".join(f"{row['member']} {percent(row['weight'])}" for row in members)
         yield f"Weights of the blend's members: {weights}.", None

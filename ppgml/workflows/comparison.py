@@ -11,37 +11,47 @@ import pandas as pd
 from ppgml.array_types import Ints
 from ppgml.cohort.audit import findings_table
 from ppgml.cohort.labels import Target
-from ppgml.cohort.study import Manifest
+from ppgml.cohort.study import Manifest, Study, as_list
 from ppgml.deployment.tracking.runs import ChildRun
-from ppgml.errors import check_number, check_option
+from ppgml.errors import InputError, check_number, check_option, listing
+from ppgml.evaluation.baselines import Baseline, against_baselines
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.designs import comparison_design
 from ppgml.evaluation.held_out import HeldOut, knowing_nothing
-from ppgml.evaluation.importance import COVARIATES
-from ppgml.evaluation.metrics import estimates, kappa_name, scores
+from ppgml.evaluation.importance import COVARIATES, RECIPE
+from ppgml.evaluation.metrics import Scored, kappa_name, scores
 from ppgml.evaluation.predictions import predictions_table
-from ppgml.evaluation.ranking import CHANCE, overall, rank
-from ppgml.evaluation.significance import permutation_test
+from ppgml.evaluation.ranking import CHANCE, overall, rank, row_names
+from ppgml.evaluation.resampling import flat
+from ppgml.evaluation.significance import difference, permutation_test
 from ppgml.evaluation.sites import by_site, site_column
-from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
+from ppgml.evaluation.subgroups import subgroup_columns
 from ppgml.extraction.batches import Progress
 from ppgml.pipeline.building import Recipe
-from ppgml.pipeline.recipes import Trusted
+from ppgml.pipeline.recipes import Trusted, described
 from ppgml.report.summary import ranking_table
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
 from ppgml.workflows.results import Result, claim_folder, publish
 
+_UNREADABLE = {COVARIATES, "convolution", "signal"}
+_MOST_CURVES = 5
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Comparison(Result):
-    """What ``compare`` returns. ``baseline`` has the predictions of the covariates alone."""
+    """What ``compare`` returns.
+
+    For the plots, ``baseline`` has the predictions of the covariates alone, and ``leading`` those
+    of the best rows and of a contrast, by name.
+    """
 
     table: pd.DataFrame
     importance: pd.DataFrame
     audit: pd.DataFrame
     sites: pd.DataFrame
     baseline: HeldOut | None
+    leading: dict[str, HeldOut]
 
     def overview(self) -> pd.DataFrame:
         """The ranking as a short table of text."""
@@ -57,6 +67,7 @@ def compare(
     classifiers: Any = None,
     metric: str | None = None,
     permutations: int = 0,
+    contrast: Sequence[str] | None = None,
     group: str | None = None,
     levels: Sequence[Any] | None = None,
     ordered: bool | str = "auto",
@@ -104,6 +115,9 @@ def compare(
         The score by which rows are ranked and tested; by default "auroc" or "mae".
     permutations : int
         How many times to run the comparison on labels that are shuffled between subjects.
+    contrast : two names, optional
+        Two rows that were chosen before any result was seen. The first less the second is tested
+        with no correction. The second may also be the baseline "pulse_rate" or "demographics".
     group : str, optional
         The column that names subjects; by default ``subject``.
     levels : sequence, optional
@@ -150,9 +164,10 @@ def compare(
     Returns
     -------
     Comparison
-        With the frames ``table`` (as comparison.csv), ``predictions``, ``subgroups``, ``sites``,
-        ``importance`` and ``audit``; ``summary``, the settings and counts; and ``tracking``, with
-        MLflow's ``run_id``, or None.
+        With the frames ``table`` (as comparison.csv), ``predictions``, ``participants``,
+        ``subgroups``, ``sites``, ``importance`` and ``audit``; ``metrics``, the scores of the
+        baselines and any ``contrast``; ``summary``, the settings, counts and tuned values; and
+        ``tracking``, with MLflow's ``run_id``, or None.
 
     Examples
     --------
@@ -188,38 +203,56 @@ def compare(
     study, recipe, facts = open_with_recipe(manifest, target, settings)
     metric = _metric(metric, study.target)
     design, structure = comparison_design(study, recipe, families, classifiers, settings.seed)
+    keys = [*(each.name for each in design.candidates), (CHANCE, "")]
+    names = row_names(pd.DataFrame(keys, columns=["features", "classifier"])).tolist()
+    pair = _contrast(contrast, names, study)
     dividers, sites = subgroup_columns(study, settings.subgroups), site_column(study, settings.site)
     folder = None if out is None else claim_folder(out, "compare")
 
     prepared = prepare(study, structure, settings)
     cohort, splits, work = prepared.cohort, prepared.folds(), settings.work
-    helds = cross_validate(design, cohort, splits, work).held_out
-    table = _ranking(prepared, design, helds, splits, metric, permutations)
+    validation = cross_validate(design, cohort, splits, work)
+    helds = [*validation.held_out, knowing_nothing(cohort, splits)]
+    scored = [Scored.of(each.in_unit(cohort), settings.seed) for each in helds]
+    table = _beside(rank(keys, scored, metric), prepared, design, helds, metric, permutations)
+    parts = {row: set(design.candidates[row].parts) for row in table.index[:-1]}
     # The plots show the best row that uses the pulse. Importance comes from the best row that is
     # not only random kernels, whose columns cannot be read one by one.
-    featured = _best(table, design, beyond={COVARIATES})
-    explained = _best(table, design, beyond={COVARIATES, "convolution", "signal"}, default=featured)
+    featured = next((row for row in parts if parts[row] - {COVARIATES}), 0)
+    explained = next((row for row in parts if parts[row] - _UNREADABLE), featured)
     why = cross_validate(
         design.only(explained), cohort, splits[:1], work, explain=True, task="Weighing features"
     )
-    alone = [row for row in table.index[:-1] if design.candidates[row].parts == (COVARIATES,)]
+    alone = [scored[row].held for row in parts if parts[row] == {COVARIATES}]
+    unaided = [row for row in parts if COVARIATES not in parts[row]]
+    baselines = {key: each for key, each in prepared.baselines().items() if key != COVARIATES}
+    facts |= against_baselines(scored[unaided[0]], baselines, metric, settings.seed, len(unaided))
+    by_name = dict(zip(names, scored, strict=True))
+    if pair:
+        facts["metrics"] |= _tested(pair, by_name, baselines, metric, settings.seed)
     facts |= {
-        "classifiers": list(dict.fromkeys(each.name[1] for each in design.candidates)),
-        "metric": metric,
+        "families": list(dict.fromkeys(features for features, _ in keys[:-1])),
+        "classifiers": list(dict.fromkeys(classifier for _, classifier in keys[:-1])),
+        "estimators": _estimators(design),
+        "tuned": dict(zip(names, validation.tuned, strict=False)),
         "permutations": permutations,
+        "contrast": pair,
         "featured": table.index.get_loc(featured),
         "explained": table.index.get_loc(explained),
+        "unaided": names[unaided[0]],
     }
+    leading = [*(names[row] for row in list(parts)[:_MOST_CURVES]), *(pair or ())]
     result = Comparison(
         summary=facts | prepared.summary(),
         table=table.reset_index(drop=True),
-        predictions=_predictions(prepared, design, helds, splits),
-        held_out=helds[featured].in_unit(cohort),
-        baseline=helds[alone[0]].in_unit(cohort) if alone else None,
-        subgroups=by_subgroup(helds[featured], cohort, dividers, settings.seed),
+        predictions=_predictions(prepared, keys[:-1], helds[:-1], splits),
+        baseline=alone[0] if alone else None,
+        baselines=baselines,
+        leading={name: by_name[name].held for name in leading if name in names[:-1]},
         sites=by_site(design, cohort, sites, work),
         importance=why.importance,
         audit=findings_table(prepared.findings),
+        **prepared.results(helds[featured], dividers),
     )
     if folder is None:
         return result
@@ -230,6 +263,38 @@ def compare(
     return replace(result, tracking=tracking)
 
 
+def _contrast(contrast: Any, rows: list[str], study: Study) -> list[str] | None:
+    """The two names of a contrast, after checking that they are of rows or baselines."""
+    if contrast is None:
+        return None
+    known = [*rows, "pulse_rate", *["demographics"] * bool(study.demographics)]
+    spelled = {name.replace(" ", ""): name for name in reversed(known)}
+    pair = [spelled.get(str(name).replace(" ", ""), "") for name in as_list(contrast)]
+    if len(pair) != 2 or len({*pair} - {""}) != 2:
+        raise InputError(f"--contrast needs two of {listing(known, 40)}; got {contrast!r}.")
+    return pair
+
+
+def _tested(
+    pair: list[str], rows: dict[str, Scored], baselines: dict[str, Baseline], metric: str, seed: int
+) -> dict[str, float]:
+    """The metrics of a contrast. They are NaN if it names a baseline that could not be fitted."""
+    own = {key.partition("/")[2]: each.held for key, each in baselines.items()}
+    rows = {name: Scored.of(own[name], seed) for name in pair if name in own} | rows
+    if not set(pair) <= set(rows):
+        return {"contrast": np.nan, "contrast_p": np.nan}
+    estimate, p_value = difference(rows[pair[0]], rows[pair[1]], metric)
+    return flat({"contrast": estimate}) | {"contrast_p": p_value}
+
+
+def _estimators(design: Design) -> dict[str, Any]:
+    """The featurizer of each family and each classifier, as a recipe would state them."""
+    own = {name: part for name, part in design.parts.items() if name not in (RECIPE, COVARIATES)}
+    families = {name: part["measure"] for name, part in own.items()}
+    classifiers = {each.name[1]: each.predictor for each in design.candidates}
+    return described({"family": families, "classifier": classifiers})
+
+
 def _metric(metric: str | None, target: Target) -> str:
     """The name of the score to rank by: the one asked for, or the default for this target."""
     choices = ("auroc", "balanced_accuracy", "kappa") if target.classes else ("mae", "rmse", "r2")
@@ -237,43 +302,41 @@ def _metric(metric: str | None, target: Target) -> str:
     return kappa_name(target) if metric == "kappa" else metric or choices[0]
 
 
-def _ranking(
+def _beside(
+    table: pd.DataFrame,
     prepared: Prepared,
     design: Design,
     helds: list[HeldOut],
-    folds: Ints,
     metric: str,
     permutations: int,
 ) -> pd.DataFrame:
-    """The ranking in the cohort's unit, with the scores of single recordings beside it."""
+    """The ranking with the scores of single recordings, and the p-values of any shuffles."""
     cohort, options = prepared.cohort, prepared.options
-    names = [*(each.name for each in design.candidates), (CHANCE, "")]
-    singles = [*helds, knowing_nothing(cohort, folds)]
-    table = rank(names, [each.in_unit(cohort) for each in singles], metric, options.seed)
-    beside = [overall(estimates(each, options.seed), "recording/") for each in singles]
+    beside = [overall(Scored.of(each, options.seed).estimates, "recording/") for each in helds]
     table = table.join(pd.DataFrame(beside)).assign(ungraded_share=prepared.ungraded_share())
     if permutations:
         once = [scores(each.take(slice(None), slice(1)).in_unit(cohort))[metric] for each in helds]
-        test = design, cohort, np.array(once), metric, options.folds, permutations, options.work
+        test = (
+            design,
+            cohort,
+            np.array(once[:-1]),
+            metric,
+            options.folds,
+            permutations,
+            options.work,
+        )
         table["permutation_p"] = pd.Series(permutation_test(*test))
     return table
 
 
 def _predictions(
-    prepared: Prepared, design: Design, helds: list[HeldOut], folds: Ints
+    prepared: Prepared, names: list[tuple[str, str]], helds: list[HeldOut], folds: Ints
 ) -> pd.DataFrame:
     """Every candidate's held-out predictions in one table, named by features and classifier."""
     rows = prepared.rows()
     tables = [predictions_table(rows, prepared.cohort, held, folds) for held in helds]
-    names = [each.name for each in design.candidates]
     joined = pd.concat(tables, keys=names, names=["features", "classifier", None])
     return joined.reset_index(level=[0, 1]).reset_index(drop=True)
-
-
-def _best(table: pd.DataFrame, design: Design, *, beyond: set[str], default: int = 0) -> int:
-    """The best-ranked candidate that has a part outside ``beyond``; ``default`` if none has."""
-    rows = (row for row in table.index[:-1] if set(design.candidates[row].parts) - beyond)
-    return int(next(rows, default))
 
 
 def _child(row: dict[Any, Any]) -> ChildRun:

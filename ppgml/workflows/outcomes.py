@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ppgml.features.stiffness import STIFFNESS, stiffness_names, with_stiffness
 from ppgml.pipeline.building import open_recipe, with_settings
 from ppgml.pipeline.structure import Structure, named_featurizers, structure_of
 from ppgml.workflows.options import StudyOptions
-from ppgml.workflows.preparation import READING, Measured, announced, measure
+from ppgml.workflows.preparation import READING, Measured, announced, measure, recipe_facts
 
 # The families of the recipe "features" whose columns mean something to a clinician.
 _INTERPRETABLE = ("morphology__", "rhythm__")
@@ -38,11 +39,18 @@ class Outcomes(Measured):
         Those of the usable recordings or windows, on the same places.
     columns : dict
         The description of each feature.
+    facts : dict
+        What a summary says of the recipe.
     """
 
     values: pd.DataFrame
     digests: pd.Series
     columns: dict[str, Column]
+    facts: dict[str, Any]
+
+    def summary(self) -> dict[str, Any]:
+        """What was read and measured, in the types of JSON."""
+        return super().summary() | self.facts
 
     def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table that starts with ``feature``, with ``unit`` after that."""
@@ -72,7 +80,10 @@ def measure_outcomes(
     if features is not None and not wanted:
         raise InputError("--features is empty. Name an outcome, or leave it out to test them all.")
     needs_height = amplitude or any(name.endswith(HEIGHT.name) for name in wanted)
-    structure, named = _open_featurizers(options, needs_height)
+    given = "features" if options.recipe is None else options.recipe
+    recipe = open_recipe(given, options.trusted)
+    recipe = with_settings(recipe, **options.pick("channel", "polarity"))
+    structure, named = _featurizers(recipe, needs_height)
     # What a featurizer learns decides its columns. Any other name can be checked before the wait.
     fixed = list(_columns([each for each in named if not each[1].learns], study))
     learning = tuple(prefix for prefix, each in named if each.learns)
@@ -100,13 +111,12 @@ def measure_outcomes(
     if any(columns[name].name in sizes for name in chosen):
         findings.append(Finding("amplitude", CAUTION))
     means = values[list(dict.fromkeys(chosen))].groupby(level=0).mean()
-    return Outcomes(study, extracted, findings, options, means, digests, columns)
+    facts = recipe_facts(given, recipe)
+    return Outcomes(study, extracted, findings, options, means, digests, columns, facts)
 
 
-def _open_featurizers(options: StudyOptions, needs_height: bool) -> tuple[Structure, _Named]:
+def _featurizers(recipe: Any, needs_height: bool) -> tuple[Structure, _Named]:
     """The recipe's structure and its featurizers, with one for the pulse's height if needed."""
-    recipe = open_recipe("features" if options.recipe is None else options.recipe, options.trusted)
-    recipe = with_settings(recipe, **options.pick("channel", "polarity"))
     structure, named = structure_of(recipe), list(named_featurizers(recipe))
     if not (named and structure.label_free):
         raise InputError(

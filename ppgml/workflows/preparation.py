@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 import ppgml
 from ppgml.array_types import Ints
 from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
+from ppgml.cohort.description import flow, participants
 from ppgml.cohort.selection import (
     Cohort,
     check_size,
@@ -22,10 +23,16 @@ from ppgml.cohort.selection import (
     without_empty_classes,
 )
 from ppgml.cohort.study import Manifest, Study, open_study
+from ppgml.deployment.card import versions
+from ppgml.evaluation.baselines import Baseline, baselines_of
 from ppgml.evaluation.folds import assign_folds
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.subgroups import by_subgroup
+from ppgml.evaluation.thresholds import Aim
 from ppgml.extraction.extract import Extracted, extract
 from ppgml.pipeline.building import open_recipe, with_settings
 from ppgml.pipeline.estimators import make_predictor
+from ppgml.pipeline.recipes import described
 from ppgml.pipeline.structure import Structure, recording_columns, structure_of
 from ppgml.workflows.options import StudyOptions
 
@@ -40,6 +47,12 @@ class Measured:
     extracted: Extracted
     findings: list[Finding]
     options: StudyOptions
+
+    @property
+    def row_unit(self) -> str:
+        """What a row of the study is."""
+        single = "recording" if self.options.window_s is None else "window"
+        return "pair" if self.study.paired else single
 
     def rows(self) -> pd.DataFrame:
         """A table that identifies each row of the study, and gives the reason if it is left out."""
@@ -60,14 +73,16 @@ class Measured:
     def summary(self) -> dict[str, Any]:
         """What was read and what was left out, in the types of JSON."""
         study, options, rows = self.study, self.options, self.rows()
-        row_unit = "pair" if study.paired else "recording" if options.window_s is None else "window"
         return {
             "ppgml": ppgml.__version__,
+            "versions": versions(),
             "simulated": study.simulated or bool(self.extracted.fact("simulated").any(axis=None)),
-            "row_unit": row_unit,
+            "row_unit": self.row_unit,
             "group": study.group,
             "covariates": list(study.covariates),
-            **options.pick("channel", "polarity", "window_s"),
+            **options.pick("fs", "channel", "polarity", "window_s", "encoding"),
+            "listed": study.frame.index.nunique(),
+            "flow": flow(study, self.extracted),
             "rows": len(rows),
             "rows_used": int((rows.reason == "").sum()),
             "audit": [{**each._asdict(), "details": list(each.details)} for each in self.findings],
@@ -89,13 +104,26 @@ class Prepared(Measured):
         strata = cohort.target.strata(cohort.truth)
         return assign_folds(strata, cohort.groups, options.folds, options.repeats, options.seed)
 
+    def baselines(self, aim: Aim | None = None) -> dict[str, Baseline]:
+        """What simple models achieve on the same folds."""
+        return baselines_of(self.study, self.cohort, self.folds(), self.options.seed, aim)
+
+    def results(self, held: HeldOut, dividers: pd.DataFrame) -> dict[str, Any]:
+        """The fields of a ``Result`` that follow from single recordings' predictions."""
+        shown = [*self.study.demographics, *self.study.covariates, *dividers]
+        return {
+            "held_out": held.in_unit(self.cohort),
+            "subgroups": by_subgroup(held, self.cohort, dividers, self.options.seed),
+            "participants": participants(self.cohort, shown, self.row_unit),
+        }
+
     def ungraded_share(self) -> float:
         """The share of the labelled rows that have no usable recording."""
         return float(np.mean(self.extracted.reasons[self.study.labelled] != ""))
 
     def summary(self) -> dict[str, Any]:
         """What was studied and how, in the types of JSON."""
-        study, cohort, options, read = self.study, self.cohort, self.options, super().summary()
+        study, cohort, options = self.study, self.cohort, self.options
         target, cases = cohort.target, cohort.truth[cohort.first_rows]
         return {
             "paired": study.paired,
@@ -103,14 +131,14 @@ class Prepared(Measured):
             "task": target.task,
             "classes": list(target.classes),
             "ordered": target.ordered,
-            "unit": "subject" if cohort.by_subject else read["row_unit"],
+            "unit": "subject" if cohort.by_subject else self.row_unit,
             "site": options.site,
             "seed": int(options.seed),
             "fingerprint": cohort.fingerprint(study.covariates),
             "ungraded_share": self.ungraded_share(),
             "subjects": int(cohort.subjects.max()) + 1,
             "subjects_by_class": [int(np.sum(cases == k)) for k in range(len(target.classes))],
-            **read,
+            **super().summary(),
         }
 
 
@@ -136,10 +164,16 @@ def open_with_recipe(
             ridge = make_predictor("ridge", (), False, options.seed)
             recipe = Pipeline([*recipe.steps[:-1], ("regressor", ridge)])
     columns = recording_columns(study.frame, structure_of(recipe))
-    name = "custom" if isinstance(given, Pipeline) else Path(str(given)).name
-    facts = {"recipe": name, "folds": int(options.folds), "repeats": int(options.repeats)}
     recipe = with_settings(recipe, **options.pick("channel", "polarity"))
+    facts = {"folds": int(options.folds), "repeats": int(options.repeats)}
+    facts |= recipe_facts(given, recipe)
     return replace(study, recording_columns=tuple(columns)), recipe, facts
+
+
+def recipe_facts(given: Any, recipe: Pipeline) -> dict[str, Any]:
+    """A recipe's name and content, for a summary."""
+    name = "custom" if isinstance(given, Pipeline) else Path(str(given)).name
+    return {"recipe": name, "recipe_steps": described(dict(recipe.steps))}
 
 
 def prepare(study: Study, structure: Structure, options: StudyOptions) -> Prepared:

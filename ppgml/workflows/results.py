@@ -12,16 +12,21 @@ import pandas as pd
 
 from ppgml.deployment.tracking.runs import Tracked, track
 from ppgml.errors import InputError
+from ppgml.evaluation.baselines import Baseline
 from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.predictions import figures
 from ppgml.extraction.batches import Progress
 from ppgml.io.output import InUse, csv_text, json_text, write_text
 from ppgml.io.paths import expanded
+from ppgml.pipeline.recipes import recipe_text
 from ppgml.report.study import anonymous, study_pages
-from ppgml.report.summary import SIMULATED, heading, score_table
+from ppgml.report.summary import SIMULATED, heading, score_table, verdict
+from ppgml.workflows.preparation import Prepared
 
 MODEL, METRICS, TABLE, REPORT = "model.ppgml", "metrics.json", "comparison.csv", "report.html"
 PREDICTIONS = "predictions.csv"
 METRICS_FORMAT = 1
+_IN_METRICS = ("subgroups", "sites", "importance", "shift")
 FILES = {
     "train": (MODEL, METRICS, PREDICTIONS, REPORT),
     "compare": (TABLE, PREDICTIONS, REPORT),
@@ -33,7 +38,8 @@ _PARAMS = (
     *("target", "task", "classes", "ordered", "unit", "group", "covariates", "recipe"),
     *("classifier", "classifiers", "metric", "permutations", "folds", "repeats", "seed"),
     *("rows", "rows_used", "subjects", "channel", "polarity", "window_s", "site", "coverage"),
-    *("fingerprint", "model_fingerprint"),
+    *("fingerprint", "model_fingerprint", "fs", "encoding", "versions", "estimators", "tuned"),
+    *("families", "contrast", "sensitivity", "specificity", "threshold"),
     *("visit", "baseline", "arm", "control", "design", "exploratory", "features"),
 )
 
@@ -42,39 +48,39 @@ _PARAMS = (
 class Result:
     """What ``train``, ``compare`` and ``evaluate`` all return.
 
-    ``held_out`` has the predictions in the unit of the headline scores, for ``ppgml.plot``.
+    ``held_out`` has the predictions in the unit of the headline scores, for ``ppgml.plot``, and
+    ``baselines`` those of the simple models.
     """
 
     summary: dict[str, Any]
     predictions: pd.DataFrame
     subgroups: pd.DataFrame
+    participants: pd.DataFrame
     held_out: HeldOut
+    baselines: dict[str, Baseline]
     tracking: Tracked | None = None
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The scores, each with its ``_low`` and ``_high``; of a comparison, the baselines'."""
+        return self.summary["metrics"]
 
     def overview(self) -> pd.DataFrame:
         """The main scores as a short table of text."""
         return score_table(self.summary)
 
     def __repr__(self) -> str:
-        return "\n".join([*heading(self.summary), self.overview().to_string(index=False)])
+        table = self.overview().to_string(index=False)
+        return "\n".join([*heading(self.summary), table, verdict(self.summary)]).strip()
 
     def _repr_html_(self) -> str:
         from markupsafe import escape
 
         lines = "<br>".join(map(escape, heading(self.summary)))
+        end = escape(verdict(self.summary))
         table = self.overview().to_html(index=False, border=0, justify="left")
         # These classes keep a notebook from typesetting a label such as $x$ as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}</div>'
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class ModelResult(Result):
-    """A result that scores one model."""
-
-    @property
-    def metrics(self) -> dict[str, float]:
-        """The scores, each with its ``_low`` and ``_high``."""
-        return self.summary["metrics"]
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}<p>{end}</p></div>'
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -87,6 +93,16 @@ class TableResult:
 
     def __repr__(self) -> str:
         return "\n".join([SIMULATED] * self.summary["simulated"] + self.summary["answer"])
+
+
+def model_summary(
+    prepared: Prepared, held: HeldOut, guess: HeldOut | None, fields: dict[str, Any]
+) -> dict[str, Any]:
+    """What the metrics.json of ``train`` and of ``evaluate`` share. ``fields`` are a result's."""
+    found = figures(held, prepared.cohort, fields["baselines"], guess, prepared.options.seed)
+    found["metrics"]["ungraded_share"] = prepared.ungraded_share()
+    tables = {name: fields[name].to_dict("records") for name in _IN_METRICS if name in fields}
+    return {"format": METRICS_FORMAT, **found, **prepared.summary(), **tables}
 
 
 def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
@@ -124,6 +140,7 @@ def publish(
         files, copies = ({METRICS: json_text(each)} for each in (summary, anonymous(summary)))
     files = {**files, PREDICTIONS: csv_text(result.predictions), REPORT: page}
     copies = {**copies, REPORT: anonymous_page}
+    options["metrics"] = result.metrics | options.get("metrics", {})
     return _write(command, summary, folder, files, copies, progress, **options)
 
 
@@ -175,9 +192,11 @@ def _log(
     progress: Progress | None,
     options: dict[str, Any],
 ) -> Tracked:
-    """Log a run's settings, and these texts as files. A failure is only a warning."""
+    """Log a run's settings, its recipe, and these texts as files. A failure is only a warning."""
     params = {name: summary[name] for name in _PARAMS if summary.get(name) is not None}
     tags = {"ppgml.command": command, "ppgml.simulated": str(summary["simulated"]).lower()}
+    if "recipe_steps" in summary:
+        texts = {**texts, "recipe.yaml": recipe_text(summary["recipe_steps"])}
     if progress:
         progress("Logging to MLflow", 0, 1)
     with tempfile.TemporaryDirectory() as folder:

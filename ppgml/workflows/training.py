@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from ppgml.array_types import Floats, Ints
+from ppgml.array_types import Floats
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Manifest
 from ppgml.cohort.waves import case_waves
@@ -22,25 +22,27 @@ from ppgml.deployment.tracking.runs import Tracked
 from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Validation, cross_validate
 from ppgml.evaluation.designs import training_design
-from ppgml.evaluation.fitting import fit_by_subject
+from ppgml.evaluation.fitting import fit_by_subject, tuned_values, unwrapped
 from ppgml.evaluation.held_out import knowing_nothing
 from ppgml.evaluation.metrics import scores
-from ppgml.evaluation.predictions import figures, predictions_table
+from ppgml.evaluation.predictions import predictions_table
 from ppgml.evaluation.sites import by_site, site_column
-from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
+from ppgml.evaluation.subgroups import subgroup_columns
+from ppgml.evaluation.thresholds import aim_of
 from ppgml.extraction.batches import Progress, on_one_core
 from ppgml.features.templates import TemplateMatcher
+from ppgml.grading.decision import for_fitting, threshold_of, with_threshold
 from ppgml.io.output import InUse
 from ppgml.pipeline.building import Recipe
-from ppgml.pipeline.recipes import Trusted, trusted_names
+from ppgml.pipeline.recipes import Trusted, described, trusted_names
 from ppgml.pipeline.structure import parts_of, structure_of
 from ppgml.workflows.options import StudyOptions
-from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
-from ppgml.workflows.results import METRICS_FORMAT, MODEL, ModelResult, claim_folder, publish
+from ppgml.workflows.preparation import open_with_recipe, prepare
+from ppgml.workflows.results import MODEL, Result, claim_folder, model_summary, publish
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Training(ModelResult):
+class Training(Result):
     """What ``train`` returns. ``waves`` has each subject's mean wave, by column and class."""
 
     model: Model
@@ -56,6 +58,8 @@ def train(
     out: str | os.PathLike[str] | None = None,
     classifier: Any = None,
     register: str | None = None,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
     group: str | None = None,
     levels: Sequence[Any] | None = None,
     ordered: bool | str = "auto",
@@ -94,6 +98,10 @@ def train(
         "svm" for classes, and "ridge", "blend", "forest" or "svm" for a measurement.
     register : str, optional
         A name under which to add the model to MLflow's registry.
+    sensitivity, specificity : float, optional
+        One or the other, for two classes of which the condition is the last. The threshold for a
+        grade is chosen to reach this share in single recordings: within each training fold for the
+        scores, and from all held-out predictions for the model.
     group : str, optional
         The column that names subjects; by default ``subject``.
     levels : sequence, optional
@@ -141,8 +149,8 @@ def train(
     -------
     Training
         With ``model``; ``metrics``, the cross-validated scores; ``summary``, which is what
-        metrics.json holds; the frames ``predictions``, ``subgroups``, ``sites`` and
-        ``importance``; and ``tracking``, with MLflow's ``run_id``, or None.
+        metrics.json holds; the frames ``predictions``, ``participants``, ``subgroups``, ``sites``
+        and ``importance``; and ``tracking``, with MLflow's ``run_id``, or None.
 
     Warns
     -----
@@ -181,32 +189,41 @@ def train(
     if register is not None and (out is None or not str(register).strip()):
         raise InputError("Registering needs a name, and a folder `out` to write the model to.")
     study, recipe, facts = open_with_recipe(manifest, target, settings, classifier)
-    design, pipeline = training_design(study, recipe, classifier, settings.seed)
+    aim = aim_of(study.target, sensitivity=sensitivity, specificity=specificity)
+    design, pipeline = training_design(study, recipe, classifier, settings.seed, aim)
     dividers, sites = subgroup_columns(study, settings.subgroups), site_column(study, settings.site)
     folder = None if out is None else _claim(out, pipeline)
 
     prepared = prepare(study, structure_of(pipeline), settings)
     cohort, splits, work = prepared.cohort, prepared.folds(), settings.work
+    if aim:
+        aim.warn_if_few(cohort, settings.folds)
     fitted = _fit(pipeline, cohort, settings.seed)
     own_code = [] if folder is None else check_storable(fitted)
     validation = cross_validate(design, cohort, splits, work, explain=True)
-    held = validation.held_out[0]
-    tables = {
-        "subgroups": by_subgroup(held, cohort, dividers, settings.seed),
-        "sites": by_site(design.only(0), cohort, sites, work),
+    (held,), (name, last), classes = validation.held_out, fitted.steps[-1], cohort.target.classes
+    if aim:
+        fitted.steps[-1] = name, with_threshold(last, aim.threshold(held), for_fitting(classes)[1])
+    fields: dict[str, Any] = prepared.results(held, dividers) | {
+        "baselines": prepared.baselines(aim),
+        "sites": by_site(design, cohort, sites, work),
         "importance": validation.importance,
     }
-    facts["classifier"] = classifier if isinstance(classifier, str) else type(fitted[-1]).__name__
-    summary = _summary(prepared, validation, splits, fitted[-1], tables) | facts
+    guess = None if classes else knowing_nothing(cohort, splits)
+    summary = model_summary(prepared, held, guess, fields) | facts
+    summary |= {
+        "classifier": classifier if isinstance(classifier, str) else type(last).__name__,
+        "estimators": {"classifier": described(pipeline[-1])},
+        "tuned": tuned_values(last),
+        "members": _members(validation, cohort, unwrapped(last)),
+        "threshold": threshold_of(fitted, classes),
+        **({aim.name: aim.share} if aim else {}),
+    }
     with on_one_core():
         model = build_model(fitted, cohort, held, summary)
+    predictions = predictions_table(prepared.rows(), cohort, held, splits)
     result = Training(
-        model=model,
-        summary=summary,
-        predictions=predictions_table(prepared.rows(), cohort, held, splits),
-        held_out=held.in_unit(cohort),
-        waves=_waves_by_class(cohort),
-        **tables,  # type: ignore[arg-type]
+        model=model, summary=summary, predictions=predictions, waves=_waves(cohort), **fields
     )
     if folder is None:
         return result
@@ -227,30 +244,20 @@ def _fit(pipeline: Pipeline, cohort: Cohort, seed: int) -> Pipeline:
         return fit_by_subject(pipeline, cohort.extracted.inputs, cohort.labels, cohort.groups, seed)
 
 
-def _summary(
-    prepared: Prepared,
-    validation: Validation,
-    folds: Ints,
-    last: Any,
-    tables: dict[str, pd.DataFrame],
-) -> dict[str, Any]:
-    """The content of metrics.json: the scores, the study, a blend's members, and the tables."""
-    cohort, (held, *alone) = prepared.cohort, validation.held_out
-    baselines = {} if cohort.target.classes else {"mean_guess": knowing_nothing(cohort, folds)}
-    baselines |= {"covariates": alone[0]} if alone else {}
-    found = figures(held, cohort, baselines, prepared.options.seed)
-    found["metrics"]["ungraded_share"] = prepared.ungraded_share()
-    weights = getattr(last, "weights_", {})
-    whole = {"blend": held.take(slice(None), slice(1))} if validation.members else {}
-    members = [
+def _members(validation: Validation, cohort: Cohort, last: Any) -> list[dict[str, Any]]:
+    """The weight and the scores of each member of a blend, and last of the blend itself."""
+    weights, first = (
+        getattr(last, "weights_", {}),
+        validation.held_out[0].take(slice(None), slice(1)),
+    )
+    whole = {"blend": first} if validation.members else {}
+    return [
         {"member": name, "weight": weights.get(name, 1.0), **scores(each.in_unit(cohort))}
         for name, each in (validation.members | whole).items()
     ]
-    records = {name: table.to_dict("records") for name, table in tables.items()}
-    return {"format": METRICS_FORMAT, **found, **prepared.summary(), "members": members, **records}
 
 
-def _waves_by_class(cohort: Cohort) -> dict[str, list[Floats]]:
+def _waves(cohort: Cohort) -> dict[str, list[Floats]]:
     """The subjects' mean waves for each visit, split by class or by quarter of a measurement."""
     strata = cohort.target.strata(cohort.truth[cohort.first_rows])
     return {
@@ -283,5 +290,4 @@ def _publish(
         )
     elif model.caveat():
         warnings.warn(model.caveat(), stacklevel=3)
-    logged |= {"metrics": result.metrics, "unwritten": unwritten}
-    return publish("train", result, folder, options.progress, **logged)
+    return publish("train", result, folder, options.progress, unwritten=unwritten, **logged)

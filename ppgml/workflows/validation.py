@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
-from ppgml.cohort.covariates import covariate_values
 from ppgml.cohort.labels import Target
 from ppgml.cohort.selection import Cohort, people, select_cohort, usable_rows
 from ppgml.cohort.study import Manifest, Study, find_column, open_study
@@ -23,12 +21,10 @@ from ppgml.deployment.scoring.inputs import with_covariates, with_references
 from ppgml.deployment.scoring.novelty import family_tables, shift_table
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.errors import InputError
-from ppgml.evaluation.crossval import cross_validate
-from ppgml.evaluation.designs import covariates_design
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.evaluation.predictions import figures, predictions_table
+from ppgml.evaluation.predictions import predictions_table
 from ppgml.evaluation.resampling import flat, weighted_share
-from ppgml.evaluation.subgroups import by_subgroup, subgroup_columns
+from ppgml.evaluation.subgroups import LEAST_SUBJECTS, subgroup_columns
 from ppgml.extraction.batches import Progress, on_one_core
 from ppgml.extraction.extract import Extracted
 from ppgml.extraction.rows import ManifestRow, as_frame
@@ -36,11 +32,11 @@ from ppgml.pipeline.recipes import Trusted
 from ppgml.pipeline.structure import recording_columns
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import READING, Prepared, announced, measure
-from ppgml.workflows.results import METRICS_FORMAT, ModelResult, claim_folder, publish
+from ppgml.workflows.results import Result, claim_folder, model_summary, publish
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Evaluation(ModelResult):
+class Evaluation(Result):
     """What ``evaluate`` returns."""
 
     shift: pd.DataFrame
@@ -113,8 +109,8 @@ def evaluate(
     -------
     Evaluation
         With ``metrics`` as from ``train``, and among them ``coverage``; ``summary``, which is what
-        metrics.json holds; the frames ``predictions``, ``subgroups`` and ``shift``, which says how
-        far each family of features lies from training's; and ``tracking``.
+        metrics.json holds; the frames ``predictions``, ``participants``, ``subgroups`` and
+        ``shift``, which has each family's distance from the training data; and ``tracking``.
 
     Examples
     --------
@@ -151,33 +147,25 @@ def evaluate(
     prepared, graded = _score(scorer, study, settings)
     cohort = prepared.cohort
     output = np.array([[each.output for each in graded]])
-    held = HeldOut.of(cohort, output, card["class_shares"] or 1.0)
-    found = figures(held, cohort, _baselines(scorer, prepared), settings.seed)
-    found["metrics"] |= _coverage(scorer, graded, held, coverage)
-    found["metrics"]["ungraded_share"] = prepared.ungraded_share()
-    tables = {
-        "subgroups": by_subgroup(held, cohort, dividers, settings.seed),
+    held = HeldOut.of(cohort, output, bars=scorer.bars)
+    mean = (card["training"] or {}).get("mean")
+    guess = None if mean is None else HeldOut.of(cohort, np.full(output.shape, mean))
+    fields: dict[str, Any] = prepared.results(held, dividers) | {
+        "baselines": prepared.baselines() if len(set(cohort.groups)) >= LEAST_SUBJECTS else {},
         "shift": _shift(scorer, cohort),
     }
-    summary = {
-        "format": METRICS_FORMAT,
-        **found,
-        **prepared.summary(),
-        **{name: table.to_dict("records") for name, table in tables.items()},
+    summary: dict[str, Any] = model_summary(prepared, held, guess, fields) | {
         "coverage": coverage,
+        "threshold": scorer.threshold,
         "model_fingerprint": card["fingerprint"],
         "card": {name: card.get(name) for name in ("unit", "window_s", "metrics", "training")},
     }
-    result = Evaluation(
-        summary=summary,
-        predictions=_with_bounds(scorer, prepared, held, graded, coverage),
-        held_out=held.in_unit(cohort),
-        **tables,  # type: ignore[arg-type]
-    )
+    summary["metrics"] |= _coverage(scorer, graded, held, coverage)
+    predictions = _with_bounds(scorer, prepared, held, graded, coverage)
+    result = Evaluation(summary=summary, predictions=predictions, **fields)
     if folder is None:
         return result
-    tracking = publish("evaluate", result, folder, settings.progress, metrics=result.metrics)
-    return replace(result, tracking=tracking)
+    return replace(result, tracking=publish("evaluate", result, folder, settings.progress))
 
 
 def _open(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions) -> Study:
@@ -239,23 +227,6 @@ def _without_training_subjects(
     if not (usable_rows(study, extracted) & ~theirs).any():
         raise InputError(f"{finding} That leaves nobody to test on. Give a cohort of new people.")
     return replace(study, trained_on=theirs), [finding]
-
-
-def _baselines(scorer: Scorer, prepared: Prepared) -> dict[str, HeldOut]:
-    """A measurement's baselines: training's mean, and the covariates cross-validated here."""
-    study, cohort, options = prepared.study, prepared.cohort, prepared.options
-    found = {}
-    if (mean := (scorer.card["training"] or {}).get("mean")) is not None:
-        found["mean_guess"] = HeldOut.of(cohort, np.full((1, len(cohort.rows), 1), mean))
-    if study.covariates and not cohort.target.classes and len(set(cohort.groups)) >= 10:
-        with suppress(InputError):  # A covariate that is empty throughout gives no baseline.
-            inputs = cohort.extracted.inputs
-            inputs = inputs.assign(**{c: covariate_values(inputs[c]) for c in study.covariates})
-            design = covariates_design(replace(study, frame=inputs), options.seed)
-            typed = replace(cohort, extracted=replace(cohort.extracted, inputs=inputs))
-            done = cross_validate(design, typed, prepared.folds(), options.work)
-            found["covariates"] = done.held_out[0]
-    return found
 
 
 def _coverage(

@@ -13,6 +13,7 @@ import numpy as np
 from ppgml.array_types import Bools, Floats, Ints
 from ppgml.errors import check_number
 from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.thresholds import lower_bounds
 
 _PERCENTS = np.arange(50, 100)
 
@@ -30,15 +31,8 @@ def calibrate(held: HeldOut) -> Floats:
 
 
 def _thresholds(values: Floats, subjects: Ints, worst: float) -> Floats:
-    """For each percent of coverage, the value that this share of new subjects should reach.
-
-    These are weighted quantiles, in which the subject to come counts as one more, at ``worst``.
-    """
-    order = np.argsort(values)
-    weights = 1 / np.bincount(subjects)[subjects]
-    values, below = np.append(worst, values[order]), np.cumsum(np.append(1, weights[order]))
-    places = np.searchsorted(below, (1 - _PERCENTS / 100) * below[-1] + 1e-9, side="right")
-    return np.floor(values[places] * 1e6) / 1e6
+    """For each percent of coverage, the value that this share of new subjects should reach."""
+    return np.floor(lower_bounds(values, subjects, _PERCENTS / 100, worst) * 1e6) / 1e6
 
 
 def thresholds_for(statistics: dict[str, Any], n_pooled: int) -> Any:

@@ -26,7 +26,7 @@ from ppgml.deployment.scoring.novelty import (
 from ppgml.errors import InputError, failure
 from ppgml.extraction.digesting import Digester
 from ppgml.extraction.rows import ManifestRow, input_frame
-from ppgml.grading.decision import balanced_grade, output_of
+from ppgml.grading.decision import balanced_grade, grading_bars, output_of, threshold_of
 from ppgml.pipeline.structure import find_structure
 
 _MOST_AT_ONCE = 256
@@ -69,6 +69,8 @@ class Scorer:
         self.has_output = is_regression(card) or bool(
             card["classes"] and hasattr(self.last, "predict_proba")
         )
+        self.threshold = threshold_of(self.last, card["classes"])
+        self.bars = grading_bars(card["class_shares"] or 1.0, self.threshold)
         self.ranges = [TrainingRange(**each) for each in statistics.get("ranges") or ()]
 
     def digester(self, window_s: float | None, cache: Any = None) -> Digester:
@@ -98,9 +100,9 @@ class Scorer:
         return output_of(self.last, table, self.card["classes"])
 
     def grades_of(self, output: Floats) -> list[Any]:
-        """Each row's class that is likeliest against its training share; None for a measurement."""
-        classes, shares = self.card["classes"], self.card["class_shares"] or 1
-        return [classes[at] if classes else None for at in balanced_grade(output, shares).tolist()]
+        """Each row's class, by the threshold or the training shares; None for a measurement."""
+        classes, places = self.card["classes"], balanced_grade(output, self.bars).tolist()
+        return [classes[at] if classes else None for at in places]
 
     def _begin(self, row: ManifestRow, waves: bool) -> tuple[Prediction, ManifestRow]:
         """All that can be said of a row without the model; and the row with its covariates read."""

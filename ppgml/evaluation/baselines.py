@@ -1,0 +1,82 @@
+"""What can be predicted without the wave, on the same folds, and whether the wave does better."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+
+from ppgml.array_types import Ints
+from ppgml.cohort.covariates import known_columns
+from ppgml.cohort.selection import Cohort
+from ppgml.cohort.study import Study
+from ppgml.errors import InputError
+from ppgml.evaluation.crossval import Candidate, Design, cross_validate
+from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.importance import COVARIATES
+from ppgml.evaluation.metrics import Scored
+from ppgml.evaluation.ranking import overall
+from ppgml.evaluation.resampling import flat
+from ppgml.evaluation.significance import difference
+from ppgml.evaluation.thresholds import Aim
+from ppgml.extraction.batches import Work
+from ppgml.formatting import series
+from ppgml.grading.scaling import FamilyScaler
+from ppgml.pipeline.estimators import make_predictor
+
+PULSE_RATE, DEMOGRAPHICS = "baseline/pulse_rate", "baseline/demographics"
+
+
+class Baseline(NamedTuple):
+    """What a simple model was given, in words, and its predictions in the cohort's unit."""
+
+    title: str
+    held: HeldOut
+
+
+def baselines_of(
+    study: Study, cohort: Cohort, folds: Ints, seed: int, aim: Aim | None = None
+) -> dict[str, Baseline]:
+    """Linear models of the pulse rate, of age and sex, and of the study's covariates.
+
+    Each is under the start of its metrics' names. One is left out if nothing in it varies, or if
+    the cohort is too small to fit it.
+    """
+    inputs, target = cohort.extracted.inputs, cohort.target
+    tables = {
+        PULSE_RATE: np.log(cohort.extracted.fact("period_s").astype(float)),
+        DEMOGRAPHICS: known_columns(inputs, study.demographics),
+        COVARIATES: known_columns(inputs, study.covariates),
+    }
+    linear = "ordinal" if target.classes else Ridge()
+    last = make_predictor(linear, target.classes, target.ordered, seed)
+    design = Design({}, [Candidate(("", ""), (), make_pipeline(FamilyScaler(), last))], seed, aim)
+    found = {}
+    for key, table in tables.items():
+        if (table.nunique() > 1).any():
+            given = replace(cohort.extracted, inputs=pd.get_dummies(table, dtype=float))
+            with suppress(InputError):
+                done = cross_validate(design, replace(cohort, extracted=given), folds, Work())
+                title = "the pulse rate" if key == PULSE_RATE else series(list(table))
+                found[key] = Baseline(title, done.held_out[0].in_unit(cohort))
+    return found
+
+
+def against_baselines(
+    model: Scored, baselines: dict[str, Baseline], metric: str, seed: int, tried: int = 1
+) -> dict[str, Any]:
+    """A summary's ``baselines``, which has their titles, and their ``metrics``.
+
+    ``KEY/difference`` is the model's ``metric`` less the baseline's. Its interval allows for the
+    model being the best of so many that were ``tried``.
+    """
+    metrics: dict[str, float] = {}
+    for key, each in baselines.items():
+        scored = Scored.of(each.held, seed)
+        metrics |= overall(scored.estimates, f"{key}/")
+        metrics |= flat({f"{key}/difference": difference(model, scored, metric, tried)[0]})
+    titles = {key: each.title for key, each in baselines.items()}
+    return {"metrics": metrics, "baselines": titles, "metric": metric}
