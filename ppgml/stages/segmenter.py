@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ppgml.array_types import Floats, Ints
+from ppgml.array_types import Floats
 from ppgml.core.recording import Recording
 from ppgml.core.stage import Stage
 from ppgml.core.values import Beats, Conditioned
 from ppgml.dsp.arrays import median
 from ppgml.dsp.conditioning.filters import STANDARD_FS
-from ppgml.dsp.detection.delineation import LONGEST_BEAT, find_all_beats, in_pieces, upstrokes_after
+from ppgml.dsp.detection.delineation import LONGEST_BEAT, find_all_beats, upstrokes_by
 from ppgml.dsp.detection.detector import Detection, detect_pulse
 from ppgml.dsp.detection.segmentation import SEGMENTERS
 from ppgml.dsp.detection.track import HOP_S, PulseTrack
@@ -93,9 +93,7 @@ def segment(recording: Recording, method: str = "track") -> Beats:
     ):
         problem = _why_no_pulse(conditioned, found, n_whole)
     if method != "track":
-        marks = find_all_beats(
-            signal, in_pieces(signal, lambda span: _by_rule(signal[span], method))
-        )
+        marks = find_all_beats(signal, upstrokes_by(SEGMENTERS[method], signal))
     onset, peak, end = marks / STANDARD_FS
     seen = track.clear_at(peak)
     reason = np.empty(len(peak), dtype=object)
@@ -145,11 +143,6 @@ def as_conditioned(recording: Recording) -> Conditioned:
         inverted=False,
         band_hz=(0.0, recording.fs / 2),
     )
-
-
-def _by_rule(piece: Floats, method: str) -> Ints:
-    """The upstrokes that a published rule finds in a piece without gaps."""
-    return upstrokes_after(piece, SEGMENTERS[method](piece, STANDARD_FS))
 
 
 def _trusted_share(track: PulseTrack) -> float:

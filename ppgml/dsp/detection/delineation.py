@@ -14,12 +14,19 @@ _SHORTEST_PIECE = 0.25 * STANDARD_FS
 _LONGEST_RISE = int(0.4 * STANDARD_FS)
 
 
-def in_pieces(signal: Floats, detect: Callable[[slice], Ints]) -> Ints:
-    """The positions that ``detect`` finds in each span between gaps, counted from the start."""
-    spans = [span for span in pieces(signal) if span.stop - span.start > _SHORTEST_PIECE]
-    if len(spans) == 1:
-        return spans[0].start + detect(spans[0])
-    return np.concatenate([np.empty(0, np.int64), *(span.start + detect(span) for span in spans)])
+def upstrokes_by(rule: Callable[[Floats, float], Ints], signal: Floats) -> Ints:
+    """The steepest point of each segment that a published rule finds in each span between gaps.
+
+    The rules give minima or threshold crossings, at which the segments start.
+    """
+    found = []
+    for span in pieces(signal):
+        if len(piece := signal[span]) > _SHORTEST_PIECE:
+            starts, slope = rule(piece, STANDARD_FS), slope_of(piece)
+            stops = np.minimum(np.append(starts[1:], len(piece)), starts + _LONGEST_RISE)
+            rises = zip(starts, stops, strict=True)
+            found += [span.start + a + slope[a:b].argmax() for a, b in rises]
+    return np.array(found, dtype=np.int64)
 
 
 def find_all_beats(signal: Floats, upstrokes: Ints) -> Floats:
@@ -35,29 +42,19 @@ def find_all_beats(signal: Floats, upstrokes: Ints) -> Floats:
     return np.concatenate(found, axis=1)
 
 
-def upstrokes_after(signal: Floats, starts: Ints) -> Ints:
-    """The steepest point of each segment, for rules that give minima or threshold crossings."""
-    slope = slope_of(signal)
-    stops = np.minimum(np.append(starts[1:], len(signal))[: len(starts)], starts + _LONGEST_RISE)
-    spans = zip(starts, stops, strict=True)
-    return np.array([a + slope[a:b].argmax() for a, b in spans if b > a], dtype=np.int64)
-
-
 def delineate(signal: Floats, upstrokes: Ints) -> tuple[Floats, Floats, Floats]:
     """Onset, peak and end of each beat, in samples; NaN where an end of the signal cuts it off.
 
     An upstroke whose peak lies beyond the signal is no beat, but still ends the one before.
     """
-    return _feet_and_peaks(signal, slope_of(signal), upstrokes, _FOOT_SLOPE, _LONGEST_RISE)
+    return _beat_marks(signal, slope_of(signal), upstrokes)
 
 
 @compiled
-def _feet_and_peaks(
-    signal: Floats, slope: Floats, upstrokes: Ints, foot_slope: float, longest: int
-) -> tuple[Floats, Floats, Floats]:
+def _beat_marks(signal: Floats, slope: Floats, upstrokes: Ints) -> tuple[Floats, Floats, Floats]:
     """The loops of ``delineate``: first each beat's foot, then its peak, then its end.
 
-    ``longest`` is the longest rise, in samples. A test such as ``x == x`` is false for NaN.
+    A test such as ``x == x`` is false for NaN.
     """
     count, size = len(upstrokes), len(signal)
     onset, peak, steepest = np.empty(count), np.empty(count), np.empty(count, np.int64)
@@ -71,8 +68,8 @@ def _feet_and_peaks(
         while at - 1 > first and slope[at - 1] > slope[at]:
             at -= 1
         steepest[beat] = at
-        level = foot_slope * slope[at]
-        floor = max(at - longest, (steepest[beat - 1] + at) // 2 if beat else 0)
+        level = _FOOT_SLOPE * slope[at]
+        floor = max(at - _LONGEST_RISE, (steepest[beat - 1] + at) // 2 if beat else 0)
         while at > floor and slope[at] > level:
             # On a rising baseline the slope never gets that low: stop where it is least.
             if slope[at] < 6 * level and slope[at - 1] > slope[at]:
@@ -83,7 +80,7 @@ def _feet_and_peaks(
         elif at > 1:
             onset[beat] = at
     for beat in range(count):
-        up, stop, tilt = steepest[beat], min(steepest[beat] + longest, size - 1), 0.0
+        up, stop, tilt = steepest[beat], min(steepest[beat] + _LONGEST_RISE, size - 1), 0.0
         if beat + 1 < count and onset[beat + 1] == onset[beat + 1]:
             next_foot = int(onset[beat + 1])
             stop = min(stop, next_foot)
@@ -98,7 +95,7 @@ def _feet_and_peaks(
             height = signal[at] - signal[up] - tilt * (at - up)
             if signal[at] - signal[at - 1] > tilt >= signal[at + 1] - signal[at]:
                 # A higher top that comes later than this belongs to diastole.
-                if top < 0 or (height > best and at - up < 0.6 * longest):
+                if top < 0 or (height > best and at - up < 0.6 * _LONGEST_RISE):
                     top, best = at, height
             elif top >= 0 and height < best / 2:
                 break  # Whatever rises after this is not systole.

@@ -1,6 +1,5 @@
 """From an upright signal to its upstrokes, its rate over time, and the trust in both."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -41,34 +40,22 @@ def detect_pulse(
     signal: Floats, motion: Floats | None = None, motion_fs: float = STANDARD_FS
 ) -> Detection:
     """Find the pulse in an upright signal at ``STANDARD_FS``, with any accelerometer."""
-    upstrokes, bpm, chance, trusted, clear, kinds = (
-        np.concatenate(each) for each in zip(*_pieces(signal, motion, motion_fs), strict=True)
-    )
+    found = (_detect(signal, start, motion, motion_fs) for start in range(0, len(signal), _PIECE))
+    upstrokes, bpm, chance, trusted, clear, kinds = map(np.concatenate, zip(*found, strict=True))
     time_s = (HOP * np.arange(len(bpm)) + min(FRAME, len(signal)) / 2) / STANDARD_FS
     track = PulseTrack(time_s, bpm, chance, trusted, clear)
     return Detection(upstrokes, track, KINDS[1 + kinds.sum(axis=0)[1:].argmax()])
 
 
-def _pieces(signal: Floats, motion: Floats | None, motion_fs: float) -> Iterator[_Findings]:
-    """Each piece's findings, without those of its margins."""
-    for start in range(0, len(signal), _PIECE):
-        first, stop = max(start - _MARGIN, 0), start + _PIECE + _MARGIN
-        moved = slice(*(round(at * motion_fs / STANDARD_FS) for at in (first, stop)))
-        found = _detect(signal[first:stop], None if motion is None else motion[moved], motion_fs)
-        at, lead = found.upstrokes + first, start - first
-        yield _Findings(
-            at[(at >= start) & (at < min(start + _PIECE, len(signal)))],
-            found.pulse_bpm[lead // HOP :][: _PIECE // HOP],
-            found.chance[lead // HOP :][: _PIECE // HOP],
-            found.trusted[lead // HOP :][: _PIECE // HOP],
-            found.clear[lead // STEP :][: _PIECE // STEP],
-            found.kinds[lead // STEP :][: _PIECE // STEP].sum(axis=0, keepdims=True),
-        )
+def _detect(signal: Floats, start: int, motion: Floats | None, motion_fs: float) -> _Findings:
+    """Run both networks on the piece from ``start``, and leave out the findings of its margins.
 
-
-def _detect(signal: Floats, motion: Floats | None, motion_fs: float) -> _Findings:
-    """Run both networks. The rate network also judges what the beat network found."""
-    wave, count = beat_network.wave_of(signal), frame_count(len(signal))
+    The rate network also judges what the beat network found.
+    """
+    first, stop = max(start - _MARGIN, 0), start + _PIECE + _MARGIN
+    moved = slice(*(round(at * motion_fs / STANDARD_FS) for at in (first, stop)))
+    piece, motion = signal[first:stop], None if motion is None else motion[moved]
+    wave, count = beat_network.wave_of(piece), frame_count(len(piece))
     reading = beat_network.read_wave(wave, shipped("beat"))
     upstrokes, steps = beat_network.upstrokes_of(wave, reading), np.arange(len(wave.known))
     beats_bpm = rate_network.beat_rates(upstrokes, wave.known, count)
@@ -82,5 +69,9 @@ def _detect(signal: Floats, motion: Floats | None, motion_fs: float) -> _Finding
     present = np.bincount(frame, wave.known) > 0
     bpm = np.where(present, np.where(counted, beats_bpm, bpm), np.nan)
     trusted = present & (np.maximum(chance, real) >= TRUSTED)
-    kinds = reading.kinds * wave.known[:, np.newaxis]
-    return _Findings(upstrokes, bpm, chance * present, trusted, clear, kinds)
+    chance *= present
+    lead, end = start - first, start - first + _PIECE
+    frames, own = slice(lead // HOP, end // HOP), slice(lead // STEP, end // STEP)
+    at = first + upstrokes[(upstrokes >= lead) & (upstrokes < min(end, len(piece)))]
+    kinds = (reading.kinds * wave.known[:, np.newaxis])[own].sum(axis=0, keepdims=True)
+    return _Findings(at, bpm[frames], chance[frames], trusted[frames], clear[own], kinds)
