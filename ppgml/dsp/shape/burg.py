@@ -20,8 +20,6 @@ def burg(signal: Floats, order: int) -> tuple[Floats, float]:
         coefficients[:known] -= reflection * coefficients[:known][::-1]
         coefficients[known] = reflection
         unexplained *= 1 - reflection**2
-        forward, backward = (
-            (forward - reflection * backward)[1:],
-            (backward - reflection * forward)[:-1],
-        )
+        forward, backward = forward - reflection * backward, backward - reflection * forward
+        forward, backward = forward[1:], backward[:-1]
     return coefficients, unexplained

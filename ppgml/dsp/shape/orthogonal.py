@@ -100,11 +100,7 @@ def _butterflies(values: NDArray[Any]) -> NDArray[Any]:
 def _row_order(size: int, basis: str) -> Ints:
     """The Sylvester row of each function of a basis."""
     index = np.arange(size)
-    if basis == "hadamard":
-        return index
-    if basis == "walsh":
-        index ^= index >> 1  # The Gray code of the number of sign changes is the Paley number.
-    reversed_bits = np.zeros(size, np.int64)
-    for bit in range(size.bit_length() - 1):
-        reversed_bits = reversed_bits << 1 | index >> bit & 1
-    return reversed_bits
+    # With an axis for each bit of the index, transposing reverses the bits.
+    paley = index.reshape([2] * (size.bit_length() - 1)).T.ravel()
+    # The Gray code of the number of sign changes is the Paley number.
+    return {"hadamard": index, "paley": paley, "walsh": paley[index ^ (index >> 1)]}[basis]

@@ -152,11 +152,7 @@ def physical_form(model: PulseModel) -> tuple[PulseModel, Floats]:
         starts.append(own)
     elif own[-1, 1] > 0:
         starts.append(np.concatenate([starts[0][:2], own[-1:]]))
-    fits = (
-        fit_terms(wave, start, *_PHYSICAL_BOUNDS, ridge=_PHYSICAL_RIDGE, steps=100)
-        for start in starts
-    )
-    rates, gains, _ = min(fits, key=lambda fit: fit[2])
+    rates, gains = _least_cost(wave, starts, _PHYSICAL_BOUNDS, _PHYSICAL_RIDGE, steps=100)
     by_decay = [0, 1, 2] if rates[0, 0] <= rates[1, 0] else [1, 0, 2]
     fitted = PulseModel(wave, height, rates[by_decay], gains[by_decay], model.fs)
     (slow, _), (fast, _), (decay, turn) = fitted._rates.tolist()
@@ -175,13 +171,17 @@ def _best_fit(wave: Floats, height: float, fs: float, order: int, *guesses: Floa
     A high order has terms to spare, and needs one start and few steps. At a low order all depends
     on which terms oscillate, which a fit cannot change, so it gets several starts.
     """
-    low_order, most = order <= 8, np.pi * len(wave) * _MOST_RATES
+    low_order, bounds = order <= 8, (_LEAST_RATES, np.pi * len(wave) * _MOST_RATES)
     starts = [*guesses, pencil_rates(wave, order, then_silent=True)]
     if low_order:
         starts.append(pencil_rates(wave, order, then_silent=False))
-    fits = (
-        fit_terms(wave, start, _LEAST_RATES, most, ridge=_RIDGE, steps=60 if low_order else 20)
-        for start in starts
-    )
-    rates, gains, _ = min(fits, key=lambda fit: fit[2])
+    rates, gains = _least_cost(wave, starts, bounds, _RIDGE, steps=60 if low_order else 20)
     return PulseModel(wave, height, rates, gains, fs)
+
+
+def _least_cost(
+    wave: Floats, starts: list[Floats], bounds: tuple[Floats, Floats], ridge: float, steps: int
+) -> tuple[Floats, Complexes]:
+    """The rates and gains of the best fit from any of the starts."""
+    fits = (fit_terms(wave, start, *bounds, ridge=ridge, steps=steps) for start in starts)
+    return min(fits, key=lambda fit: fit[2])[:2]
