@@ -10,7 +10,7 @@ import pandas as pd
 
 from ppgml.core.digest import Digest
 from ppgml.core.recording import Recording
-from ppgml.core.stage import Stage, items_of, like_input, objects, wrong_input
+from ppgml.core.stage import Stage, items_of, like_input, wrong_input
 from ppgml.core.values import Unusable
 from ppgml.errors import InputError, check_number
 from ppgml.io.recording import read_recording
@@ -80,17 +80,12 @@ class DeviceReader(Stage):
         """Give a value for each row: an object array, or a Series on X's index if X is pandas."""
         self.check_params()
         items = sources(X, self.fs, self.channel)
-        files: dict[Any, list[int]] = {}
-        for at, item in enumerate(items):
-            files.setdefault(_reading(item), []).append(at)
-        values = objects([None] * len(items))
-        for places in files.values():
-            places.sort(key=lambda at: _row(items[at]))
-            for at, (value, _) in zip(
-                places, read_sources(items[at] for at in places), strict=True
-            ):
-                values[at] = value
-        return like_input(list(values), X, self.gives)
+        # Items that share a reading are read together, in the order of their rows.
+        first: dict[Any, int] = {}
+        ranks = [(first.setdefault(_reading(x), at), _row(x)) for at, x in enumerate(items)]
+        order = sorted(range(len(items)), key=ranks.__getitem__)
+        values = [value for value, _ in read_sources(items[at] for at in order)]
+        return like_input([values[at] for at in np.argsort(order)], X, self.gives)
 
     def process(self, item: Source | Recording) -> Recording | Unusable:
         return next(read_sources([item]))[0]

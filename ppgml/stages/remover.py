@@ -128,21 +128,16 @@ class ArtifactRemover(Stage):
         ring = np.concatenate([alike[-1:], alike, alike[:1]])
         around = np.minimum(alike, np.minimum(ring[:-2], ring[2:]))
         judged = ~(odd & (around > _ORDINARY))
-        least_axis = _LEAST_AXIS * median((top - foot)[sound])
-        for name in ("baseline", "amplitude"):
-            rows = sound.nonzero()[0]
-            if name == "baseline":
-                pairs = np.array([foot[rows], next_foot[rows]]).T
-            else:
-                tops = top[rows]
-                pairs = np.array([tops, np.concatenate([tops[1:], tops[-1:]])]).T
-            marks[name] = np.zeros(len(sound), dtype=bool)
-            marks[name][rows] = outside_ellipse(
-                pairs, density_ratio=self.density_ratio, least_axis=least_axis
+        least = _LEAST_AXIS * median((top - foot)[sound])
+        for name, values in ("baseline", foot), ("amplitude", top):
+            own, outside = values[sound], np.zeros(len(sound), dtype=bool)
+            following = next_foot[sound] if name == "baseline" else np.append(own[1:], own[-1:])
+            outside[sound] = outside_ellipse(
+                np.array([own, following]).T, density_ratio=self.density_ratio, least_axis=least
             )
-            for start, stop in zip(*runs(marks[name] & (alike > _ORDINARY)), strict=True):
-                marks[name][start:stop] = stop - start < _LASTING
-            marks[name] &= judged
+            for start, stop in zip(*runs(outside & (alike > _ORDINARY)), strict=True):
+                outside[start:stop] = stop - start < _LASTING
+            marks[name] = outside & judged
             sound = sound & ~marks[name]
         return marks
 
