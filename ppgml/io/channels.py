@@ -12,8 +12,13 @@ HOW = "Choose one with channel= (--channel), by name or position"
 
 def look_up(contents: Contents, wanted: str | int) -> Channel:
     """The signal that the user names."""
-    channel = _matching(contents, wanted)
-    if channel.role == "time":
+    text = str(wanted).strip()
+    if not (found := _matching(contents.channels, text, is_name=isinstance(wanted, str))):
+        everything = listed(contents, contents.channels)
+        raise ReadError(f"it has no channel {text!r}, only {everything}. {HOW}")
+    if len(found) > 1:
+        raise ReadError(f"channel {text!r} could be {listed(contents, found)}. {HOW}")
+    if (channel := found[0]).role == "time":
         signals = [other for other in contents.channels if other.role != "time"]
         raise ReadError(
             f"{channel.name!r} holds times, not a signal. "
@@ -34,32 +39,19 @@ def companions(contents: Contents, chosen: Channel) -> list[Channel]:
     ]
 
 
-def _matching(contents: Contents, wanted: str | int) -> Channel:
-    """The one channel that ``wanted`` means: by name, position, some of its words, or colour."""
-    channels, text = contents.channels, str(wanted).strip()
-    if isinstance(wanted, str) and not text.startswith("-"):
+def _matching(channels: list[Channel], text: str, is_name: bool) -> list[Channel]:
+    """The channels that ``text`` may mean: by name, position, some of its words, or colour."""
+    if is_name and not text.startswith("-"):
         for same in (str.strip, folded):
             if found := [c for c in channels if same(c.name) == same(text)]:
-                return _only(contents, found, text)
+                return found
     if re.fullmatch(r"-?[0-9]{1,9}", text):
-        found = [channel for at, channel in enumerate(channels) if at == int(text)]
-    else:
-        parts = set(re.findall(r"[^\W_]+", text.casefold()))
-        found = [c for c in channels if parts <= set(re.findall(r"[^\W_]+", c.name.casefold()))]
-        if not found and len(words(text)) == 1 and text.isalpha() and (colour := colour_of(text)):
-            found = [c for c in channels if c.role == "ppg" and colour_of(c.name) == colour]
-        found = longest([c for c in found if c.role == "ppg"]) or found
-    return _only(contents, found, text)
-
-
-def _only(contents: Contents, found: list[Channel], text: str) -> Channel:
-    """The only channel in ``found``. With none or several, the error lists the choices."""
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise ReadError(f"channel {text!r} could be {listed(contents, found)}. {HOW}")
-    everything = listed(contents, contents.channels)
-    raise ReadError(f"it has no channel {text!r}, only {everything}. {HOW}")
+        return [channel for at, channel in enumerate(channels) if at == int(text)]
+    parts = set(re.findall(r"[^\W_]+", text.casefold()))
+    found = [c for c in channels if parts <= set(re.findall(r"[^\W_]+", c.name.casefold()))]
+    if not found and len(words(text)) == 1 and text.isalpha() and (colour := colour_of(text)):
+        found = [c for c in channels if c.role == "ppg" and colour_of(c.name) == colour]
+    return longest([c for c in found if c.role == "ppg"]) or found
 
 
 def longest(channels: list[Channel]) -> list[Channel]:

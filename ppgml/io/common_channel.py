@@ -56,9 +56,8 @@ def common_channel(
             good.update(names)
             places.update({name: at for at, name in enumerate(names)})
         if good:
-            chosen |= dict.fromkeys(
-                group, min(good, key=lambda n: (n != prefer, -good[n], places[n], n))
-            )
+            best = min(good, key=lambda n: (n != prefer, -good[n], places[n], n))
+            chosen |= dict.fromkeys(group, best)
     return chosen
 
 

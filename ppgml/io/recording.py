@@ -206,16 +206,15 @@ def _by_registered_reader(
     """What a user's reader makes of the file; None if the format is none of theirs."""
     for name, reader in reversed(registered_readers().items()):
         try:
-            if reader.detect(path):
-                recording = reader.read(path, channel=channel, fs=fs)
-                break
+            if not reader.detect(path):
+                continue
+            found = reader.read(path, channel=channel, fs=fs)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise ReadError(f"the reader {name!r} failed: {cause}") from error
-    else:
-        return None
-    if not isinstance(recording, Recording):
-        raise ReadError(f"the reader {name!r} must return a Recording; got {type(recording)}")
-    rate = f"{fs:g} Hz, as given." if fs else f"{recording.fs:g} Hz, from the reader."
-    notes = {"format": f"{name}, by a registered reader.", "channel": "Chosen by the reader."}
-    return replace(recording, fs=fs or recording.fs, notes={**notes, "fs": rate, **recording.notes})
+        if not isinstance(found, Recording):
+            raise ReadError(f"the reader {name!r} must return a Recording; got {type(found)}")
+        rate = f"{fs:g} Hz, as given." if fs else f"{found.fs:g} Hz, from the reader."
+        notes = {"format": f"{name}, by a registered reader.", "channel": "Chosen by the reader."}
+        return replace(found, fs=fs or found.fs, notes={**notes, "fs": rate, **found.notes})
+    return None

@@ -26,7 +26,8 @@ def detect(text: Text) -> bool:
 
 def read(text: Text) -> Contents:
     """The pulse wave, without the marks and remarks that are mixed in with it."""
-    return _read_stream(text) if _SETTINGS.match(text.head[:2000]) else _read_ticked(text)
+    settings = _SETTINGS.match(text.head[:2000])
+    return _read_stream(text, settings) if settings else _read_ticked(text)
 
 
 def _read_ticked(text: Text) -> Contents:
@@ -45,10 +46,8 @@ def _read_ticked(text: Text) -> Contents:
     return Contents("A Siemens or CMRR pulse log, known by its scanner ticks", [clock, pulse])
 
 
-def _read_stream(text: Text) -> Contents:
+def _read_stream(text: Text, settings: re.Match[str]) -> Contents:
     """The pulse of the monitoring unit's log, at the rate that it states or its footer implies."""
-    settings = _SETTINGS.match(text.head)
-    assert settings
     samples, remarks, footer = _separate(text.whole("bytes in a Siemens log")[settings.end() :])
     kind = re.search(r"(?:LOGVERSION_|Logging )([A-Z]{3,5})", remarks)
     other = text.suffix[1:].upper() if text.suffix in (".resp", ".ecg", ".ext", ".ext2") else ""

@@ -129,8 +129,6 @@ def _header(header: Path) -> Any:
 
 def read(header: Path) -> Contents:
     """The signals of a record. They are NaN in segments that lack them."""
-    import wfdb
-
     header = header.absolute()
     if "::" in str(header) or header.suffix != ".hea":  # wfdb takes "::" for a chain of URLs.
         raise ReadError("a WFDB header's path must end in .hea and hold no '::'. Rename it")
@@ -138,31 +136,24 @@ def read(header: Path) -> Contents:
         if not file.is_file():
             raise ReadError(f"its file {file.name} is missing. Put it beside the header")
     record = _header(header)
-    if isinstance(record, wfdb.MultiRecord):
-        paths = [
-            None if name == "~" else header.with_name(f"{name}.hea") for name in record.seg_name
-        ]
-        segments = [
-            _Segment(path, path and _header(path), frames)
-            for path, frames in zip(paths, record.seg_len, strict=True)
-        ]
+    if hasattr(record, "seg_name"):
+        paths = (None if n == "~" else header.with_name(f"{n}.hea") for n in record.seg_name)
+        parts = zip(paths, record.seg_len, strict=True)
+        segments = [_Segment(path, path and _header(path), frames) for path, frames in parts]
     else:
         segments = [_Segment(header, record, record.sig_len)]
-    frames, per_frame = sum(segment.frames for segment in segments), dict[str, int]()
-    for segment in segments:
-        per_frame |= segment.per_frame
-    fs = _rate(_lines(header)[0])
+    frames, fs = sum(segment.frames for segment in segments), _rate(_lines(header)[0])
+    per_frame = {name: count for segment in segments for name, count in segment.per_frame.items()}
     channels = [
         Channel(
             name,
-            partial(_load, segments, name, per_frame[name]),
-            frames * per_frame[name],
+            partial(_load, segments, name, count),
+            frames * count,
             stated_role="ppg" if role_of(name.partition(",")[0]) == "ppg" else None,
-            fs=fs * per_frame[name],
-            fs_source="the header"
-            + f", at {per_frame[name]} samples a frame" * (per_frame[name] > 1),
+            fs=fs * count,
+            fs_source="the header" + f", at {count} samples a frame" * (count > 1),
         )
-        for name in per_frame
+        for name, count in per_frame.items()
     ]
     return Contents("A WFDB record, known by its header", channels, labelled=True)
 

@@ -86,7 +86,8 @@ def sample_table(table: Table) -> Collection | None:
         return Contents(layout, [channel], warnings=_told(words))
 
     layout = "A table with a recording in each row"
-    return _collection(table, layout, read, names, is_cohort=is_cohort, has_channels=False)
+    readers, described = partial(_readers, table, read), partial(_labels, table, names)
+    return Collection(layout, readers, described, is_cohort, has_channels=False)
 
 
 def array_table(table: Table) -> Collection | None:
@@ -107,26 +108,19 @@ def array_table(table: Table) -> Collection | None:
 
     layout = "A table with an array in each row"
     is_cohort = has_header or len(table.top) > MOST_CHANNELS
-    return _collection(table, layout, read, names, is_cohort=is_cohort)
+    readers, described = partial(_readers, table, read), partial(_labels, table, names)
+    return Collection(layout, readers, described, is_cohort)
 
 
-def _collection(
-    table: Table,
-    layout: str,
-    read: Callable[[Sequence[Any]], Contents],
-    names: dict[int, str],
-    **facts: bool,
-) -> Collection:
-    """The recordings that ``read`` makes of each row's cells. ``names`` are those of the labels."""
+def _readers(table: Table, read: Callable[..., Contents]) -> Iterator[Callable[[], Contents]]:
+    """For each row, a function that gives what ``read`` makes of its cells."""
+    return (partial(read, cells) for _, cells in table.filled_rows())
 
-    def labels() -> list[tuple[str, list[Any]]]:
-        rows = [{at: row[at] for at in names if at < len(row)} for _, row in table.filled_rows()]
-        return [(name, [row.get(at) for row in rows]) for at, name in names.items()]
 
-    def rows() -> Iterator[Callable[[], Contents]]:
-        return (partial(read, cells) for _, cells in table.filled_rows())
-
-    return Collection(layout, rows, labels, **facts)
+def _labels(table: Table, names: dict[int, str]) -> list[tuple[str, list[Any]]]:
+    """The name and the cells of each column in ``names``."""
+    rows = [{at: row[at] for at in names if at < len(row)} for _, row in table.filled_rows()]
+    return [(name, [row.get(at) for row in rows]) for at, name in names.items()]
 
 
 def _mark(table: Table) -> str:
