@@ -6,6 +6,7 @@ from pathlib import Path
 
 import ppgml
 from ppgml.datasets import simulate_cohort
+from ppgml.features.stiffness import STIFFNESS
 
 PAGE = Path(__file__).parent.parent / "docs" / "features.md"
 HEAD = """# Features
@@ -29,6 +30,39 @@ rhythm.explain_missing([ppgml.find_beats(recording)])  # Why each NaN column is 
 Only the first column of each series is shown. How many coefficients a spectrum has is learned in
 `fit`, so set `n_coefficients` where tables from different cohorts must have the same columns.
 """
+USUAL_HEAD = """## The usual names
+
+Variability is measured between pulses, which is not quite that between the heart's beats, and is in
+seconds, not milliseconds. The columns that start with `nn_` take
+[normal beats only](methods.md#rhythm), as the field does. Those without it include premature beats.
+
+| Usual name | Column | Note |
+|---|---|---|"""
+USUAL = [
+    ("Heart rate", "pulse_bpm", ""),
+    ("AVNN, mean NN", "nn_mean_interval_s", ""),
+    ("SDNN", "nn_sdnn_s", "Report `nn_left_out_share` with any of these."),
+    ("CVNN", "nn_interval_cv", ""),
+    ("RMSSD", "nn_rmssd_s", ""),
+    ("pNN50", "nn_pnn50_pct", ""),
+    ("SD1", "nn_sd1_s", ""),
+    ("SD2", "nn_sd2_s", ""),
+    ("LF power", "nn_lf_power_s2", "Multiply by a million for ms²."),
+    ("HF power", "nn_hf_power_s2", "The band ends at half the pulse rate if that is lower."),
+    ("LF/HF", "nn_lf_hf_ratio", ""),
+    ("SampEn", "nn_sample_entropy", "Compare only recordings of like length."),
+    ("Respiratory rate", "breathing_per_min", ""),
+    ("Crest time, rise time", "filling_time_s", ""),
+    ("Peak-to-peak time, ΔT", "peak_to_diastolic_s", ""),
+    ("Stiffness index, SI", STIFFNESS.name, "It needs a column `height_cm` in the manifest."),
+    ("Reflection index, RI", "reflection_index", "Some papers call this the augmentation index."),
+    ("Augmentation index, AIx", "augmentation_index_pct", "It is not that of aortic pressure."),
+    ("Inflection point area ratio, IPA", "area_ratio", ""),
+    ("Pulse width at half height", "width_50_s", ""),
+    ("b/a", "b_a_ratio", "The others are named alike. `has_c_and_d` tells true c and d waves."),
+    ("Ageing index, AGI", "ageing_index", "Where c and d are missing, `b_e_index` is usual."),
+    ("Perfusion index, PI", "perfusion_index_pct", ""),
+]
 
 
 def _row(*cells: str) -> str:
@@ -57,10 +91,10 @@ def page() -> str:
         ppgml.DisorderFeaturizer(),
         ppgml.AmplitudeFeaturizer(),
     ]
-    lines = [HEAD]
+    lines = [HEAD, USUAL_HEAD, *(_row(name, f"`{own}`", note) for name, own, note in USUAL), ""]
     for family, featurizer in [*recipe[-1].transformer_list, *(("", each) for each in others)]:
         where = f"This is the family `{family}`." if family else "The `features` recipe omits this."
-        lines += [f"## `{featurizer!r}`", "", where, ""]
+        lines += [f"## `{' '.join(repr(featurizer).split())}`", "", where, ""]
         if family in ("paley", "hadamard"):
             lines[-2] += " Its columns are those of `walsh`, in this basis."
             continue
@@ -73,6 +107,8 @@ def page() -> str:
                 lines.append(_row(f"`{first[0]}` etc.", *first[1:]))
             else:
                 lines += [_row(f"`{name}`", *cells) for name, *cells in (first, *rest)]
+        if family == "morphology":
+            lines.append(_row(f"`{STIFFNESS.name}`", STIFFNESS.definition, STIFFNESS.needs))
         lines.append("")
     return "\n".join(lines)
 

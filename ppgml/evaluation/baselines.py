@@ -28,6 +28,7 @@ from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.estimators import make_predictor
 
 PULSE_RATE, DEMOGRAPHICS = "baseline/pulse_rate", "baseline/demographics"
+_USUAL_PERIOD_S = 0.8
 
 
 class Baseline(NamedTuple):
@@ -46,8 +47,10 @@ def baselines_of(
     the cohort is too small to fit it.
     """
     inputs, target = cohort.extracted.inputs, cohort.target
+    pace = np.log(_USUAL_PERIOD_S / cohort.extracted.fact("period_s").astype(float))
     tables = {
-        PULSE_RATE: np.log(cohort.extracted.fact("period_s").astype(float)),
+        # With the square, a slow pulse and a fast one can both be a sign.
+        PULSE_RATE: pace.join(pace**2, rsuffix=" squared"),
         DEMOGRAPHICS: known_columns(inputs, study.demographics),
         COVARIATES: known_columns(inputs, study.covariates),
     }

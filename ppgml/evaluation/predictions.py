@@ -30,9 +30,9 @@ def predictions_table(
             found = {"repeat": repeat + 1, "fold": folds[repeat] + 1, **found}
         if target.classes:
             found["grade"] = target.as_given(held.grades[repeat])
-            found |= {
-                f"p_{name}": each for name, each in zip(target.classes, output.T, strict=True)
-            }
+            shares = {} if folds is None else {"training_share": held.shares[repeat]}
+            for key, table in {"p": output, **shares}.items():
+                found |= {f"{key}_{name}": table[:, at] for at, name in enumerate(target.classes)}
         else:
             found["estimate"] = output[:, 0]
         tables.append(pd.DataFrame({**found, "weight": held.weights}, index=cohort.rows))

@@ -8,7 +8,7 @@ import pandas as pd
 from ppgml.array_types import Floats
 from ppgml.core.featurizer import Column
 from ppgml.io.names import folded
-from ppgml.io.text.cells import column_numbers
+from ppgml.io.text.cells import MISSING, column_numbers
 
 STIFFNESS = Column(
     "stiffness_index_m_per_s",
@@ -44,7 +44,7 @@ def _heights_m(manifest: pd.DataFrame) -> Floats:
     texts = cells.astype(object).where(cells.notna(), "").map(str)
     heights = pd.Series(column_numbers(texts.tolist()), dtype=float)
     plausible = heights.between(*_HEIGHTS_CM).to_numpy()
-    if len(odd := texts[~plausible & (texts.str.strip() != "")]):
+    if len(odd := texts[~plausible & ~texts.str.strip().str.casefold().isin(MISSING)]):
         warnings.warn(
             f"height_cm holds no height in centimetres in {len(odd)} of {len(texts)} rows, such as "
             f"{odd.iloc[0]!r}. They get no stiffness index. Write 1.72 m as 172.",

@@ -90,7 +90,9 @@ def unscaled(step: Any) -> Any:
     step, such as a principal component analysis, stays.
     """
     if isinstance(step, OneToOneFeatureMixin):
-        return FunctionTransformer(feature_names_out="one-to-one")
+        same = FunctionTransformer(feature_names_out="one-to-one")
+        names = getattr(step, "feature_names_in_", None)
+        return same if names is None else same.fit(pd.DataFrame(columns=names))
     bare = copy.copy(step)
     if isinstance(step, Pipeline):
         *head, (name, last) = step.steps

@@ -11,7 +11,7 @@ from ppgml.evaluation.held_out import HeldOut
 def calibrate(output, truth, subjects):
     size = output.shape[1]
     target = Target("y", tuple(range(size)) if size > 1 else (), False)
-    return conformal.calibrate(HeldOut(target, truth, subjects, subjects, output[None], None))
+    return conformal.calibrate(HeldOut(target, truth, subjects, subjects, output[None], None, None))
 
 
 def test_nine_subjects_are_the_fewest_that_rule_a_class_out_at_90_percent():

@@ -9,8 +9,9 @@ from scipy.stats import beta, binomtest, norm
 from sklearn import metrics as reference
 
 from ppgml.cohort.labels import Target
+from ppgml.evaluation.calibration import calibration
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.evaluation.metrics import calibration, estimates, kappa_name, scores
+from ppgml.evaluation.metrics import Scored, kappa_name, scores
 from ppgml.evaluation.resampling import share_of
 
 
@@ -18,7 +19,12 @@ def held_out(truth, output, ordered=True, subjects=None):
     size = output.shape[-1]
     target = Target("y", tuple(range(size)) if size > 1 else (), ordered)
     subjects = np.arange(len(truth)) if subjects is None else subjects
-    return HeldOut(target, truth.astype(float), subjects, subjects, output, np.ones_like(output))
+    ones = np.ones_like(output)
+    return HeldOut(target, truth.astype(float), subjects, subjects, output, ones, ones)
+
+
+def estimates(held, seed):
+    return Scored.of(held, seed).estimates
 
 
 def binary(truth, yes):
@@ -125,7 +131,10 @@ def test_scores_of_a_measurement_equal_scikit_learns(seed):
     held = held_out(truth, found[np.newaxis, :, np.newaxis], subjects=subjects)
     asked = {"y_true": truth, "y_pred": found, "sample_weight": held.weights}
     bias = np.average(found - truth, weights=held.weights)
-    reach = 1.96 * np.sqrt(np.cov(found - truth, aweights=held.weights, ddof=0))
+    count = len(set(subjects))
+    reach = 1.96 * np.sqrt(
+        np.cov(found - truth, aweights=held.weights, ddof=0) * count / (count - 1)
+    )
     assert scores(held) == pytest.approx(
         {
             "mae": reference.mean_absolute_error(**asked),

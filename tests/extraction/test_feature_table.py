@@ -25,9 +25,10 @@ def test_the_table_is_the_pipelines_on_the_frames_index(manifest):
 
 
 def test_a_fitted_pipeline_is_not_fitted_again(manifest):
-    pipeline = ppgml.load_pipeline("pathology").fit(manifest, manifest.level)
+    stages = ppgml.load_pipeline("features")[:5]
+    pipeline = make_pipeline(stages, ppgml.TemplateMatcher()).fit(manifest, manifest.level)
     table = extract_features([manifest.path[0], "absent.csv"], pipeline).iloc[:, 3:]
-    np.testing.assert_allclose(table[:1], pipeline[:-1].transform(manifest[:1]), atol=1e-6)
+    np.testing.assert_allclose(table[:1], pipeline.transform(manifest[:1]), atol=1e-6)
     assert table.iloc[1].isna().all()
 
 

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from ppgml import FamilyScaler, InputError, OrdinalClassifier, Recording, load_pipeline
 from ppgml.datasets import simulate_cohort, simulate_recording
-from ppgml.pipeline.recipes import recipe_folder, recipe_names
+from ppgml.pipeline.recipes import described, recipe_folder, recipe_names, recipe_text
 
 
 @pytest.fixture(scope="module")
@@ -158,3 +158,10 @@ def test_the_sizes_follow_an_edited_recipe(tmp_path):
     sizes = load_pipeline(path)[-1].families
     assert list(sizes) == ["convolution", "morphology", "mine", "signal", "sequence", "disorder"]
     assert (sizes["mine"], sizes["sequence"]) == (9, 18)
+
+
+@pytest.mark.parametrize("name", recipe_names())
+def test_a_described_pipeline_loads_as_the_same_recipe(name, tmp_path):
+    steps = described(dict(load_pipeline(name).steps))
+    (tmp_path / "again.yaml").write_text(recipe_text(steps))
+    assert described(dict(load_pipeline(tmp_path / "again.yaml").steps)) == steps

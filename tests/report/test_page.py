@@ -31,8 +31,8 @@ def test_any_label_is_drawn_and_the_callers_style_is_left_alone():
         assert len(ax.legend().get_texts()) == 3
         return ax
 
-    image = picture(draw, width=2, height=2).address
-    assert base64.b64decode(image.partition(",")[2]).startswith(b"\x89PNG")
+    image = picture(draw, width=2, height=2).pdf
+    assert base64.b64decode(image.partition(",")[2]).startswith(b"%PDF")
     assert matplotlib.rcParams["text.parse_math"] == before
 
 

@@ -176,7 +176,7 @@ def test_a_users_text_stays_text_and_the_log_names_nobody(tmp_path, monkeypatch)
     assert "jane-doe.csv" in page and "sim001" in page
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     assert pd.read_csv(tmp_path / "comparison.csv").features[0] == "'=cmd"
-    assert set(logged) == {"comparison.csv", "report.html", "rest"}
+    assert set(logged) == {"comparison.csv", "report.html", "recipe.yaml", "rest"}
     assert not any("jane-doe" in text or "sim001" in text for text in logged.values())
 
 

@@ -101,7 +101,9 @@ def test_a_featurizer_is_measured_once_learns_in_each_fold_and_is_explained(tmp_
     options = {"recipe": recipe(RelativeRise()), "cache": tmp_path, **QUICK}
     result = ppgml.train(COHORT, **options)
     assert CALLS == {"measure": 12, 8: 3, 12: 1}
-    assert ppgml.train(COHORT, n_jobs=1, **options).metrics == pytest.approx(result.metrics)
+    assert ppgml.train(COHORT, n_jobs=1, **options).metrics == pytest.approx(
+        result.metrics, nan_ok=True
+    )
     assert CALLS["measure"] == 12
     assert "Rise time over its training mean." in set(result.importance.definition)
     fast = simulate_recording(6, 100, pulse_bpm=160).recording

@@ -151,7 +151,7 @@ def test_the_page_holds_the_plots_and_keeps_names_as_text(tmp_path):
     named = replace(pulse(3), name="ward/<script>$x$.csv", channel="<b>")
     grade_response(named, pulse(0), **fingers(), out=tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert page.count('src="data:image/png') == 2 + 2 + 4 + 4
+    assert page.count('src="data:image/svg') == 2 + 2 + 4 + 4
     assert "Provisional grade: very good" in page
     assert "Simulated data" in page
     assert "<td>&lt;script&gt;$x$.csv" in page

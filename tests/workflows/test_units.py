@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import ppgml
@@ -19,7 +20,11 @@ QUICK = {"target": "level", "folds": 3, "repeats": 2, "recipe": "templates"}
 def recomputed(rows):
     return pd.DataFrame(
         {
-            "auroc": roc_auc_score(own.truth, own.p_1.round(12), sample_weight=own.weight),
+            "auroc": roc_auc_score(
+                own.truth,
+                (logit(own.p_1) - logit(own.training_share_1)).round(6),
+                sample_weight=own.weight,
+            ),
             "balanced_accuracy": balanced_accuracy_score(
                 own.truth, own.grade, sample_weight=own.weight
             ),

@@ -25,7 +25,7 @@ def upstrokes_by(rule: Callable[[Floats, float], Ints], signal: Floats) -> Ints:
             starts, slope = rule(piece, STANDARD_FS), slope_of(piece)
             stops = np.minimum(np.append(starts[1:], len(piece)), starts + _LONGEST_RISE)
             rises = zip(starts, stops, strict=True)
-            found += [span.start + a + slope[a:b].argmax() for a, b in rises]
+            found += [span.start + a + slope[a:b].argmax() for a, b in rises if b > a]
     return np.array(found, dtype=np.int64)
 
 
