@@ -1,5 +1,6 @@
 """The two tables that a paper opens with: who took part, and what became of the recordings."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -25,6 +26,7 @@ def flow(study: Study, extracted: Extracted) -> list[dict[str, Any]]:
     """
     files = study.frame[list(study.recording_columns)].to_numpy()
     kinds = [kind_of(*each) for each in zip(reasons_left_out(study, extracted), files, strict=True)]
+    kinds = [re.sub(r": [^:]*\bN\b.*", "", kind) for kind in kinds]  # Details that had figures.
     rows = pd.Series(kinds, study.subjects)
     lost = rows.drop(["", *rows.index[rows == ""]], errors="ignore").groupby(level=0).first()
     return [

@@ -52,7 +52,7 @@ def baselines_of(
         # With the square, a slow pulse and a fast one can both be a sign.
         PULSE_RATE: pace.join(pace**2, rsuffix=" squared"),
         DEMOGRAPHICS: known_columns(inputs, study.demographics),
-        COVARIATES: known_columns(inputs, study.covariates),
+        COVARIATES: known_columns(inputs, [name for name in inputs if name in study.covariates]),
     }
     linear = "ordinal" if target.classes else Ridge()
     last = make_predictor(linear, target.classes, target.ordered, seed)

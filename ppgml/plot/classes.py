@@ -130,7 +130,7 @@ def compared_roc(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     models = getattr(result, "leading", {"the model": held})
     looks: list[dict[str, Any]] = [{"color": colour} for colour in colours(len(models))]
     looks += [{"color": INK, "lw": 1.2, "ls": dashes} for dashes in _DASHES]
-    curves = [*models.items(), *((f"{title} alone", at) for title, at in result.baselines.values())]
+    curves = [*models.items(), *_baselines(result).items()]
     with drawing(ax, (6.8, 4.4)) as ax:
         for (name, each), look in zip(curves, looks, strict=False):
             if asked := [(yes, ranks) for _, yes, ranks, _ in _questions(each, each.rankings())]:
@@ -180,9 +180,9 @@ def decision_curve(result: Any, *, ax: "Axes | None" = None) -> "Axes":
         for name, yes, proba, colour in _questions(held, held.answers()):
             curve(yes, proba, color=colour, label=f"model: {label(name, 24)}")
             curve(yes, np.ones_like(proba), color=colour, lw=0.7)
-        for (title, each), dashes in zip(result.baselines.values(), _DASHES, strict=False):
+        for (title, each), dashes in zip(_baselines(result).items(), _DASHES, strict=False):
             for _, yes, proba in each.answers() if len(held.target.classes) == 2 else ():
-                curve(yes, proba, color=INK, lw=1.2, ls=dashes, label=f"{label(title, 24)} alone")
+                curve(yes, proba, color=INK, lw=1.2, ls=dashes, label=label(title, 30))
         ax.plot([], [], color=INK, lw=0.7, label="acting on everybody")
         ax.axhline(0, color=GREY, lw=0.8, ls="--", label="acting on nobody")
         top = max(ax.dataLim.y1, 1)
@@ -227,6 +227,11 @@ def calibration(result: Any, *, ax: "Axes | None" = None) -> "Axes":
         ax.set(ylabel="Share observed, %")
         _square(ax, held, "upper left")
     return ax
+
+
+def _baselines(result: Any) -> dict[str, HeldOut]:
+    """The baselines by their labels, so that covariates which are age and sex appear once."""
+    return {f"{title} alone": held for title, held in result.baselines.values()}
 
 
 def _questions(

@@ -45,6 +45,7 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
         "title": _TITLES[command].format(quoted(summary["target"])),
         "command": command,
         "titles": TITLES,
+        "questions": [name for name, _ in held.target.questions] or [held.target.name],
         "main_scores": main_scores(held),
         "least_subjects": LEAST_SUBJECTS,
         "overview": result.overview(),

@@ -102,7 +102,8 @@ def verdict(summary: Summary) -> str:
     if not clauses:
         return ""
     finding = "is not shown to add anything" if unbeaten(summary) else "adds something"
-    whose = f"{TITLES[metric]} of {summary.get('unaided', 'the model')}"
+    model = f"{summary['unaided']}, picked afterwards," if "unaided" in summary else "the model"
+    whose = f"{TITLES[metric]} of {model}"
     return f"The wave {finding}: the {whose} differs by {series(list(clauses.values()))}."
 
 

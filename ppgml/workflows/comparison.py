@@ -15,6 +15,7 @@ from ppgml.cohort.study import Manifest, Study, as_list
 from ppgml.deployment.tracking.runs import ChildRun
 from ppgml.errors import InputError, check_number, check_option, listing
 from ppgml.evaluation.baselines import Baseline, against_baselines
+from ppgml.evaluation.calibration import calibration_line
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.designs import comparison_design
 from ppgml.evaluation.held_out import HeldOut, knowing_nothing
@@ -165,9 +166,9 @@ def compare(
     -------
     Comparison
         With the frames ``table`` (as comparison.csv), ``predictions``, ``participants``,
-        ``subgroups``, ``sites``, ``importance`` and ``audit``; ``metrics``, the scores of the
-        baselines and any ``contrast``; ``summary``, the settings, counts and tuned values; and
-        ``tracking``, with MLflow's ``run_id``, or None.
+        ``subgroups``, ``sites``, ``importance`` and ``audit``; ``metrics``, with the baselines'
+        scores, the best row's calibration line and any ``contrast``; ``summary``, the settings,
+        counts and tuned values; and ``tracking``, with MLflow's ``run_id``, or None.
 
     Examples
     --------
@@ -227,6 +228,7 @@ def compare(
     unaided = [row for row in parts if COVARIATES not in parts[row]]
     baselines = {key: each for key, each in prepared.baselines().items() if key != COVARIATES}
     facts |= against_baselines(scored[unaided[0]], baselines, metric, settings.seed, len(unaided))
+    facts["metrics"] |= flat(calibration_line(scored[featured].held))
     by_name = dict(zip(names, scored, strict=True))
     if pair:
         facts["metrics"] |= _tested(pair, by_name, baselines, metric, settings.seed)

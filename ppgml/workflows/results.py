@@ -62,7 +62,7 @@ class Result:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The scores, each with its ``_low`` and ``_high``; of a comparison, the baselines'."""
+        """The scores, each with its ``_low`` and ``_high``. A comparison's rows have theirs apart."""
         return self.summary["metrics"]
 
     def overview(self) -> pd.DataFrame:
