@@ -51,9 +51,9 @@ def design_of(model: Any, *aim: Aim) -> Design:
     )
 
 
-def validated(design: Design, cohort: Cohort, repeats: int = 5) -> tuple[HeldOut, np.ndarray]:
-    """The held-out predictions in five folds, and the folds."""
-    folds = assign_folds(cohort.target.strata(cohort.truth), cohort.groups, 5, repeats, 0)
+def validated(design: Design, cohort: Cohort, repeats: int = 5, n_folds: int = 5) -> Any:
+    """The held-out predictions, and the folds."""
+    folds = assign_folds(cohort.target.strata(cohort.truth), cohort.groups, n_folds, repeats, 0)
     return cross_validate(design, cohort, folds, Work()).held_out[0], folds
 
 
@@ -76,10 +76,10 @@ def covers(estimate: Any, truth: float) -> float:
 def rare() -> Rows:
     """How often a family of ten features is found to differ from chance."""
 
-    def study(rng: np.random.Generator, n: int, ill: int, auroc: float, model: Any) -> Any:
+    def study(rng: np.random.Generator, n: int, ill: int, auroc: float, *how: Any) -> Any:
         truth = (np.arange(n) < ill).astype(int)
         cohort = cohort_of(features(rng, truth, auroc, 10), truth)
-        held, folds = validated(design_of(model), cohort)
+        held, folds = validated(design_of(how[0]), cohort, *how[1:])
         pair = Scored.of(held, 0), Scored.of(knowing_nothing(cohort, folds), 0)
         found = {name: difference(*pair, name)[1] < 0.05 for name in ("auroc", "balanced_accuracy")}
         return {"mean AUROC": scores(held)["auroc"], **found}
@@ -87,6 +87,7 @@ def rare() -> Rows:
     for n, ill, auroc in (40, 4, 0.5), (40, 8, 0.5), (40, 20, 0.5), (200, 10, 0.5), (40, 8, 0.98):
         yield f"{ill} of {n}, best AUROC {auroc}", means(study, 400, n, ill, auroc, ORDINAL)
     yield "4 of 40, logistic regression", means(study, 400, 40, 4, 0.5, LogisticRegression())
+    yield "4 of 40, each left out alone", means(study, 200, 40, 4, 0.5, ORDINAL, 1, 40)
 
 
 def shuffles() -> Rows:

@@ -9,6 +9,7 @@ from typing import Any
 from ppgml.formatting import percent
 
 _NOTABLE_SHARE = 0.1
+COMMONEST = " The commonest reasons: "
 
 
 def kind_of(message: str, files: Iterable[Any] = ()) -> str:
@@ -32,6 +33,6 @@ def commonest_reasons(reasons: Sequence[str], files: Iterable[Any], fate: str) -
         return ""
     commonest = "; ".join(f"{kind} ({count})" for kind, count in kinds.most_common(3))
     return (
-        f"{kinds.total()} of {len(reasons)} rows ({percent(kinds.total() / len(reasons))}) {fate}. "
-        f"The commonest reasons: {commonest}."
+        f"{kinds.total()} of {len(reasons)} rows ({percent(kinds.total() / len(reasons))}) {fate}."
+        f"{COMMONEST}{commonest}."
     )

@@ -9,12 +9,13 @@ import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from ppgml.array_types import Floats, Ints
+from ppgml.cohort.covariates import covariate_values
 from ppgml.cohort.labels import as_numbers, known_text
 from ppgml.cohort.selection import loss_of_rows, people, repeated_signals, usable_rows
 from ppgml.cohort.study import Study
 from ppgml.cohort.waves import are_windows
 from ppgml.core.digest import Digest
-from ppgml.errors import listing
+from ppgml.errors import InputError, listing
 from ppgml.extraction.extract import Extracted
 from ppgml.io.paths import expanded
 
@@ -75,6 +76,12 @@ def audit_manifest(study: Study) -> Iterator[Finding]:
                 check, f"Left out for having no {what}: {_count(details, 'row')}.", details
             )
     yield from _far_off_values(study)
+    for name in study.demographics if target.name else ():
+        try:
+            covariate_values(study.frame[name])
+        except InputError as error:
+            message = f"The column {name!r} cannot be read, so the baselines and tables lack it."
+            yield Finding("demographics", message, (str(error),))
 
 
 def audit_recordings(study: Study, extracted: Extracted, n_folds: int | None) -> Iterator[Finding]:

@@ -62,7 +62,7 @@ def participants(cohort: Cohort, names: Iterable[str], row_unit: str) -> pd.Data
 
 def _described(name: str, column: pd.Series, by_subject: list[Any]) -> Iterator[list[str]]:
     """The rows of one fact: its quartiles or its categories, and how many subjects lack it."""
-    if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
+    if pd.api.types.is_numeric_dtype(column) and column.nunique() > 5:
         like, parts = float(column.abs().median()) or 1, [each.mean() for each in by_subject]
         quartiles = [each.quantile([0.25, 0.5, 0.75]) for each in parts]
         cells = [f"{figure(mid, like)} ({interval(a, b, like)})" for a, mid, b in quartiles]

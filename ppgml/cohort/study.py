@@ -25,7 +25,7 @@ from ppgml.pipeline.structure import recording_columns
 Manifest: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 SIMULATED = "simulated by ppgml"
 """In a manifest's column ``source``, this makes every report say that the data are simulated."""
-_DEMOGRAPHICS = ("age", "ageyears", "sex", "gender")
+_DEMOGRAPHICS = {"age": "age", "ageyears": "age", "sex": "sex", "gender": "sex"}
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ class Study:
     @property
     def demographics(self) -> list[str]:
         """The columns of age and sex, where the manifest has them and they are not the target."""
-        named = (name for name in self.frame if folded(name) in _DEMOGRAPHICS)
-        return [name for name in named if name not in (self.target.name, self.group)]
+        taken = None, _DEMOGRAPHICS.get(folded(self.target.name))
+        return [name for name in self.frame if _DEMOGRAPHICS.get(folded(name)) not in taken]
 
     def take(self, rows: Ints) -> "Study":
         """The study with only these rows, which may repeat."""

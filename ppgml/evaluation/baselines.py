@@ -28,7 +28,8 @@ from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.estimators import make_predictor
 
 PULSE_RATE, DEMOGRAPHICS = "baseline/pulse_rate", "baseline/demographics"
-_USUAL_PERIOD_S = 0.8
+_NO_WAVE = "baseline/covariates_and_pulse_rate"
+_RATE, _USUAL_PERIOD_S = "the pulse rate", 0.8
 
 
 class Baseline(NamedTuple):
@@ -43,28 +44,36 @@ def baselines_of(
 ) -> dict[str, Baseline]:
     """Linear models of the pulse rate, of age and sex, and of the study's covariates.
 
+    A model with covariates could beat all three by joining them, or by bending, without any help
+    from the wave. It therefore also meets a blend of the covariates and the pulse rate together.
+
     Each is under the start of its metrics' names. One is left out if nothing in it varies, or if
     the cohort is too small to fit it.
     """
     inputs, target = cohort.extracted.inputs, cohort.target
-    pace = np.log(_USUAL_PERIOD_S / cohort.extracted.fact("period_s").astype(float))
-    tables = {
-        # With the square, a slow pulse and a fast one can both be a sign.
-        PULSE_RATE: pace.join(pace**2, rsuffix=" squared"),
-        DEMOGRAPHICS: known_columns(inputs, study.demographics),
-        COVARIATES: known_columns(inputs, [name for name in inputs if name in study.covariates]),
-    }
+    pace = np.log(_USUAL_PERIOD_S / cohort.extracted.fact("period_s").to_numpy(float))
+    # With the square, a slow pulse and a fast one can both be a sign.
+    rate = pd.DataFrame(np.hstack([pace, pace**2]), inputs.index).add_prefix(_RATE)
+    people = known_columns(inputs, study.demographics)
+    own = known_columns(inputs, [name for name in inputs if name in study.covariates])
     linear = "ordinal" if target.classes else Ridge()
-    last = make_predictor(linear, target.classes, target.ordered, seed)
-    design = Design({}, [Candidate(("", ""), (), make_pipeline(FamilyScaler(), last))], seed, aim)
+    plans = {
+        PULSE_RATE: (rate, [_RATE], linear),
+        DEMOGRAPHICS: (people, list(people), linear),
+        COVARIATES: (own, list(own), linear),
+    }
+    if own.shape[1]:
+        plans[_NO_WAVE] = pd.concat([own, rate], axis=1), [*own, _RATE], "blend"
     found = {}
-    for key, table in tables.items():
+    for key, (table, names, choice) in plans.items():
         if (table.nunique() > 1).any():
-            given = replace(cohort.extracted, inputs=pd.get_dummies(table, dtype=float))
+            last = make_predictor(choice, target.classes, target.ordered, seed)
+            model = Candidate(("", ""), (), make_pipeline(FamilyScaler(), last))
+            numbers = pd.DataFrame(pd.get_dummies(table).to_numpy(float))
+            given = replace(cohort, extracted=replace(cohort.extracted, inputs=numbers))
             with suppress(InputError):
-                done = cross_validate(design, replace(cohort, extracted=given), folds, Work())
-                title = "the pulse rate" if key == PULSE_RATE else series(list(table))
-                found[key] = Baseline(title, done.held_out[0].in_unit(cohort))
+                done = cross_validate(Design({}, [model], seed, aim), given, folds, Work())
+                found[key] = Baseline(series(names), done.held_out[0].in_unit(cohort))
     return found
 
 

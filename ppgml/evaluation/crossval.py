@@ -70,7 +70,7 @@ class FoldResult:
     """
 
     outputs: list[Floats] = field(default_factory=list)
-    shares: list[Floats] = field(default_factory=list)
+    priors: list[Floats] = field(default_factory=list)
     bars: list[Floats] = field(default_factory=list)
     tuned: list[dict[str, Any]] = field(default_factory=list)
     members: dict[str, Floats] = field(default_factory=dict)
@@ -104,13 +104,13 @@ def cross_validate(
     tests = [(repeat, *split) for repeat, each in enumerate(folds) for split in splits(each)]
     calls = [(design, cohort, *split, explain and not repeat) for repeat, *split in tests]
     shape = (len(design.candidates), *folds.shape, len(cohort.target.classes) or 1)
-    outputs, shares, bars = np.zeros((3, *shape))
+    outputs, priors, bars = np.zeros((3, *shape))
     tuned: list[dict[str, list[Any]]] = [{} for _ in design.candidates]
     members: dict[str, Floats] = {}
     errors: Any = Counter()
     for fold, (repeat, _, test) in zip(work.map(run_fold, calls, task), tests, strict=True):
         outputs[:, repeat, test] = fold.outputs
-        shares[:, repeat, test] = np.array(fold.shares)[:, np.newaxis]
+        priors[:, repeat, test] = np.array(fold.priors)[:, np.newaxis]
         bars[:, repeat, test] = np.array(fold.bars)[:, np.newaxis]
         for own, values in zip(tuned, fold.tuned, strict=True):
             for name, value in values.items():
@@ -119,9 +119,9 @@ def cross_validate(
             members.setdefault(name, outputs[0, :1].copy())[0, test] = output
         errors.update(fold.errors)
     return Validation(
-        [HeldOut.of(cohort, *each) for each in zip(outputs, shares, bars, strict=True)],
+        [HeldOut.of(cohort, *each) for each in zip(outputs, priors, bars, strict=True)],
         tuned,
-        {name: HeldOut.of(cohort, at, shares[0, :1], bars[0, :1]) for name, at in members.items()},
+        {name: HeldOut.of(cohort, at, priors[0, :1], bars[0, :1]) for name, at in members.items()},
         importance_table(errors),
     )
 
@@ -151,9 +151,11 @@ def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: b
             fold.errors = shuffled_errors(fitted, new, features, cohort, test, design.seed)
         fold.outputs.append(output_of(fitted, new, classes))
         last = fitted if each.parts else fitted[-1]
-        fold.shares.append(class_shares(last, cohort.truth[train], target))
+        shares = class_shares(last, cohort.truth[train], target)
+        calibrated = hasattr(unwrapped(last), "class_shares_")
+        fold.priors.append(shares if calibrated else np.full(len(shares), 1 / len(shares)))
         threshold = threshold_of(last, classes) if chosen is None else chosen
-        fold.bars.append(grading_bars(fold.shares[-1], threshold))
+        fold.bars.append(grading_bars(shares, threshold))
         fold.tuned.append(tuned_values(last))
     return fold
 

@@ -59,7 +59,7 @@ def fit_by_subject(
 def _best_of(search: Any, X: Any, y: NDArray[Any], groups: Ints, seed: int) -> Any:
     """A fitted search's best estimator, with probabilities, and with its ``best_params_``."""
     best = getattr(search, "best_estimator_", search)
-    if best is not search and _needs_calibration(best):
+    if best is not search and (_needs_calibration(best) or isinstance(best, THRESHOLDED)):
         best = fit_by_subject(best, X, y, groups, seed)
     best.best_params_ = getattr(search, "best_params_", {})
     return best
@@ -125,7 +125,7 @@ def tuned_values(fitted: Any) -> dict[str, Any]:
     """
     found = {"threshold": stated_threshold(fitted)[0]} if isinstance(fitted, THRESHOLDED) else {}
     for step in flatten(unwrapped(fitted)):
-        own = vars(step)
+        own = vars(fitted) | vars(step)
         used = {name: own.get(f"{name}_") for name in step.get_params(deep=False)}
         found |= {name: value for name, value in used.items() if isinstance(value, float)}
         found |= {name: str(value) for name, value in own.get("best_params_", {}).items()}

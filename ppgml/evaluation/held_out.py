@@ -23,10 +23,11 @@ class HeldOut:
         As in ``Cohort``.
     output : array of shape (n_repeats, n_rows, n_classes or 1)
         Probabilities or estimates.
-    shares : array of the same shape
-        How common each class was in the training of the model that made the prediction.
+    priors : array of the same shape
+        The classes' shares to which the model says its probabilities are calibrated; else equal.
     bars : array of the same shape
-        What the probabilities are held against for a grade: those shares, or what a threshold sets.
+        What the probabilities are held against for a grade: the classes' shares in training, or
+        what a threshold sets.
     """
 
     target: Target
@@ -34,13 +35,13 @@ class HeldOut:
     subjects: Ints
     groups: Ints
     output: Floats
-    shares: Floats
+    priors: Floats
     bars: Floats
 
     @classmethod
-    def of(cls, cohort: Cohort, output: Floats, shares: Any = 1.0, bars: Any = 1.0) -> "HeldOut":
+    def of(cls, cohort: Cohort, output: Floats, priors: Any = 1.0, bars: Any = 1.0) -> "HeldOut":
         """The predictions for a cohort's single recordings."""
-        per_row = np.broadcast_arrays(output, shares, bars)
+        per_row = np.broadcast_arrays(output, priors, bars)
         return cls(cohort.target, cohort.truth, cohort.subjects, cohort.groups, *per_row)
 
     @cached_property
@@ -61,7 +62,7 @@ class HeldOut:
             subjects=self.subjects[rows],
             groups=self.groups[rows],
             output=self.output[repeats, rows],
-            shares=self.shares[repeats, rows],
+            priors=self.priors[repeats, rows],
             bars=self.bars[repeats, rows],
         )
 
@@ -87,18 +88,18 @@ class HeldOut:
         ]
 
     def rankings(self) -> list[tuple[str, Bools, Floats]]:
-        """Like ``answers``, with the log of each probability's odds over the odds in training.
+        """Like ``answers``, with the log of each probability's odds over the odds of its prior.
 
         Folds are pooled for a ROC curve. A fold that tests a rare case has one fewer to train on,
         and so gives lower probabilities to all. This takes that shift out, and changes no order
-        within a fold.
+        within a fold. A prior tells who was held out, so it must be one that the model truly
+        follows; and what is left of it where the model knows nothing else is rounded away.
         """
-        shares = replace(self, output=self.shares / self.shares.sum(axis=-1, keepdims=True))
+        priors = replace(self, output=self.priors / self.priors.sum(axis=-1, keepdims=True))
+        pairs = zip(self.answers(), priors.answers(), strict=True)
         return [
-            (name, yes, (log_odds(proba) - log_odds(usual)).round(6))
-            for (name, yes, proba), (*_, usual) in zip(
-                self.answers(), shares.answers(), strict=True
-            )
+            (name, yes, (log_odds(proba) - log_odds(usual)).round(3))
+            for (name, yes, proba), (*_, usual) in pairs
         ]
 
     def confusion(self) -> Floats:

@@ -30,8 +30,8 @@ def predictions_table(
             found = {"repeat": repeat + 1, "fold": folds[repeat] + 1, **found}
         if target.classes:
             found["grade"] = target.as_given(held.grades[repeat])
-            shares = {} if folds is None else {"training_share": held.shares[repeat]}
-            for key, table in {"p": output, **shares}.items():
+            priors = {} if folds is None else {"prior": held.priors[repeat]}
+            for key, table in {"p": output, **priors}.items():
                 found |= {f"{key}_{name}": table[:, at] for at, name in enumerate(target.classes)}
         else:
             found["estimate"] = output[:, 0]

@@ -101,7 +101,7 @@ def _with_imaginary_subjects(real: Resamples) -> tuple[Resamples, Floats]:
         np.append(held.subjects, held.subjects.max() + 1 + new),
         np.append(held.groups, len(real.draws) + new),
         np.concatenate([held.output, sure], axis=1),
-        np.concatenate([held.shares, np.ones_like(sure)], axis=1),
+        np.concatenate([held.priors, np.ones_like(sure)], axis=1),
         np.concatenate([held.bars, np.ones_like(sure)], axis=1),
     )
     weights = np.append(real.weights, np.repeat(usual, size))

@@ -33,7 +33,8 @@ def difference(a: Scored, b: Scored, metric: str, tried: int = 1) -> tuple[Estim
     value, error = values[0] - values[1], max(float(np.sqrt(_VARIANCE_FACTOR * variance)), least)
     reach = float(error * stats.t.isf(0.025 / tried, freedom))
     p_value = 2 * float(stats.t.sf(abs(value) / error, freedom))
-    return Estimate(value, value - reach, value + reach), p_value
+    most = 1 if metric in ("auroc", "balanced_accuracy") else np.inf  # Shares differ by no more.
+    return Estimate(value, max(value - reach, -most), min(value + reach, most)), p_value
 
 
 def _freedom(held: HeldOut, metric: str) -> float:

@@ -50,7 +50,7 @@ def by_site(design: Design, cohort: Cohort, sites: pd.Series | None, work: Work)
             output = np.zeros((1, len(own), len(cohort.target.classes) or 1))
             rule: list[Floats] = []
             if isinstance(fold, FoldResult):
-                output[0, test], rule = fold.outputs[place], [fold.shares[place], fold.bars[place]]
+                output[0, test], rule = fold.outputs[place], [fold.priors[place], fold.bars[place]]
             held = HeldOut.of(cohort, output, *rule).take(test).in_unit(cohort)
             least = _LEAST_SUBJECTS if isinstance(fold, FoldResult) else len(own) + 1
             found = part_scores(held, design.seed, least)

@@ -31,8 +31,8 @@ class Aim(NamedTuple):
         """
         own = held.take(held.truth == self.code)
         proba, subjects = own.output[..., self.code], np.tile(own.groups, len(own.output))
-        least = lower_bounds(proba.ravel(), subjects, self.share, proba.min()) - 1e-9
-        return float(np.clip(least if self.code else 1 - least, 0, 1))
+        least = lower_bounds(proba.ravel(), subjects, self.share, proba.min())
+        return float(least if self.code else 1 - least + 1e-9)  # From it on, the grade is the case.
 
     def warn_if_few(self, cohort: Cohort, n_folds: int) -> None:
         """Warn if the class has too few subjects to promise the share."""

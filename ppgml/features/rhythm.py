@@ -134,6 +134,9 @@ class RhythmFeaturizer(Featurizer):
     coverage : float
         The share of a healthy rhythm's intervals that the tolerance interval holds, with 95 %
         confidence.
+    exact_bands : bool
+        Whether the group "frequency" makes good the power that interpolation between beats takes
+        from fast swings. It is false in stored models that were fitted without that correction.
 
     References
     ----------
@@ -151,13 +154,20 @@ class RhythmFeaturizer(Featurizer):
     """
 
     takes = Beats
+    exact_bands = False  # For stored models that lack the parameter.
 
     def __init__(
-        self, *, measures: Sequence[str] | None = None, window: int = 30, coverage: float = 0.99
+        self,
+        *,
+        measures: Sequence[str] | None = None,
+        window: int = 30,
+        coverage: float = 0.99,
+        exact_bands: bool = True,
     ) -> None:
         self.measures = measures
         self.window = window
         self.coverage = coverage
+        self.exact_bands = exact_bands
 
     def check_params(self) -> None:
         if self.measures is not None and not (
@@ -168,6 +178,7 @@ class RhythmFeaturizer(Featurizer):
             check_option("each of measures", name, _GROUPS)
         check_number("window", self.window, least=3, integer=True)
         check_number("coverage", self.coverage, above=0, most=0.999999)
+        check_option("exact_bands", self.exact_bands, (True, False))
 
     def _groups(self) -> list[str]:
         return [name for name in _GROUPS if name in (self.measures or _USUAL)]
@@ -182,7 +193,7 @@ class RhythmFeaturizer(Featurizer):
             "poincare": lambda: variability.poincare_measures(intervals),
             "irregularity": lambda: variability.irregularity_measures(_if_clear(beats, intervals)),
             "flags": lambda: self._flag_shares(intervals),
-            "frequency": lambda: _band_powers(time_s, intervals),
+            "frequency": lambda: _band_powers(time_s, intervals, self.exact_bands),
             "breathing": lambda: [60 * _breathing_hz(beats, time_s, intervals)],
             "normal": lambda: _normal_measures(time_s, intervals),
         }
@@ -243,12 +254,12 @@ def _if_clear(beats: Beats, intervals: Floats) -> Floats:
     return intervals if (stops - starts >= 20).any() else intervals[:0]
 
 
-def _band_powers(time_s: Floats, intervals: Floats) -> list[float]:
+def _band_powers(time_s: Floats, intervals: Floats, exact: bool = True) -> list[float]:
     """The intervals' LF power, their HF power, and the ratio of the two."""
     # The windows are 6 s short of two minutes and of one, to allow for the beats that the two ends
     # of a recording cut off.
-    low = band_power(time_s, intervals, 0.04, 0.15, 114)
-    high = band_power(time_s, intervals, 0.15, 0.4, 54)
+    low = band_power(time_s, intervals, 0.04, 0.15, 114, exact)
+    high = band_power(time_s, intervals, 0.15, 0.4, 54, exact)
     return [low, high, np.divide(low, high)]
 
 

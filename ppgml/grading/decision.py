@@ -41,6 +41,8 @@ def balanced_grade(proba: Floats, shares: Any) -> Ints:
 
     That gives rare classes their turn, and maximises balanced accuracy.
     """
+    if proba.shape[-1] == 2:  # The same rule, in a form that also holds for a threshold of 0 or 1.
+        return (proba - shares).argmax(axis=-1)
     return (proba / np.maximum(shares, 1e-300)).argmax(axis=-1)
 
 
@@ -76,4 +78,4 @@ def threshold_of(fitted: Any, classes: Sequence[Any]) -> float | None:
 def grading_bars(shares: Any, threshold: float | None) -> Any:
     """What ``balanced_grade`` holds probabilities against, so that any threshold is followed."""
     # A probability that equals the threshold has reached it.
-    return shares if threshold is None else np.array([1 - threshold, threshold * (1 - 1e-12)])
+    return shares if threshold is None else np.array([1 - threshold, threshold - 1e-12])

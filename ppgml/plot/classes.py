@@ -16,7 +16,7 @@ from ppgml.plot.style import BLUE, GREY, INK, colours, drawing, label, legend_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DASHES = (":", "--", "-.")  # Of the baselines.
+_DASHES = (":", "--", "-.", (0, (6, 1, 1, 1, 1, 1)))  # Of the baselines.
 _ROC_AXES = {
     "xlabel": "False alarms (100 \N{MINUS SIGN} specificity), %",
     "ylabel": "Found (sensitivity), %",

@@ -92,4 +92,4 @@ def bland_altman(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 def _points(ax: "Axes", x: Floats, y: Floats) -> None:
     """Draw a scatter whose points are the fainter, the more there are."""
     alpha = float(np.clip(12 / np.sqrt(len(x)), 0.08, 0.8))
-    ax.scatter(x, y, s=14, color=BLUE, alpha=alpha, lw=0, rasterized=len(x) > 2000)
+    ax.scatter(x, y, s=14, color=BLUE, alpha=alpha, lw=0)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Journals ask for TrueType fonts. The salt makes the same plot the same file.
-_FILES: Any = {"pdf.fonttype": 42, "svg.hashsalt": "ppgml", "savefig.dpi": 160}
+_FILES: Any = {"pdf.fonttype": 42, "svg.hashsalt": "ppgml", "savefig.dpi": 300}
 
 
 class Picture(NamedTuple):
@@ -49,6 +49,8 @@ def picture(
     **options: Any,
 ) -> Picture:
     """Draw one plot as an image of its own, so that a narrow screen can stack a figure's plots."""
+    from matplotlib.collections import PathCollection
+
     svg, pdf = io.BytesIO(), io.BytesIO()
     with canvas(width, height) as figure:
         ax = draw(*values, ax=figure.subplots(), **options)
@@ -56,6 +58,8 @@ def picture(
             ax.set_title(title)
         if (legend := ax.get_legend()) and len(legend.texts) > MOST_INSIDE and width < 6:
             figure.set_figheight(height + 0.09 * len(legend.texts) + 0.2)
+        for points in ax.findobj(PathCollection):  # As vectors they would state each one's value.
+            points.set_rasterized(True)
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
         figure.set_layout_engine("none")  # The layout is done, and takes longer than the drawing.
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

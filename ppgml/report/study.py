@@ -10,6 +10,7 @@ from ppgml.evaluation.metrics import TITLES, merit
 from ppgml.evaluation.ranking import CHANCE, row_names
 from ppgml.evaluation.subgroups import LEAST_SUBJECTS, main_scores
 from ppgml.features.families import FAMILIES
+from ppgml.messages import COMMONEST
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import quoted, render
 from ppgml.report.summary import unbeaten, verdict
@@ -31,8 +32,13 @@ _MEANINGS = {
 
 def anonymous(summary: dict[str, Any]) -> dict[str, Any]:
     """A summary that names no subject and no file, for a tracking server."""
-    audit = [{**finding, "details": []} for finding in summary["audit"]]
-    return {**summary, "audit": audit, "left_out": []}
+    # A reason may quote a column or a file, either of which may bear somebody's name.
+    audit = [
+        {**finding, "message": finding["message"].partition(COMMONEST)[0], "details": []}
+        for finding in summary["audit"]
+    ]
+    flow = [{**step, "reason": f"reason {at}"} for at, step in enumerate(summary["flow"], 1)]
+    return {**summary, "audit": audit, "flow": flow, "left_out": []}
 
 
 def study_pages(command: str, result: Any) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from ppgml.cohort.labels import Target
 from ppgml.cohort.study import Manifest, Study, as_list
 from ppgml.deployment.tracking.runs import ChildRun
 from ppgml.errors import InputError, check_number, check_option, listing
-from ppgml.evaluation.baselines import Baseline, against_baselines
+from ppgml.evaluation.baselines import Baseline, against_baselines, baselines_of
 from ppgml.evaluation.calibration import calibration_line
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.designs import comparison_design
@@ -226,7 +226,8 @@ def compare(
     )
     alone = [scored[row].held for row in parts if parts[row] == {COVARIATES}]
     unaided = [row for row in parts if COVARIATES not in parts[row]]
-    baselines = {key: each for key, each in prepared.baselines().items() if key != COVARIATES}
+    # Covariates have rows of their own here, so the baselines are those of the pulse alone.
+    baselines = baselines_of(replace(study, covariates=()), cohort, splits, settings.seed)
     facts |= against_baselines(scored[unaided[0]], baselines, metric, settings.seed, len(unaided))
     facts["metrics"] |= flat(calibration_line(scored[featured].held))
     by_name = dict(zip(names, scored, strict=True))

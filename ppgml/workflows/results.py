@@ -62,7 +62,7 @@ class Result:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The scores, each with its ``_low`` and ``_high``. A comparison's rows have theirs apart."""
+        """The scores, each with its ``_low`` and ``_high``. See also a comparison's table."""
         return self.summary["metrics"]
 
     def overview(self) -> pd.DataFrame:

@@ -156,7 +156,7 @@ def evaluate(
     }
     summary: dict[str, Any] = model_summary(prepared, held, guess, fields) | {
         "coverage": coverage,
-        "threshold": scorer.threshold,
+        "threshold": card.get("threshold"),
         "model_fingerprint": card["fingerprint"],
         "card": {name: card.get(name) for name in ("unit", "window_s", "metrics", "training")},
     }

@@ -111,3 +111,14 @@ def test_a_trained_models_table_is_unscaled_and_a_scaler_that_feeds_another_step
     pipeline = make_pipeline(stages, ppgml.AmplitudeFeaturizer(), ppgml.FamilyScaler(), PCA(1))
     found = ppgml.extract_features(COHORT, make_pipeline(pipeline, StandardScaler()))
     np.testing.assert_allclose(found.iloc[:, -1:], pipeline.fit_transform(COHORT))
+
+
+def test_a_stored_featurizer_keeps_the_band_powers_that_its_model_was_fitted_on():
+    made = simulate_recording(70, 100, pulse_bpm=55, breathing_per_min=21)
+    beats, stored = (
+        [ppgml.find_beats(made.recording)],
+        ppgml.RhythmFeaturizer(measures=["frequency"]),
+    )
+    exact = stored.transform(beats)[0, 1]
+    del stored.exact_bands
+    assert stored.transform(beats)[0, 1] < 0.75 * exact

@@ -7,6 +7,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.dummy import DummyClassifier
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import auc
 
 import ppgml
@@ -146,3 +148,39 @@ def test_a_comparison_can_be_repeated_from_its_log(tmp_path, logged):
     again = {key: params[key] for key in (*given, "target", "folds", "repeats")}
     second = ppgml.compare(COHORT, recipe=tmp_path / "recipe.yaml", **again)
     pd.testing.assert_frame_equal(second.table, first.table)
+
+
+@pytest.mark.parametrize(
+    "classifier",
+    [
+        DummyClassifier(strategy="uniform"),
+        LogisticRegression(C=1e-3, class_weight="balanced"),
+        "ordinal",
+    ],
+)
+def test_leaving_out_one_at_a_time_tells_no_classifier_who_was_held_out(classifier):
+    cohort = COHORT[::2].assign(ill=np.random.default_rng(0).permutation(40) < 10)
+    options = QUICK | {"classifier": classifier, "folds": 30}
+    assert ppgml.train(cohort, target="ill", **options).metrics["auroc"] < 0.65
+
+
+def test_covariates_that_bend_give_the_wave_no_credit():
+    cohort = COHORT.assign(extreme=(COHORT.age - 50).abs() > 10)
+    result = ppgml.train(cohort, target="extreme", covariates=["age"], **QUICK)
+    assert result.metrics["baseline/covariates_and_pulse_rate/auroc"] > 0.9
+    assert "not shown to add" in repr(result)
+
+
+def test_an_age_that_cannot_be_read_is_reported():
+    ages = COHORT.age.astype(object).where(COHORT.age < 69, "90+")
+    assert "demographics" in set(ppgml.audit_cohort(COHORT.assign(age=ages), target="level").check)
+
+
+def test_no_name_within_a_reason_is_logged(tmp_path, logged):
+    file = tmp_path / "a.csv"
+    pd.DataFrame({"JohnDoe_left": COHORT.recording[0].signal}).to_csv(file, index=False)
+    cohort = COHORT.assign(recording=[str(file)] * 12 + list(COHORT.recording[12:]))
+    cohort["channel"] = ["finger"] * 12 + [None] * 68
+    ppgml.train(cohort, target="level", out=tmp_path, **QUICK)
+    assert "JohnDoe" in (tmp_path / "report.html").read_text()
+    assert "JohnDoe" not in logged["report.html"] + logged["metrics.json"]

@@ -3,8 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    TunedThresholdClassifierCV,
+)
 from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
 import ppgml
 from ppgml.cohort.labels import Target
@@ -75,6 +80,7 @@ def test_a_folds_threshold_is_chosen_without_its_test_subjects(train, monkeypatc
             LogisticRegression(), threshold=-0.5, response_method="decision_function"
         ),
         TunedThresholdClassifierCV(LogisticRegression(), cv=3),
+        GridSearchCV(TunedThresholdClassifierCV(SVC(), cv=2), {"estimator__C": [1]}, cv=2),
     ],
 )
 def test_a_classifiers_own_threshold_is_kept(classifier, train, tmp_path, logged):
@@ -113,3 +119,10 @@ def test_too_few_cases_and_an_unstated_condition_are_warned_of(train):
         train(KNOWN[:20], sensitivity=0.95, levels=None)
     text = " ".join(str(each.message) for each in said)
     assert "takes 'well' for the condition" in text and "takes 24 subjects" in text
+
+
+@pytest.mark.parametrize("name", ["sensitivity", "specificity"])
+def test_a_share_is_reached_where_probabilities_are_0_or_1(name, train):
+    result = train(classifier=DecisionTreeClassifier(), **{name: 0.95})
+    assert result.metrics[f"{name}/ill"] == 1
+    assert result.model.score(NEW).grade.tolist() == result.model.pipeline.predict(NEW).tolist()

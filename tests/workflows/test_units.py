@@ -22,7 +22,7 @@ def recomputed(rows):
         {
             "auroc": roc_auc_score(
                 own.truth,
-                (logit(own.p_1) - logit(own.training_share_1)).round(6),
+                (logit(own.p_1) - logit(own.prior_1)).round(3),
                 sample_weight=own.weight,
             ),
             "balanced_accuracy": balanced_accuracy_score(

@@ -26,7 +26,7 @@ from ppgml.deployment.scoring.novelty import (
 from ppgml.errors import InputError, failure
 from ppgml.extraction.digesting import Digester
 from ppgml.extraction.rows import ManifestRow, input_frame
-from ppgml.grading.decision import balanced_grade, grading_bars, output_of, threshold_of
+from ppgml.grading.decision import balanced_grade, grading_bars, output_of
 from ppgml.pipeline.structure import find_structure
 
 _MOST_AT_ONCE = 256
@@ -69,8 +69,7 @@ class Scorer:
         self.has_output = is_regression(card) or bool(
             card["classes"] and hasattr(self.last, "predict_proba")
         )
-        self.threshold = threshold_of(self.last, card["classes"])
-        self.bars = grading_bars(card["class_shares"] or 1.0, self.threshold)
+        self.bars = grading_bars(card["class_shares"] or 1.0, card.get("threshold"))
         self.ranges = [TrainingRange(**each) for each in statistics.get("ranges") or ()]
 
     def digester(self, window_s: float | None, cache: Any = None) -> Digester:

@@ -17,20 +17,25 @@ _LEAST_COVER = 0.8
 
 
 def band_power(
-    time_s: Floats, intervals: Floats, low_hz: float, high_hz: float, window_s: float
+    time_s: Floats,
+    intervals: Floats,
+    low_hz: float,
+    high_hz: float,
+    window_s: float,
+    exact: bool = True,
 ) -> float:
     """The intervals' variance between two frequencies, by Welch's method; NaN without a window.
 
     Interpolation between beats weakens a swing the more, the fewer beats it spans. That loss is
     known (Keys, 1981), and is made good. Above half the pulse rate lie only the mirror images of
-    slower swings, so nothing there is counted.
+    slower swings, so nothing there is counted. Neither is done unless ``exact``.
     """
     hz, centre_s, power = spectra(time_s, intervals, window_s)
     if not len(power):
         return np.nan
     known = np.isfinite(intervals + time_s)
     period_s = np.interp(centre_s, time_s[known], uniform_filter1d(intervals[known], int(window_s)))
-    cycles = period_s[:, np.newaxis] * hz  # Of each frequency in one beat.
+    cycles = exact * period_s[:, np.newaxis] * hz  # Of each frequency in one beat.
     inside = (hz >= low_hz) & (hz < high_hz) & (cycles <= 0.5)
     sinc = np.sinc(cycles[inside])
     gain = sinc**3 * (3 * sinc - 2 * np.cos(np.pi * cycles[inside]))
