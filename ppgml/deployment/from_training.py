@@ -22,6 +22,7 @@ from ppgml.pipeline.structure import structure_of
 _MOST_ROWS = 2000  # Enough for means and ranges.
 _LEAST_IN_WAVE = 5  # The mean wave of fewer subjects would say too much about each of them.
 _HASH_DIGITS = 12
+_FROM_SUMMARY = ("threshold", "window_s", "unit", "metrics", "fingerprint")
 
 
 def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str, Any]) -> Model:
@@ -40,10 +41,7 @@ def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str,
             "fs_hz": _range(extracted.fact("fs").to_numpy().ravel()),
             "duration_s": _range(extracted.fact("duration_s").to_numpy().ravel()),
         },
-        **{
-            name: summary[name]
-            for name in ("threshold", "window_s", "unit", "metrics", "fingerprint")
-        },
+        **{name: summary[name] for name in _FROM_SUMMARY},
     }
     channels = set(extracted.fact("channel").to_numpy().ravel()) - {""}
     card["usual_channel"] = channels.pop() if len(channels) == 1 else None
@@ -52,7 +50,7 @@ def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str,
     for each in card["covariates"]:
         if each["name"] in summary["covariates"] and not each["categories"]:
             each["range"] = _range(extracted.inputs[each["name"]])
-    sample, first = sample_rows(cohort), held.take(slice(None), slice(1))
+    sample, first = sample_rows(cohort), held.first_repeat
     statistics = {
         "thresholds": {"recording": calibrate(first), "subject": calibrate(first.in_unit(cohort))},
         "pooled_size": int(np.median(np.bincount(cohort.subjects))),

@@ -26,8 +26,8 @@ def fit_by_subject(
 
     The last step gets ``groups`` if its ``fit`` takes them, and folds of whole groups if it has a
     ``cv``. A search gives way to its best estimator. One with no probabilities is calibrated.
-    One with a threshold keeps it.
-    One that takes ``feature_names`` gets the ``names`` of X's columns, or those of its pipeline.
+    One with a threshold keeps it. One that takes ``feature_names`` gets the ``names`` of X's
+    columns, or those of its pipeline.
     """
     estimator = clone(estimator)
     if isinstance(estimator, Pipeline):

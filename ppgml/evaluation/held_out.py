@@ -66,6 +66,11 @@ class HeldOut:
             bars=self.bars[repeats, rows],
         )
 
+    @property
+    def first_repeat(self) -> "HeldOut":
+        """The predictions of the first repeat alone."""
+        return self.take(slice(None), slice(1))
+
     def in_unit(self, cohort: Cohort) -> "HeldOut":
         """The predictions averaged by subject if each subject has one label; else as they are.
 

@@ -11,6 +11,7 @@ from sklearn.base import OneToOneFeatureMixin, clone, is_classifier, is_regresso
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
+from sklearn.utils import get_tags
 
 from ppgml.core.stage import Stage
 from ppgml.errors import InputError
@@ -86,17 +87,16 @@ def feature_steps(recipe: Pipeline) -> Pipeline | None:
 def unscaled(step: Any) -> Any:
     """A copy of a transformer without the scalers that end it, or end any of its branches.
 
-    A scaler is a step that gives other values under its input's names. One that feeds another
-    step, such as a principal component analysis, stays.
+    One that feeds another step, such as a principal component analysis, stays.
     """
-    if isinstance(step, OneToOneFeatureMixin):
+    if _is_scaler(step):
         same = FunctionTransformer(feature_names_out="one-to-one")
         names = getattr(step, "feature_names_in_", None)
         return same if names is None else same.fit(pd.DataFrame(columns=names))
     bare = copy.copy(step)
     if isinstance(step, Pipeline):
         *head, (name, last) = step.steps
-        if head and isinstance(last, OneToOneFeatureMixin):
+        if head and _is_scaler(last):
             return unscaled(Pipeline(head))
         bare.steps = [*head, (name, unscaled(last))]
     elif isinstance(step, FeatureUnion):
@@ -107,6 +107,11 @@ def unscaled(step: Any) -> Any:
     else:
         return step
     return bare
+
+
+def _is_scaler(step: Any) -> bool:
+    """Whether a step turns numbers into other numbers under the same names."""
+    return isinstance(step, OneToOneFeatureMixin) and not get_tags(step).input_tags.categorical
 
 
 def with_covariates(

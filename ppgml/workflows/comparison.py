@@ -11,11 +11,12 @@ import pandas as pd
 from ppgml.array_types import Ints
 from ppgml.cohort.audit import findings_table
 from ppgml.cohort.labels import Target
-from ppgml.cohort.study import Manifest, Study, as_list
+from ppgml.cohort.study import Manifest
 from ppgml.deployment.tracking.runs import ChildRun
-from ppgml.errors import InputError, check_number, check_option, listing
-from ppgml.evaluation.baselines import Baseline, against_baselines, baselines_of
+from ppgml.errors import check_number, check_option
+from ppgml.evaluation.baselines import against_baselines, baselines_of
 from ppgml.evaluation.calibration import calibration_line
+from ppgml.evaluation.contrast import contrast_metrics, contrast_names
 from ppgml.evaluation.crossval import Design, cross_validate
 from ppgml.evaluation.designs import comparison_design
 from ppgml.evaluation.held_out import HeldOut, knowing_nothing
@@ -24,7 +25,7 @@ from ppgml.evaluation.metrics import Scored, kappa_name, scores
 from ppgml.evaluation.predictions import predictions_table
 from ppgml.evaluation.ranking import CHANCE, overall, rank, row_names
 from ppgml.evaluation.resampling import flat
-from ppgml.evaluation.significance import difference, permutation_test
+from ppgml.evaluation.significance import permutation_test
 from ppgml.evaluation.sites import by_site, site_column
 from ppgml.evaluation.subgroups import subgroup_columns
 from ppgml.extraction.batches import Progress
@@ -206,7 +207,7 @@ def compare(
     design, structure = comparison_design(study, recipe, families, classifiers, settings.seed)
     keys = [*(each.name for each in design.candidates), (CHANCE, "")]
     names = row_names(pd.DataFrame(keys, columns=["features", "classifier"])).tolist()
-    pair = _contrast(contrast, names, study)
+    pair = contrast_names(contrast, names, study)
     dividers, sites = subgroup_columns(study, settings.subgroups), site_column(study, settings.site)
     folder = None if out is None else claim_folder(out, "compare")
 
@@ -232,7 +233,7 @@ def compare(
     facts["metrics"] |= flat(calibration_line(scored[featured].held))
     by_name = dict(zip(names, scored, strict=True))
     if pair:
-        facts["metrics"] |= _tested(pair, by_name, baselines, metric, settings.seed)
+        facts["metrics"] |= contrast_metrics(pair, by_name, baselines, metric, settings.seed)
     facts |= {
         "families": list(dict.fromkeys(features for features, _ in keys[:-1])),
         "classifiers": list(dict.fromkeys(classifier for _, classifier in keys[:-1])),
@@ -266,30 +267,6 @@ def compare(
     return replace(result, tracking=tracking)
 
 
-def _contrast(contrast: Any, rows: list[str], study: Study) -> list[str] | None:
-    """The two names of a contrast, after checking that they are of rows or baselines."""
-    if contrast is None:
-        return None
-    known = [*rows, "pulse_rate", *["demographics"] * bool(study.demographics)]
-    spelled = {name.replace(" ", ""): name for name in reversed(known)}
-    pair = [spelled.get(str(name).replace(" ", ""), "") for name in as_list(contrast)]
-    if len(pair) != 2 or len({*pair} - {""}) != 2:
-        raise InputError(f"--contrast needs two of {listing(known, 40)}; got {contrast!r}.")
-    return pair
-
-
-def _tested(
-    pair: list[str], rows: dict[str, Scored], baselines: dict[str, Baseline], metric: str, seed: int
-) -> dict[str, float]:
-    """The metrics of a contrast. They are NaN if it names a baseline that could not be fitted."""
-    own = {key.partition("/")[2]: each.held for key, each in baselines.items()}
-    rows = {name: Scored.of(own[name], seed) for name in pair if name in own} | rows
-    if not set(pair) <= set(rows):
-        return {"contrast": np.nan, "contrast_p": np.nan}
-    estimate, p_value = difference(rows[pair[0]], rows[pair[1]], metric)
-    return flat({"contrast": estimate}) | {"contrast_p": p_value}
-
-
 def _estimators(design: Design) -> dict[str, Any]:
     """The featurizer of each family and each classifier, as a recipe would state them."""
     own = {name: part for name, part in design.parts.items() if name not in (RECIPE, COVARIATES)}
@@ -318,16 +295,8 @@ def _beside(
     beside = [overall(Scored.of(each, options.seed).estimates, "recording/") for each in helds]
     table = table.join(pd.DataFrame(beside)).assign(ungraded_share=prepared.ungraded_share())
     if permutations:
-        once = [scores(each.take(slice(None), slice(1)).in_unit(cohort))[metric] for each in helds]
-        test = (
-            design,
-            cohort,
-            np.array(once[:-1]),
-            metric,
-            options.folds,
-            permutations,
-            options.work,
-        )
+        once = np.array([scores(each.first_repeat.in_unit(cohort))[metric] for each in helds[:-1]])
+        test = design, cohort, once, metric, options.folds, permutations, options.work
         table["permutation_p"] = pd.Series(permutation_test(*test))
     return table
 

@@ -201,7 +201,8 @@ def train(
     fitted = _fit(pipeline, cohort, settings.seed)
     own_code = [] if folder is None else check_storable(fitted)
     validation = cross_validate(design, cohort, splits, work, explain=True)
-    (held,), (name, last), classes = validation.held_out, fitted.steps[-1], cohort.target.classes
+    held, classes = validation.held_out[0], cohort.target.classes
+    name, last = fitted.steps[-1]
     if aim:
         fitted.steps[-1] = name, with_threshold(last, aim.threshold(held), for_fitting(classes)[1])
     fields: dict[str, Any] = prepared.results(held, dividers) | {
@@ -246,11 +247,8 @@ def _fit(pipeline: Pipeline, cohort: Cohort, seed: int) -> Pipeline:
 
 def _members(validation: Validation, cohort: Cohort, last: Any) -> list[dict[str, Any]]:
     """The weight and the scores of each member of a blend, and last of the blend itself."""
-    weights, first = (
-        getattr(last, "weights_", {}),
-        validation.held_out[0].take(slice(None), slice(1)),
-    )
-    whole = {"blend": first} if validation.members else {}
+    weights = getattr(last, "weights_", {})
+    whole = {"blend": validation.held_out[0].first_repeat} if validation.members else {}
     return [
         {"member": name, "weight": weights.get(name, 1.0), **scores(each.in_unit(cohort))}
         for name, each in (validation.members | whole).items()
