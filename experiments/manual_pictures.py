@@ -16,7 +16,7 @@ from ppgml.cli.app import main as command
 from ppgml.workflows.demo import demo
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
-REPORT_SIZE = 1100, 1070
+REPORT_SIZE = 1100, 1020
 
 
 def photograph(page: Path, picture: str) -> None:
