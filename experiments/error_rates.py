@@ -95,14 +95,15 @@ def shuffles() -> Rows:
     subjects = np.repeat(np.arange(14), np.arange(1, 15))
 
     def study(rng: np.random.Generator, kind: str, signal: float) -> Any:
-        values = rng.normal(size=14)[subjects] + 0.3 * rng.normal(size=len(subjects))
+        usual = rng.normal(size=14)[subjects]
+        values = usual + 0.3 * rng.normal(size=len(subjects))
         truth = {
             "a measurement": values,
             "one class each": (rng.permutation(14) % 2)[subjects],
             "classes that vary": (values > np.median(values)).astype(int),
         }[kind]
         X = rng.normal(size=(14, 3))[subjects] + 0.3 * rng.normal(size=(len(subjects), 3))
-        cohort = cohort_of(X + signal * truth[:, np.newaxis] / truth.std(), truth, subjects)
+        cohort = cohort_of(X + signal * usual[:, np.newaxis], truth, subjects)
         metric, model = ("auroc", LogisticRegression()) if truth.dtype != float else ("r2", Ridge())
         design = design_of(model)
         seen = scores(validated(design, cohort, 1)[0].in_unit(cohort))[metric]
@@ -111,7 +112,7 @@ def shuffles() -> Rows:
 
     for kind in "a measurement", "one class each", "classes that vary":
         yield f"{kind}, no signal", means(study, 300, kind, 0)
-    yield "a measurement, strong signal", means(study, 100, "a measurement", 3)
+    yield "a measurement, a strong signal between people", means(study, 100, "a measurement", 3)
 
 
 def limits() -> Rows:

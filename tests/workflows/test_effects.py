@@ -250,7 +250,7 @@ def test_no_file_is_named_in_the_log(trial, tmp_path, logged):
     with pytest.warns(UserWarning, match="left out"):
         effects(trial, out=tmp_path / "out")
     assert "secret.dat" in (tmp_path / "out/report.html").read_text()
-    assert "is missing" in logged["report.html"]
+    assert "were left out" in logged["report.html"]
     assert "secret" not in repr(logged)
 
 
