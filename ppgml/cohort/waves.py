@@ -33,7 +33,7 @@ def case_waves(cohort: Cohort) -> dict[str, Floats]:
 def row_waves(digests: pd.Series) -> pd.DataFrame:
     """Each manifest row's wave at one length and a height of 1, and then its ``period_s``.
 
-    A row that was cut into windows has the mean of theirs. All is NaN if no waves were averaged.
+    A row that was cut into windows has the mean of theirs. The wave is NaN if none was averaged.
     """
     blank = np.full(N_SAMPLES, np.nan)
     waves = _alike(blank if each.wave is None else each.wave for each in digests)

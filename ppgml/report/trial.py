@@ -42,7 +42,7 @@ def effects_pages(
         "waves": [
             picture(_waves, waves, trial, arm, title=label(arm or "Mean wave"))
             for arm in trial.arms
-            if waves.period_s.notna().any()
+            if waves.drop(columns="period_s").notna().any(axis=None)
         ],
     }
     return both_pages(

@@ -286,3 +286,13 @@ def test_the_commands_lead_from_a_manifest_to_one_patient(treated, run, tmp_path
     files = pd.read_csv("manifest.csv").path[:2]
     done = run("response", *files, "--reliability", "r/reliability.csv")
     assert "beyond the smallest detectable one: 0 of 2" in done.out
+
+
+def test_a_recipe_that_averages_no_waves_gets_no_empty_plot_of_them(tmp_path, logged):
+    rates = [70, 74, 66, 80, 61, 63, 57, 69]
+    table = pd.DataFrame({"subject": [0, 1, 2, 3] * 2, "visit": [0] * 4 + [1] * 4})
+    simulate = ppgml.datasets.simulate_recording
+    table["recording"] = [simulate(20, 100, pulse_bpm=bpm).recording for bpm in rates]
+    recipe = ppgml.load_pipeline("oximetry").set_params(features=ppgml.RhythmFeaturizer())
+    effects(table, out=tmp_path, recipe=recipe, features=["mean_interval_s"])
+    assert "The mean wave" not in (tmp_path / "report.html").read_text()
