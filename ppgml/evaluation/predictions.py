@@ -51,10 +51,11 @@ def figures(
     has a measurement's mean in training.
     """
     headline = Scored.of(held.in_unit(cohort), seed)
-    single = Scored.of(held, seed) if cohort.by_subject else headline
     found = against_baselines(headline, baselines, main_scores(held)[0], seed)
-    own = flat(headline.estimates | calibration_line(headline.held))
-    own |= flat(single.estimates | calibration_line(held), "recording/")
+    single = in_unit = headline.estimates | calibration_line(headline.held)
+    if cohort.by_subject:
+        single = Scored.of(held, seed).estimates | calibration_line(held)
+    own = flat(in_unit) | flat(single, "recording/")
     if guess is not None:
         own |= overall(Scored.of(guess.in_unit(cohort), seed).estimates, "mean_guess/")
     found["metrics"] = own | found["metrics"]

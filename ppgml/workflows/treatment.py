@@ -76,9 +76,9 @@ def effects(
     control : str or number, optional
         The arm with which each of the others is compared.
     features : sequence of str, optional
-        The outcomes that were chosen beforehand, such as "pulse_bpm" or "rhythm__rmssd_s". Without
-        them the result is exploratory, and covers the wave's contour and the rhythm, or every
-        column of a ``recipe`` that is given.
+        The outcomes that were chosen beforehand, such as "pulse_bpm" or "rhythm__nn_rmssd_s".
+        Without them the result is exploratory, and covers the wave's contour and the rhythm, or the
+        columns of a ``recipe`` that is given, with variability in its normal-to-normal form.
     covariates : sequence of str
         Columns of numbers or categories to adjust parallel arms for. They are read from the
         baseline's rows, since the treatment may change them.
