@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import ppgml
+from ppgml.cli.adapt import adapt
 from ppgml.cli.compare import compare
 from ppgml.cli.demo import demo
 from ppgml.cli.evaluate import evaluate
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_OF_MODELS = (demo, train, evaluate, compare, score, serve)
+_OF_MODELS = (demo, train, evaluate, adapt, compare, score, serve)
 for _command in (*_OF_MODELS, features, inspect, effects, reliability, response):
     app.command()(_command)
 

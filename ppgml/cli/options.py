@@ -36,6 +36,9 @@ Target = Annotated[
     str, Option(metavar="COLUMN", help="Predict the labels or measurements in this column.")
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="Write the results to this folder.")]
+Register = Annotated[
+    str | None, Option(metavar="NAME", help="Add the model to MLflow's registry under this name.")
+]
 Fs = Annotated[
     float | None,
     Option(metavar="HZ", help="Use this sampling rate, whatever the files say."),

@@ -22,10 +22,7 @@ def train(
             "for a measurement, with ridge, blend, forest or svm.",
         ),
     ] = None,
-    register: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Add the model to MLflow's registry under this name."),
-    ] = None,
+    register: options.Register = None,
     sensitivity: Annotated[
         float | None,
         typer.Option(metavar="SHARE", help="Set the threshold to find this share of the cases."),
