@@ -58,11 +58,16 @@ def _print_written(result: Any, command: str, out: Path) -> None:
         typer.echo(result.tracking.message)
 
 
-def print_csv(table: Any) -> None:
+def print_csv(table: Any, header: bool = True) -> None:
     """Print a frame as CSV in UTF-8, whatever the terminal's code page."""
     from ppgml.io.output import csv_text
 
-    typer.echo(csv_text(table).encode("utf-8", "backslashreplace"), nl=False)
+    typer.echo(csv_text(table, header).encode("utf-8", "backslashreplace"), nl=False)
+
+
+def print_scores(table: Any, header: bool = True) -> None:
+    """Print rows of ``Model.score`` as CSV, without the digits that mean nothing."""
+    print_csv(table.round({"quality": 3}).round(10), header)
 
 
 def warn_of_losses(table: Any) -> None:

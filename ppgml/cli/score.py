@@ -7,13 +7,20 @@ import typer
 
 from ppgml.cli import options
 from ppgml.cli.options import working
-from ppgml.cli.printing import plain, print_csv, warn_of_losses
+from ppgml.cli.printing import plain, print_scores, warn_of_losses
 
 
 def score(
     context: typer.Context,
     model: options.ModelSource,
-    inputs: options.Inputs,
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT...",
+            help="Read these recordings, folders or manifests. With - alone, read a sample a line "
+            "from standard input.",
+        ),
+    ],
     group: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Pool the recordings of each subject in this column."),
@@ -30,6 +37,10 @@ def score(
     channel: options.Channel = None,
     polarity: options.Polarity = None,
     window_s: options.Window = None,
+    step_s: Annotated[
+        float | None,
+        typer.Option("--step", metavar="SECONDS", help="Start a window this often."),
+    ] = None,
     encoding: options.Encoding = None,
     trusted: options.Trust = None,
     n_jobs: options.Jobs = 1,
@@ -42,8 +53,11 @@ def score(
     was graded, and 1 if none was.
     """
     import ppgml
+    from ppgml.cli.pipe import score_pipe
     from ppgml.io.manifest import expand_inputs
 
+    if "-" in inputs:
+        raise typer.Exit(score_pipe(context.params))
     with working(context) as arguments:
         loaded = ppgml.load_model(arguments.pop("model"), trusted=arguments.pop("trusted"))
         rows = expand_inputs(
@@ -54,7 +68,7 @@ def score(
             table = loaded.score(rows, **arguments)
         else:
             table = ppgml.score_report(loaded, rows, out=report, **arguments)
-    print_csv(table.round({"quality": 3}).round(10))
+    print_scores(table)
     if report is not None:
         typer.echo(f"Wrote {plain(report)}", err=True)
     if not (table["status"] == "ok").any():

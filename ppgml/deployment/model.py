@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,7 @@ from ppgml.deployment.card import Card, bare_card, plain, versions
 from ppgml.deployment.scoring.drivers import driver_labels, learn_drivers
 from ppgml.deployment.scoring.inputs import ScoreOptions, score_inputs, score_table
 from ppgml.deployment.scoring.scorer import Scorer
+from ppgml.deployment.scoring.stream import Stream
 from ppgml.deployment.storage import container, probes, serializing
 from ppgml.deployment.storage.fetching import model_bytes
 from ppgml.errors import InputError, ReadError
@@ -63,6 +65,7 @@ class Model:
         channel: str | int | None = None,
         polarity: str | None = None,
         window_s: float | None = None,
+        step_s: float | None = None,
         group: str | None = None,
         coverage: float = 0.9,
         explain: bool = False,
@@ -83,6 +86,9 @@ class Model:
         window_s : float, optional
             Give a row for each window of this length, with ``start_s`` and ``end_s``. By default
             it is the window that the model was trained on, if it had one.
+        step_s : float, optional
+            Start a window every so many seconds, so that windows may overlap. All are then whole,
+            and each is judged by its own samples alone, as in ``stream``.
         group : str, optional
             Give a row for each value of this column, from the mean of its probabilities.
         coverage : float
@@ -99,10 +105,54 @@ class Model:
             ``reason``, ``not_ruled_out`` and ``warning``. An unusable row has no grade. A model of
             a measurement gives ``estimate``, ``low`` and ``high`` in place of the classes' columns.
         """
-        options = ScoreOptions(fs, channel, polarity, window_s, group, coverage, explain)
+        options = ScoreOptions(fs, channel, polarity, window_s, group, coverage, explain, step_s)
         scorer = scorer_of(self, polarity)
         scored = score_inputs(scorer, X, options, Work(n_jobs, cache, progress))
         return score_table(scorer, scored, options)
+
+    def stream(
+        self,
+        fs: float,
+        *,
+        window_s: float | None = None,
+        step_s: float | None = None,
+        polarity: str | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        coverage: float = 0.9,
+        explain: bool = False,
+    ) -> Stream:
+        """Begin to score a live signal, in memory that does not grow.
+
+        Parameters
+        ----------
+        fs : float
+            The sampling rate in Hz.
+        window_s, polarity, coverage, explain
+            As for ``score``. A model that was not trained on windows needs ``window_s``.
+        step_s : float, optional
+            The time from one window's start to the next; by default the window's length.
+        covariates : mapping, optional
+            The person's value of each covariate, for a model that has any.
+
+        Returns
+        -------
+        Stream
+            Its ``push(samples, motion=None)`` takes a packet of any size, with NaN for a lost
+            sample and the accelerometer's axes for each sample. It returns a row for each window
+            that the packet completes: the same rows that ``score`` gives with this ``step_s``.
+
+        Examples
+        --------
+        >>> import ppgml
+        >>> cohort = ppgml.datasets.simulate_cohort(10, n_recordings=1, n_levels=2, duration_s=8)
+        >>> model = ppgml.train(cohort, target="level", recipe="pathology", repeats=1).model
+        >>> signal = ppgml.datasets.simulate_recording(12, 100).recording.signal
+        >>> stream = model.stream(100, window_s=8, step_s=2, coverage=0.8)
+        >>> [stream.push(packet).end_s.tolist() for packet in signal.reshape(3, -1)]
+        [[], [8.0], [10.0, 12.0]]
+        """
+        options = ScoreOptions(fs, None, polarity, window_s, None, coverage, explain, step_s)
+        return Stream(scorer_of(self, polarity), fs, options, covariates or {})
 
     def save(self, path: str | os.PathLike[str], *, trusted: Trusted = ()) -> None:
         """Write the model file, once it has been shown to load and give the same answers.

@@ -45,15 +45,16 @@ class FeatureCache:
 
     An entry gathers the measurements of every featurizer that has been run on that recording, so
     recipes with the same stages share it. What comes of a user's step or reader is kept only if
-    that states a ``cache_version``. With None for a folder, nothing is kept.
+    that states a ``cache_version``. With None for a folder, nothing is kept. ``cuts_s`` are the
+    window and the step.
     """
 
     def __init__(
-        self, folder: str | os.PathLike[str] | None, structure: Structure, window_s: float | None
+        self, folder: str | os.PathLike[str] | None, structure: Structure, *cuts_s: float | None
     ) -> None:
         stages = [] if folder is None else [structure.reader, *structure.stages]
         readers = {name: each.cache_version for name, each in registered_readers().items()}
-        self.settings = repr([*map(step_key, stages), readers, window_s and float(window_s)])
+        self.settings = repr([*map(step_key, stages), readers, [s and float(s) for s in cuts_s]])
         self.keys = {key for key, each in structure.by_key.items() if not why_not_cached(each)}
         self.keeps_files = None not in readers.values()
         self.folder = None if folder is None or any(map(why_not_cached, stages)) else _made(folder)

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 from ppgml.core.digest import Digest, renamed, with_measures
 from ppgml.core.identity import tell_apart
-from ppgml.errors import InputError, check_number
+from ppgml.errors import InputError
 from ppgml.extraction.cache import FeatureCache
 from ppgml.extraction.measuring import measure_all, unless_featureless
 from ppgml.extraction.rows import ManifestRow, path_of
-from ppgml.extraction.windows import read_windows
+from ppgml.extraction.windows import Windowing, read_windows
 from ppgml.grading.paired_inputs import SAME_SAMPLES
 from ppgml.io.paths import expanded
 from ppgml.pipeline.structure import Structure
 
-_SHORTEST_WINDOW_S = 2
 _SAMPLES_AT_ONCE = 2**15  # Short recordings are measured together, and a long one alone.
+_WINDOWS_AT_ONCE = 256  # Overlapping windows, once filtered, take many times the signal's memory.
 
 
 class _Lookup(NamedTuple):
@@ -46,6 +46,8 @@ class Digester:
         Cut each recording into windows of this length, and digest each.
     cache : path, optional
         The folder that keeps digests from one run to the next.
+    step_s : float, optional
+        Start a window every so many seconds.
     """
 
     def __init__(
@@ -53,15 +55,14 @@ class Digester:
         structure: Structure,
         window_s: float | None = None,
         cache: str | os.PathLike[str] | None = None,
+        step_s: float | None = None,
     ) -> None:
         structure.check_params()
-        if window_s is not None:
-            check_number("The window, in seconds,", window_s, least=_SHORTEST_WINDOW_S)
-            if structure.pairing:
-                raise InputError("Before-and-after pairs have no timeline. Leave the window out.")
+        self.structure, self.windowing = structure, Windowing(window_s, step_s)
+        if window_s is not None and structure.pairing:
+            raise InputError("Before-and-after pairs have no timeline. Leave the window out.")
         tell_apart(structure.featurizers)
-        self.structure, self.window_s = structure, window_s
-        self.cache = FeatureCache(cache, structure, window_s)
+        self.cache = FeatureCache(cache, structure, window_s, step_s)
         self.folder = Path.cwd()  # A worker may have another working folder than the caller.
 
     def __call__(self, rows: Sequence[ManifestRow]) -> Iterator[ManifestRow]:
@@ -75,7 +76,7 @@ class Digester:
         """For each source in turn, the digests of its windows. Few signals are held at a time."""
         lookups = self._look_up(sources)
         unread = [each.file for each in lookups if not each.complete]
-        read = read_windows(unread, self.window_s, self.structure.stages)
+        read = read_windows(unread, self.windowing, self.structure.stages)
         handful, n_samples = [], 0
         for lookup in lookups:
             known = lookup.digests
@@ -101,7 +102,10 @@ class Digester:
     def _measure(self, handful: list[_Lookup]) -> Iterator[list[Digest]]:
         """Measure the windows that were just read, store them, and give each source's digests."""
         waiting = [each for lookup in handful for each in lookup.digests if each.recording]
-        measured = iter(measure_all(self.structure, waiting))
+        lots = (
+            waiting[at : at + _WINDOWS_AT_ONCE] for at in range(0, len(waiting), _WINDOWS_AT_ONCE)
+        )
+        measured = (each for lot in lots for each in measure_all(self.structure, lot))
         for lookup in handful:
             digests = [next(measured) if each.recording else each for each in lookup.digests]
             if not lookup.complete:

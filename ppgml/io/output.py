@@ -105,7 +105,7 @@ def _plain(obj: Any) -> Any:
     return os.fspath(obj) if isinstance(obj, os.PathLike) else obj
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
     """The frame as CSV without its index. Text that looks like a formula gets a leading ``'``."""
     safe = frame.set_axis([_as_text(name) for name in frame.columns], axis=1)
     for position, dtype in enumerate(frame.dtypes):
@@ -114,7 +114,7 @@ def csv_text(frame: pd.DataFrame) -> str:
             safe.isetitem(position, np.fromiter(cells, object, len(cells)))
     # The csv module quotes a cell only for the characters of its own line terminator, so it is
     # given both CR and LF. The line ends outside quotation marks are then made LF.
-    pieces = safe.to_csv(index=False, lineterminator="\r\n").split('"')
+    pieces = safe.to_csv(index=False, header=header, lineterminator="\r\n").split('"')
     pieces[::2] = [outside.replace("\r\n", "\n") for outside in pieces[::2]]
     return '"'.join(pieces)
 

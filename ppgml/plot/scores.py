@@ -7,7 +7,16 @@ import pandas as pd
 
 from ppgml.cohort.labels import cell_text
 from ppgml.errors import InputError, listing
-from ppgml.plot.style import BLUE, drawing, label, legend_above, shade, spans, time_axis
+from ppgml.plot.style import (
+    BLUE,
+    drawing,
+    label,
+    legend_above,
+    shade,
+    spans,
+    time_axis,
+    without_overlap,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +28,7 @@ def timeline(scores: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """Plot the grades or estimates of one long recording over time.
 
     A paler colour shows the classes or values that cannot be ruled out, and grey shows the windows
-    that got no answer.
+    that got no answer. Where windows overlap, each moment shows the one whose middle is nearest.
 
     Parameters
     ----------
@@ -44,7 +53,7 @@ def timeline(scores: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ['0', '1']
     """
     scores = _of_one_recording(scores)
-    start_s, end_s = scores.start_s.to_numpy(float), scores.end_s.to_numpy(float)
+    start_s, end_s = without_overlap(*scores[["start_s", "end_s"]].to_numpy(float).T)
     graded = (scores.status == "ok").to_numpy()
     with drawing(ax, (9, 2.8)) as ax:
         answer = "estimate" if "estimate" in scores else "grade"

@@ -142,6 +142,12 @@ def spans(start_s: Floats, end_s: Floats, chosen: Bools) -> list[tuple[float, fl
     return [(start, end - start) for start, end in runs]
 
 
+def without_overlap(start_s: Floats, end_s: Floats) -> tuple[Floats, Floats]:
+    """Windows in order, each cut back to the middle of its overlap with the next one."""
+    overlaps = np.where(end_s[:-1] <= end_s[1:], end_s[:-1] - start_s[1:], 0).clip(0)
+    return start_s + np.append(0, overlaps / 2), end_s - np.append(overlaps / 2, 0)
+
+
 def shade(ax: "Axes", start_s: Floats, end_s: Floats, chosen: Bools, name: str) -> None:
     """Make the background grey during the chosen windows."""
     if chosen.any():

@@ -21,6 +21,7 @@ from ppgml.deployment.scoring.inputs import ScoredManifest
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.dsp.arrays import stretch, unit_height
 from ppgml.messages import kind_of
+from ppgml.plot.style import without_overlap
 
 _WAVE_SAMPLES = 64
 
@@ -59,11 +60,18 @@ class Case:
         """Whether any recording of the case carries the simulator's mark."""
         return any(digest.simulated for each in self.predictions for digest in each.digests)
 
+    def in_order(self) -> list[Prediction]:
+        """The windows that were read, in order and each once, with any overlap shared out."""
+        read = {(each.start_s, each.end_s): each for each in self.predictions if each.end_s >= 0}
+        spans = sorted(read)
+        own = zip(spans, *without_overlap(*np.reshape(spans, (-1, 2)).T), strict=True)
+        return [replace(read[span], start_s=start, end_s=end) for span, start, end in own]
+
     def shares(self) -> list[tuple[Any, float]]:
         """Each grade's share of the time, the largest first. None stands for no grade."""
         time_s: dict[Any, float] = defaultdict(float)
-        for each in self.predictions:
-            time_s[None if each.reason else each.grade] += np.nan_to_num(each.end_s - each.start_s)
+        for each in self.in_order():
+            time_s[None if each.reason else each.grade] += each.end_s - each.start_s
         total = sum(time_s.values()) or 1
         return sorted(((name, at / total) for name, at in time_s.items()), key=lambda row: -row[1])
 

@@ -23,7 +23,7 @@ from ppgml.deployment.scoring.columns import (
     unbounded,
 )
 from ppgml.deployment.scoring.drivers import strongest
-from ppgml.deployment.scoring.inputs import ScoredManifest
+from ppgml.deployment.scoring.inputs import ScoredManifest, ScoreOptions
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.deployment.storage.safety import estimators_in
 from ppgml.evaluation.importance import definitions_in
@@ -85,7 +85,7 @@ class _Wording:
     def stretches(self, case: Case) -> list[Prediction]:
         """The windows in order, with neighbours that have one grade joined."""
         joined: list[Prediction] = []
-        for each in _in_order(case):
+        for each in case.in_order():
             last = joined[-1] if joined else each
             alike = (last.grade, last.reason) == (each.grade, each.reason)
             alike &= bool(each.reason) or each.grade is not None
@@ -96,8 +96,9 @@ class _Wording:
         return joined
 
 
-def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, coverage: float) -> str:
+def score_page(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -> str:
     """The self-contained page of answers. ``scored`` must have been made with ``waves``."""
+    group, coverage = scored.group, options.coverage
     card, reading = scorer.card, _Wording(scorer, coverage)
     cases, measured = cases_of(scorer, scored, group), is_regression(card)
     recordings = [each for case in cases for each in case.members or [case]]
@@ -116,6 +117,7 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
         group=group,
         paired=len(scored.columns) > 1,
         window_s=scored.window_s,
+        step_s=options.step_s,
         spanned="start_s" in scored.frame or "end_s" in scored.frame,
         cases=cases,
         scores=scored.predictions,
@@ -133,15 +135,9 @@ def score_page(scorer: Scorer, scored: ScoredManifest, group: str | None, covera
     )
 
 
-def _in_order(case: Case) -> list[Prediction]:
-    """The predictions of the windows that were read, in order of time and each once."""
-    read = {(each.start_s, each.end_s): each for each in case.predictions if each.end_s >= 0}
-    return [read[span] for span in sorted(read)]
-
-
 def _timeline(reading: _Wording, case: Case) -> Picture:
     """The picture of a case's grades or estimates over time."""
-    predictions, card = _in_order(case), reading.scorer.card
+    predictions, card = case.in_order(), reading.scorer.card
     table = pd.DataFrame(answer_columns(reading.scorer, predictions, reading.coverage, False))
     table[["start_s", "end_s"]] = [(each.start_s, each.end_s) for each in predictions]
     return picture(plot.timeline, table, width=7, height=1.2 + 0.22 * (len(card["classes"]) or 5))

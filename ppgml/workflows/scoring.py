@@ -24,6 +24,7 @@ def score_report(
     channel: str | int | None = None,
     polarity: str | None = None,
     window_s: float | None = None,
+    step_s: float | None = None,
     group: str | None = None,
     coverage: float = 0.9,
     explain: bool = False,
@@ -45,7 +46,7 @@ def score_report(
         The recordings, as for ``Model.score``.
     out : path
         The page to write, which ends in ``.html``.
-    fs, channel, polarity, window_s, group, coverage, n_jobs, cache, progress
+    fs, channel, polarity, window_s, step_s, group, coverage, n_jobs, cache, progress
         As for ``Model.score``.
     explain : bool
         Add ``drivers`` to the table. The page has them whenever the model can name them.
@@ -68,11 +69,11 @@ def score_report(
     """
     if not isinstance(out, str | os.PathLike) or Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report's name must end in .html, as in grades.html; got {out}.")
-    options = ScoreOptions(fs, channel, polarity, window_s, group, coverage, explain)
+    options = ScoreOptions(fs, channel, polarity, window_s, group, coverage, explain, step_s)
     scorer = scorer_of(model if isinstance(model, Model) else load_model(model), polarity)
     for_page = replace(options, explain=explain or bool(scorer.statistics.get("drivers")))
     with atomic_path(out) as page:  # A place that cannot be written to is refused before the work.
         scored = score_inputs(scorer, X, for_page, Work(n_jobs, cache, progress), waves=True)
         table = score_table(scorer, scored, options)
-        write_text(page, score_page(scorer, scored, scored.group, coverage))
+        write_text(page, score_page(scorer, scored, options))
     return table

@@ -31,6 +31,7 @@ class ScoreOptions:
     group: str | None = None
     coverage: float = 0.9
     explain: bool = False
+    step_s: float | None = None
 
     def __post_init__(self) -> None:
         check_coverage(self.coverage)
@@ -53,6 +54,8 @@ def check_supported(scorer: Scorer, options: ScoreOptions) -> None:
     """Raise for options that this model cannot honour, before any recording is read."""
     if options.group is not None and not scorer.has_output:
         raise InputError("This model has no probabilities to pool. Leave the group out.")
+    if options.group is not None and options.step_s is not None:
+        raise InputError("A group's mean must count each moment once. Leave out the step.")
     if options.explain and not scorer.statistics.get("drivers"):
         raise InputError(
             "This model cannot name the features that drove a grade: that takes probabilities, a "
@@ -65,7 +68,8 @@ def score_inputs(
 ) -> ScoredManifest:
     """Score every recording of X. With ``waves`` each prediction keeps its digests."""
     check_supported(scorer, options)
-    structure, digester = scorer.structure, scorer.digester(options.window_s, work.cache)
+    structure = scorer.structure
+    digester = scorer.digester(options.window_s, work.cache, options.step_s)
     frame = with_references(
         scorer, as_frame(_listed(X, options.group), fs=options.fs, channel=options.channel)
     )
@@ -74,15 +78,15 @@ def score_inputs(
     group = None if options.group is None else _needed(frame, options.group, "Pooling by group")
     score = partial(scorer.score, digester=digester, explain=options.explain, waves=waves)
     predictions = by_file(score, rows, "Scoring", work)
+    if any(not each.reason for each in predictions):
+        warn_of_small_cohort(scorer, options.coverage, pooled=group is not None)
     columns = recording_columns(frame, structure)
-    return ScoredManifest(frame, columns, predictions, digester.window_s, group)
+    return ScoredManifest(frame, columns, predictions, digester.windowing.window_s, group)
 
 
 def score_table(scorer: Scorer, scored: ScoredManifest, options: ScoreOptions) -> pd.DataFrame:
     """A row for each recording or window, or with a group for each of its values."""
     frame, predictions = scored.frame, scored.predictions
-    if any(not each.reason for each in predictions):
-        warn_of_small_cohort(scorer, options.coverage, pooled=options.group is not None)
     if (group := scored.group) is not None:
         names = frame[group].tolist()
         predictions, counts = pool(scorer, predictions, subject_names(frame[group]))

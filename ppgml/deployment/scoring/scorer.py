@@ -72,10 +72,15 @@ class Scorer:
         self.bars = grading_bars(card["class_shares"] or 1.0, card.get("threshold"))
         self.ranges = [TrainingRange(**each) for each in statistics.get("ranges") or ()]
 
-    def digester(self, window_s: float | None, cache: Any = None) -> Digester:
+    def window_s(self, stated: float | None) -> float | None:
+        """The stated window, or else the one that the model was trained on, if any."""
+        return self.card.get("window_s") if stated is None else stated
+
+    def digester(
+        self, window_s: float | None, cache: Any = None, step_s: float | None = None
+    ) -> Digester:
         """What measures recordings for this model; by default in the windows it was trained on."""
-        window_s = self.card.get("window_s") if window_s is None else window_s
-        return Digester(self.structure, window_s, cache)
+        return Digester(self.structure, self.window_s(window_s), cache, step_s)
 
     def score(
         self, rows: Sequence[ManifestRow], digester: Digester, explain: bool, waves: bool = False
