@@ -20,7 +20,8 @@ def serve(
         ),
     ] = "127.0.0.1",
     max_request_mb: Annotated[
-        float, typer.Option(metavar="MB", help="Refuse a request that is larger than this.")
+        float,
+        typer.Option(metavar="MB", help="Refuse a request that is, or unpacks to, more than this."),
     ] = 16,
     workers: Annotated[
         int, typer.Option(metavar="N", help="Score this many requests at once, each on a core.")

@@ -20,6 +20,7 @@ from ppgml.deployment.serving.rows import (
     signal_fields,
 )
 from ppgml.errors import InputError
+from ppgml.io.text.cells import is_number
 
 _TYPES = {bool: "boolean", int: "long", float: "double", str: "string"}
 # NumPy's types cannot be missing but as NaN, which is not JSON. pandas's own can.
@@ -39,14 +40,21 @@ def output_types(card: Card) -> dict[str, str]:
 
 
 def signature(card: Card) -> Any:
-    """Inputs are of any type: MLflow would fail a whole request for one row, or for integers."""
+    """Inputs are of any type: MLflow would fail a whole request for one row, or for integers.
+
+    The exception is a covariate with a category such as "01", which CSV would turn into a number.
+    """
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
     from mlflow.types.schema import AnyType
 
     signals, needed = signal_fields(card), needed_fields(card)
     names = [*needed, "fs", *signals[2:], *map(motion_field, signals)]
-    inputs: list[Any] = [ColSpec(AnyType(), name, required=name in needed) for name in names]
+    types: dict[str, Any] = dict.fromkeys(names, AnyType())
+    for each in card["covariates"]:
+        if any(isinstance(c, str) and is_number(c) for c in each["categories"] or ()):
+            types[each["name"]] = "string"
+    inputs: list[Any] = [ColSpec(kind, name, name in needed) for name, kind in types.items()]
     outputs: list[Any] = [
         ColSpec(kind, name, required=kind == "string" and name not in ("grade", "drivers"))
         for name, kind in output_types(card).items()
@@ -66,7 +74,7 @@ class Pyfunc:
         from mlflow.exceptions import MlflowException
 
         try:
-            found = answer_rows(self.model, rows.to_dict("records"), params)
+            found = answer_rows(self.model, {str(n): c.tolist() for n, c in rows.items()}, params)
         except InputError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         types, index = output_types(self.model.card), rows.index[: len(found["status"])]

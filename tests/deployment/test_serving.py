@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import signal
@@ -5,9 +6,13 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import requests
 from hypothesis import given
@@ -17,24 +22,32 @@ import ppgml
 from ppgml import Recording
 from ppgml.datasets import write_cohort
 from ppgml.deployment.serving.protocol import respond
+from ppgml.deployment.tracking.logged_model import ModelToLog, write_pyfunc
 
 PROBA = ["p_none", "p_mild", "p_severe"]
+PARQUET = "application/vnd.apache.parquet"
 
 
-@pytest.fixture(scope="module")
-def url(model_file):
-    script = "from ppgml.cli.app import main; main()"
-    options = ["--port", "0", "--max-request-mb", "1", "--workers", "2"]
-    command = [sys.executable, "-c", script, "serve", model_file, *options]
+@contextmanager
+def serving(model_file, *options, setup="pass"):
+    """A server and its URL. It must have ended cleanly by a minute after the block."""
+    script = f"{setup}; from ppgml.cli.app import main; main()"
+    command = [sys.executable, "-c", script, "serve", model_file, "--port", "0", *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             told = next(line for line in server.stderr if line.startswith("Serving"))
-            yield re.search(r"http://127\.0\.0\.1:\d+/invocations", told)[0]
-            server.send_signal(signal.SIGTERM)
+            yield server, re.search(r"http://127\.0\.0\.1:\d+/invocations", told)[0]
             assert not re.search("Traceback|leaked", server.communicate(timeout=60)[1])
             assert server.returncode == 0
         finally:
             server.kill()
+
+
+@pytest.fixture(scope="module")
+def url(model_file):
+    with serving(model_file, "--max-request-mb", "1", "--workers", "2") as (server, url):
+        yield url
+        server.send_signal(signal.SIGTERM)
 
 
 def strict(text):
@@ -70,18 +83,20 @@ def test_every_layout_of_mlflow_gives_the_same_answers(model, cohort):
         (2, {"inputs": frame.to_dict("list")}),
         (2, {"inputs": {"signal": [first, second], "fs": 100}}),
         (2, frame.to_csv(index=False).encode(), "text/csv"),
-        (2, frame.to_parquet(), "application/vnd.apache.parquet"),
+        (2, frame.to_parquet(), PARQUET),
         (1, {"inputs": rows[0]}),
         (1, {"inputs": {"signal": first, "fs": [100]}}),
         (1, samples.to_csv(index=False).encode(), "text/csv"),
+        (1, samples.to_parquet(), PARQUET),
+        (1, {"inputs": samples.to_dict("list")}),
     ]:
         found = pd.DataFrame(ask(model, *request)[1]["predictions"])
         np.testing.assert_allclose(found[PROBA], expected[:count], atol=1e-6)
     assert ask(model, {**rows[0], "explain": True})[1][0]["drivers"]
+    assert ask(model, {**rows[0], "parity": 2, "params": {"explain": True}})[1][0]["drivers"]
 
 
 ROW = {"signal": [1, 2], "fs": 100}
-LARGE = pd.DataFrame({"signal": [np.zeros(10**6)], "fs": 100})
 
 
 @pytest.mark.parametrize(
@@ -95,9 +110,23 @@ LARGE = pd.DataFrame({"signal": [np.zeros(10**6)], "fs": 100})
         ([{"inputs": {"signal": [[1], [2]], "fs": [1, 2, 3]}}], "2 recordings and fs has 3"),
         ([{"dataframe_split": {"data": [[1]]}}], "needs .columns"),
         ([b"signal,fs\n1,100\n2,50\n", "text/csv"], "same fs"),
-        ([b'signal,fs\n"[1 2 ... 3]",100\n', "text/csv"], "CSV cannot be read"),
-        ([b"PAR1", "application/vnd.apache.parquet"], "Parquet cannot be read"),
-        ([LARGE.to_parquet(), "application/vnd.apache.parquet"], "limit of .* decompressed"),
+        ([b"signal,fs\n[1, 2, 3],100\n", "text/csv"], "row 2 has 4 cells.*quotation marks"),
+        ([b"PAR1", PARQUET], "damaged Parquet"),
+        ([{**ROW, "explian": True}], "'explian' looks like a parameter"),
+        ([{**ROW, "window_s": 5}], "'window_s' looks like a parameter"),
+        ([{**ROW, "parameters": {}}], "'parameters' looks like a parameter"),
+        ([{**ROW, "explain": True, "params": {"coverage": 0.8}}], "'explain' looks like"),
+        ([{**ROW, "polarity": False}], "polarity must be"),
+        ([{"inputs": {**ROW, "params": {"explain": True}}}], "'params' looks like"),
+        ([{"dataframe_records": [{**ROW, "coverage": 0.8}]}], "'coverage' looks like"),
+        ([{"dataframe_split": {"columns": [], "data": [], "params": {}}}], "'params' looks like"),
+        ([b'signal,fs,Explain\n"[1, 2]",100,true\n', "text/csv"], "'Explain' looks like"),
+        ([{"inputs": [ROW] + [{}] * 1000}], "limit of 1,000 recordings"),
+        ([{"inputs": [{str(at): 1} for at in range(300)]}], "limit of 65,536 cells"),
+        ([{**ROW, **dict.fromkeys(map(str, range(1024)))}], "limit of 1,024 fields"),
+        ([b"signal,fs\n" + b"1\n" * 40_000, "text/csv"], "limit of 65,536 cells"),
+        ([{"inputs": {"signal": [[1]] * 900, "motion": [[0] * 900]}}], "once each row has its"),
+        ([{"inputs": [{"signal": [1, 2], "fs": 0.001}] * 2}], "limit of 262,144 samples"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -105,6 +134,114 @@ def test_a_wrong_request_is_told_its_cause(model, request_, cause):
     status, answer = ask(model, *request_)
     assert status == 400
     assert re.search(cause, answer["message"])
+
+
+def bodies(frame):
+    """A table in each layout that holds one."""
+    records = json.loads(frame.to_json(orient="records"))
+    return [
+        [{"dataframe_records": records}],
+        [{"dataframe_split": json.loads(frame.to_json(orient="split"))}],
+        [{"inputs": {name: [row[name] for row in records] for name in frame}}],
+        [frame.to_csv(index=False).encode() + b"\n", "text/csv"],
+        [frame.to_parquet(), PARQUET],
+    ]
+
+
+def test_each_row_gets_its_answer_even_if_it_is_empty(model, cohort):
+    good = cohort.recording[0].signal.tolist()
+    for columns, statuses in [
+        ({"signal": [None] * 3, "fs": 100}, ["unusable"] * 3),
+        ({"signal": [None, good, None], "fs": [None, 100, None]}, ["unusable", "ok", "unusable"]),
+        ({"name": ["# 1", "# 2"], "signal": [good] * 2, "fs": 100}, ["ok"] * 2),
+    ]:
+        for body in bodies(pd.DataFrame(columns)):
+            assert [row["status"] for row in ask(model, *body)[1]["predictions"]] == statuses
+
+
+def test_a_sample_a_line_is_one_recording_with_its_clock_and_gaps(model, cohort):
+    samples, count = cohort.recording[0].signal.copy(), np.arange(1000)
+    samples[[0, 500]] = np.nan
+    others = {"subject": "a", "n": count, "time": count // 100, "ecg": count % 7}
+    expected = model.score([samples], fs=100)[PROBA]
+    frame = pd.DataFrame({"signal": samples, "fs": 100, **others})
+    frame["motion"] = [[0, 0, 1]] * 1000
+    blank = frame[["signal", "fs"]].dropna().reindex(count)
+    expected_moving = model.score([Recording(samples, 100, motion=[[0, 0, 1]] * 1000)])[PROBA]
+    for table, wanted in (frame, expected_moving), (blank, expected):
+        for body in bodies(table):
+            found = pd.DataFrame(ask(model, *body)[1]["predictions"])
+            np.testing.assert_allclose(found[PROBA], wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("subject", [*"aabb"]), ("id", [*"abab"]), ("time", [0, 1, 0, 1]), ("age", [1, 2, 3, 4])],
+)
+def test_samples_of_two_recordings_are_not_joined(covariate_model, name, cells):
+    frame = pd.DataFrame({"signal": [1, 2, 3, 4], "fs": 100, "age": 61, "sex": "male", name: cells})
+    for body in bodies(frame):
+        status, answer = ask(covariate_model, *body)
+        assert status == 400
+        assert re.search(f"the same {name}.*in one list", answer["message"])
+
+
+COUNTED = pa.proxy_memory_pool(pa.default_memory_pool())
+
+
+def repeated(text, count):
+    return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), [text])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([np.zeros(140_000)]),
+        pa.array(np.zeros(70_000)),
+        repeated("a" * 100_000, 30_000),
+        pa.ListArray.from_arrays([0, 30_000], repeated("a" * 10_000, 30_000)),
+        pa.nulls(300, pa.list_(pa.float64(), 10_000)),
+    ],
+    ids=["long list", "many rows", "repeated text", "list of text", "null lists"],
+)
+def test_a_small_parquet_is_refused_before_it_swells(model, column):
+    body, usual = io.BytesIO(), pa.default_memory_pool()
+    pq.write_table(pa.table({"signal": column}), body, store_schema=column.null_count > 0)
+    pa.set_memory_pool(COUNTED)
+    try:
+        status, answer = ask(model, body.getvalue(), PARQUET)
+    finally:
+        pa.set_memory_pool(usual)
+    assert (status, "more than the limit" in answer["message"]) == (400, True)
+    assert COUNTED.max_memory() < 2**24
+
+
+def test_a_coverage_is_refused_by_a_model_that_has_none(model, tmp_path):
+    bare = ppgml.save_model(model.pipeline, tmp_path / "bare.ppgml")
+    assert ask(bare, ROW)[0] == 200
+    assert "has a coverage" in ask(bare, {**ROW, "coverage": 0.8})[1]["message"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_both_servers_keep_a_category_that_looks_like_a_number(cohort, tmp_path):
+    import mlflow
+    from mlflow.pyfunc.scoring_server import invocations
+
+    cohort = cohort.assign(ward=["01", "1", "1.10"] * 24)
+    options = {"recipe": "pathology", "covariates": ["ward"], "folds": 2, "repeats": 1}
+    model = ppgml.train(cohort, target="level", **options).model
+    model.save(file := tmp_path / "model.ppgml")
+    write_pyfunc(ModelToLog(file), tmp_path / "logged", run_id="a", model_id="b")
+    logged = mlflow.pyfunc.load_model(str(tmp_path / "logged"))
+    for rows in cohort[:3], cohort[2:3]:
+        signals = [each.signal.tolist() for each in rows.recording]
+        for body, *kind in bodies(pd.DataFrame({"signal": signals, "fs": 100, "ward": rows.ward})):
+            sent = (body, *kind) if kind else (json.dumps(body), "application/json")
+            theirs = invocations(*sent, logged, logged.metadata.get_input_schema()).response
+            for answer in ask(model, body, *kind)[1], json.loads(theirs):
+                found = pd.DataFrame(answer["predictions"])
+                np.testing.assert_allclose(found[PROBA], model.score(rows)[PROBA], atol=1e-6)
+                assert not found.warning.str.contains("ward").any()
 
 
 WORDS = "signal fs motion params inputs instances dataframe_split columns data coverage polarity"
@@ -154,6 +291,8 @@ def test_a_bad_row_fails_no_other_and_no_file_is_read(url, model, cohort, tmp_pa
         ({"signal": [[1, 2], [3, 4]], "fs": 100}, "one-dimensional"),
         ({"signal": [], "fs": 100}, "too short"),
         ({"signal": [0] * 500, "fs": 100}, "flat"),
+        ({"signal": "[1 2 ... 3]", "fs": 100}, "JSON list"),
+        ({"signal": good, "fs": 1e-6}, "too long: 1e+09 s at 1e-06 Hz"),
         ({"signal": good}, "fs is missing"),
         ({"signal": good, "fs": "fast"}, "sampling rate"),
         ({"signal": good, "fs": -1}, "sampling rate"),
@@ -177,6 +316,9 @@ def test_requests_that_are_refused_whole(url):
     answer = requests.post(url, json=request, timeout=60)
     assert answer.status_code == 400
     assert "coverage must be" in answer.text
+    answer = requests.post(f"{url}?explain=true", json=ROW, timeout=60)
+    assert answer.status_code == 400
+    assert "'explain' looks like a parameter" in answer.text
 
 
 def test_clients_at_once_get_their_own_answers(url, model, cohort):
@@ -184,6 +326,32 @@ def test_clients_at_once_get_their_own_answers(url, model, cohort):
     with ThreadPoolExecutor(8) as pool:
         found = pd.DataFrame([rows[0] for rows in pool.map(post, [url] * 16, records)])
     np.testing.assert_allclose(found[PROBA], model.score(cohort[:16])[PROBA], atol=1e-6)
+
+
+SLOW = """
+import sys, time
+from ppgml.deployment.serving import server
+def slowly(*request, respond=server.respond):
+    print("Scoring", file=sys.stderr, flush=True)
+    time.sleep(4 * server._GRACE_S)
+    return respond(*request)
+server.respond, server._GRACE_S = slowly, 0.5"""
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+def test_stopping_answers_what_was_received_and_drops_a_stalled_client(model_file, stop):
+    head = b"POST /invocations HTTP/1.1\r\nHost: a\r\nContent-Type: text/csv\r\n"
+    with (
+        serving(model_file, setup=SLOW) as (server, url),
+        ThreadPoolExecutor(1) as pool,
+        socket.create_connection(("127.0.0.1", urlsplit(url).port), 60) as stalled,
+    ):
+        stalled.sendall(head + b"Content-Length: 99\r\n\r\nsignal")
+        answer = pool.submit(post, url, [ROW])
+        assert server.stderr.readline() == "Scoring\n"
+        server.send_signal(stop)
+        assert "too short" in answer.result()[0]["reason"]
+        assert stalled.recv(1) == b""
 
 
 def test_a_port_in_use_is_one_message(run, model_file):

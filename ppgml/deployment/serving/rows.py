@@ -1,7 +1,10 @@
 """Score the rows of a request. They hold samples, and no path in them is ever read."""
 
+import json
+import sys
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import groupby
 from numbers import Real
 from typing import Any
@@ -9,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppgml.cohort.labels import cell_text
 from ppgml.core.digest import Digest
 from ppgml.core.recording import Recording, seal
 from ppgml.core.values import Unusable
@@ -16,12 +20,16 @@ from ppgml.deployment.card import Card
 from ppgml.deployment.model import Model, scorer_of
 from ppgml.deployment.scoring.columns import answer_columns, mean_prediction
 from ppgml.deployment.scoring.inputs import ScoreOptions, check_supported
+from ppgml.dsp.conditioning.filters import STANDARD_FS
 from ppgml.errors import InputError, check_option, listing
 from ppgml.extraction.batches import on_one_core
 from ppgml.extraction.rows import NO_REFERENCE, ManifestRow
 from ppgml.grading.paired_inputs import REFERENCES
+from ppgml.io.limits import check_limit
+from ppgml.io.names import names_sensor, role_of, words
 
-RequestRows = Sequence[Mapping[str, Any]]
+Columns = dict[str, list[Any]]
+FEWER = "Send it in parts, or raise --max-request-mb"
 PARAMS = {"coverage": ScoreOptions.coverage, "explain": False, "polarity": ""}
 
 # scikit-learn swaps the process's warning filters as it works, which threads must not mix.
@@ -48,26 +56,34 @@ def is_list(cell: Any) -> bool:
     return isinstance(cell, list | tuple | np.ndarray)
 
 
-def answer_rows(model: Model, rows: RequestRows, params: Any) -> dict[str, list[Any]]:
+def answer_rows(
+    model: Model,
+    columns: Columns,
+    params: Any,
+    most_rows: int = sys.maxsize,
+    most_samples: int = sys.maxsize,
+) -> Columns:
     """The columns of ``Model.score`` from the grade on, with None for what is missing."""
     options, signals = _options(params), signal_fields(model.card)
-    if absent := [name for name in needed_fields(model.card) if all(name not in r for r in rows)]:
+    if absent := [name for name in needed_fields(model.card) if not columns.get(name)]:
         raise InputError(
             f"No row has {listing(absent)}, which this model needs. The rows have "
-            f"{listing(rows[0] if rows else ()) or 'no fields'}."
+            f"{listing(filter(columns.get, columns)) or 'no fields'}."
         )
-    covariates = [each["name"] for each in model.card["covariates"]]
-    asked = [
-        ManifestRow(
-            place,
-            [_recording(row, name) for name in signals],
-            {name: row.get(name) for name in covariates},
-        )
-        for place, row in enumerate(_joined(rows, signals))
-    ]
+    columns, asked, total = _joined(columns, model.card), list[ManifestRow](), 0.0
+    check_limit(len(columns[signals[0]]), most_rows, "recordings", "Send it in parts")
+    for place, cells in enumerate(zip(*columns.values(), strict=True)):
+        row = dict(zip(columns, cells, strict=True))
+        recordings = [_recording(row, name, most_samples) for name in signals]
+        total += sum(_size(each) for each in recordings if isinstance(each, Recording))
+        check_limit(total, most_samples, f"samples, counted at {STANDARD_FS:g} Hz or more", FEWER)
+        covariates = {each["name"]: row[each["name"]] for each in model.card["covariates"]}
+        asked.append(ManifestRow(place, recordings, covariates))
     with _LOCK, on_one_core():
         scorer = scorer_of(model, options.polarity)
         check_supported(scorer, options)
+        if options.coverage != PARAMS["coverage"] and not scorer.statistics.get("thresholds"):
+            raise InputError("Only a model from `ppgml train` has a coverage. Leave it out.")
         scored = scorer.score(asked, scorer.digester(None), options.explain)
         windows = [list(own) for _, own in groupby(scored, lambda each: each.place)]
         predictions = [own[0] if len(own) == 1 else mean_prediction(scorer, own) for own in windows]
@@ -88,43 +104,85 @@ def _options(params: Any) -> ScoreOptions:
     for name in stated:
         check_option("A name in params", name, PARAMS)
     check_option("explain", stated["explain"], (False, True))
-    return ScoreOptions(polarity=stated.pop("polarity") or None, **stated)
+    return ScoreOptions(**{name: value for name, value in stated.items() if value != PARAMS[name]})
 
 
-def _joined(rows: RequestRows, signals: list[str]) -> RequestRows:
-    """The rows as they are, or joined into one recording if each holds a single sample."""
-    if len(rows) < 2 or not all(isinstance(row.get(signals[0]), Real | None) for row in rows):
-        return rows
-    if len({str(row.get("fs")) for row in rows}) > 1:
-        raise InputError(
-            f"Each row has one sample in {signals[0]}, so they are taken as one recording, but "
-            "they do not have the same fs. Put all the samples of a recording in one list."
-        )
-    sampled = [name for each in signals for name in (each, motion_field(each)) if name in rows[0]]
-    return [{**rows[0], **{name: [row.get(name) for row in rows] for name in sampled}}]
+def _joined(columns: Columns, card: Card) -> Columns:
+    """The table with a row for each recording: one, if each row has a sample or lacks one."""
+    signals = signal_fields(card)
+    sampled, used = [*signals, *map(motion_field, signals)], [*needed_fields(card), "fs"]
+    columns = columns | {n: list(map(_parsed, columns[n])) for n in sampled if n in columns}
+    filled = [cell for cell in columns[signals[0]] if not _is_blank(cell)]
+    if len(columns[signals[0]]) < 2 or not filled or not all(isinstance(c, Real) for c in filled):
+        return columns
+    joined = {name: [cells] for name, cells in columns.items() if name in sampled}
+    for name in (name for name in columns if name not in sampled):
+        # The row of a missing sample may leave its other fields blank too.
+        pairs = zip(columns[signals[0]], columns[name], strict=True)
+        cells = [cell for sample, cell in pairs if not (_is_blank(sample) and _is_blank(cell))]
+        runs = [text for text, _ in groupby(map(cell_text, cells))]
+        if len(runs) > 1 and (name in used or not _follows_samples(name, runs, len(cells))):
+            raise InputError(
+                f"Each row has one sample in {signals[0]}, so they are taken as one recording, but "
+                f"they do not have the same {name}: {listing(runs, 3)}. Send a row for each "
+                f"recording, with all its samples in one list, or leave {name} out if it is unused."
+            )
+        joined[name] = cells[:1]
+    return joined
 
 
-def _recording(row: Mapping[str, Any], name: str) -> Recording | Unusable | Digest:
+def _follows_samples(name: str, runs: list[str], n_rows: int) -> bool:
+    """Whether a changing field is an index, a clock that never goes back, or another sensor.
+
+    ``runs`` are its values without their immediate repeats.
+    """
+    if role_of(name) == "time":
+        return len(set(runs)) == len(runs)
+    is_sensor = role_of(name) in ("ppg", "motion") or any(map(names_sensor, words(name)))
+    return is_sensor or len(set(runs)) == n_rows
+
+
+def _parsed(cell: Any) -> Any:
+    """The list in a text such as "[1, 2, 3]", which is how CSV holds one; or else the cell."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(cell, str) and cell.startswith("["):
+            return json.loads(cell)
+    return cell
+
+
+def _is_blank(cell: Any) -> bool:
+    return not cell if isinstance(cell, str) else not is_list(cell) and pd.isna(cell) is True
+
+
+def _size(recording: Recording) -> float:
+    """Its samples, or those that resampling makes of them. This bounds its windows too."""
+    return max(len(recording.signal), recording.duration_s * STANDARD_FS)
+
+
+def _recording(
+    row: Mapping[str, Any], name: str, most_samples: int
+) -> Recording | Unusable | Digest:
     """The recording in a row's field ``name``, or ``Unusable`` with what is wrong with it.
 
     A blank reference is no fault, and gives ``NO_REFERENCE``.
     """
     cells: list[Any] = [row.get(field) for field in (name, motion_field(name), "fs")]
     samples, motion, fs = cells
-    if name in REFERENCES and pd.isna(samples) is True:
+    if name in REFERENCES and _is_blank(samples):
         return NO_REFERENCE
     if not is_list(samples):
-        return Unusable(f"{name} must be a list of samples; the server reads no files")
-    if pd.isna(fs) is True:
+        return Unusable(f"{name} must be a JSON list of samples; the server reads no files")
+    if _is_blank(fs):
         return Unusable("fs is missing: give the sampling rate in Hz")
     try:
         signal = seal(np.array(samples, dtype=np.float64))
     except (TypeError, ValueError, OverflowError):
         return Unusable(f"{name} must be one flat list of numbers, with null for a missing sample")
     try:
-        moving: Any = (
-            list(motion) if is_list(motion) else None if pd.isna(motion) is True else motion
-        )
-        return Recording(signal, fs, motion=moving)
+        moving: Any = list(motion) if is_list(motion) else None if _is_blank(motion) else motion
+        recording = Recording(signal, fs, motion=moving)
     except (InputError, OverflowError) as error:
         return Unusable(str(error)[:200])
+    if _size(recording) > most_samples:
+        return Unusable(f"too long: {recording.duration_s:.3g} s at {fs:g} Hz. Check fs. {FEWER}")
+    return recording

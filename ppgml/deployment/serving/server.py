@@ -26,6 +26,7 @@ from ppgml.deployment.serving.rows import answer_rows, needed_fields, signal_fie
 from ppgml.errors import InputError, check_number, listing
 
 _JSON = "application/json"
+_GRACE_S = 5
 _worker = threading.local()
 
 
@@ -60,15 +61,19 @@ def serve_model(
         # uvicorn raises the signal again once it has stopped. Treating SIGTERM as Ctrl+C lets this
         # process live on to end its workers.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        uvicorn.Server(uvicorn.Config(service.app(), log_level="warning")).run(sockets=[listener])
+        service.run(sockets=[listener])
 
 
-class _Service:
+class _Service(uvicorn.Server):
     """The routes of MLflow's scoring server. No code of an MLflow model is run."""
 
     def __init__(self, model: Model, workers: int, most_mb: float) -> None:
         self.model, self.workers, self.most_mb = model, workers, most_mb
-        self.pool = self.start()
+        self.pool, self.n_scoring = self.start(), 0
+        fixed = {"/ping": "\n", "/health": "\n", "/version": version("mlflow")}
+        routes = [Route(path, Response(text, media_type=_JSON)) for path, text in fixed.items()]
+        app = Starlette(routes=[*routes, Route("/invocations", self.invoke, methods=["POST"])])
+        super().__init__(uvicorn.Config(app, log_level="warning"))
 
     def start(self) -> Executor:
         """Start the workers. Each answers once first, so the first request is as quick as any."""
@@ -82,10 +87,18 @@ class _Service:
         list(pool.map(int, range(self.workers)))
         return pool
 
-    def app(self) -> Starlette:
-        fixed = {"/ping": "\n", "/health": "\n", "/version": version("mlflow")}
-        routes = [Route(path, Response(text, media_type=_JSON)) for path, text in fixed.items()]
-        return Starlette(routes=[*routes, Route("/invocations", self.invoke, methods=["POST"])])
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Stop, and drop the clients that still send or read ``_GRACE_S`` after the last answer.
+
+        uvicorn's own timeout would also cancel the requests that are being scored.
+        """
+        stopping, idle_s = asyncio.create_task(super().shutdown(sockets)), 0.0
+        while not stopping.done() and idle_s < _GRACE_S:
+            await asyncio.sleep(0.1)
+            idle_s = 0 if self.n_scoring else idle_s + 0.1
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+        await stopping
 
     async def invoke(self, request: Request) -> Response:
         """Answer a POST to /invocations. If a worker has died, the pool is started anew."""
@@ -101,7 +114,9 @@ class _Service:
                 body += part
                 if len(body) > most:
                     return _refuse(413, too_large)
-            status, answer = await asyncio.wrap_future(pool.submit(_work, bytes(body), kind, most))
+            status, answer = await self.score(
+                pool, bytes(body), kind, most, [*request.query_params]
+            )
         except ClientDisconnect:
             return _refuse(400, "The request was cut off.")
         except BrokenExecutor:
@@ -109,6 +124,14 @@ class _Service:
                 self.pool = self.start()
             return _refuse(503, "A worker was ended, and has been replaced. Send this again.")
         return Response(answer, status, media_type=_JSON)
+
+    async def score(self, pool: Executor, *request: Any) -> tuple[int, bytes]:
+        """A worker's answer. The server does not stop while one is awaited."""
+        self.n_scoring += 1
+        try:
+            return await asyncio.wrap_future(pool.submit(_work, *request))
+        finally:
+            self.n_scoring -= 1
 
 
 def _refuse(status: int, message: str) -> Response:
@@ -125,7 +148,8 @@ def _prepare(model: Model, ready: Any = None) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the server's to handle.
         threading.Thread(target=_end_with_parent, daemon=True).start()
     signals = dict.fromkeys(signal_fields(model.card), simulate_recording(20, 100).recording.signal)
-    answer_rows(model, [dict.fromkeys(needed_fields(model.card)) | signals | {"fs": 100}], None)
+    row = dict.fromkeys(needed_fields(model.card)) | signals | {"fs": 100}
+    answer_rows(model, {name: [cell] for name, cell in row.items()}, None)
     if ready:
         ready.wait()
 
@@ -137,5 +161,5 @@ def _end_with_parent() -> None:
         os._exit(0)
 
 
-def _work(body: bytes, content_type: str, most_bytes: float) -> tuple[int, bytes]:
-    return respond(_worker.model, body, content_type, most_bytes)
+def _work(*request: Any) -> tuple[int, bytes]:
+    return respond(_worker.model, *request)

@@ -1,7 +1,10 @@
 """Parquet tables, whose columns keep their types and are read only if they are wanted."""
 
 import json
-from collections.abc import Iterator, Sequence
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import IO, Any
@@ -16,6 +19,7 @@ from ppgml.io.tables.splitting import Rows
 from ppgml.io.tables.table import TOP_ROWS, CellType, Table, as_text, cell_type
 
 _CELLS_AT_ONCE = 2**20
+_TOO_LARGE = "bytes when decompressed", "Send it in parts, without unused columns"
 
 
 def detect(head: bytes) -> bool:
@@ -23,8 +27,8 @@ def detect(head: bytes) -> bool:
     return head.startswith(b"PAR1")
 
 
-def as_table(stream: IO[bytes], most_bytes: float = MAX_UNPACKED_BYTES) -> Table:
-    """The table in an open file, unless it unpacks to over ``most_bytes``."""
+def as_table(stream: IO[bytes]) -> Table:
+    """The table in an open file."""
     from pyarrow.parquet import ParquetFile
 
     with damage_as_error("Parquet"):
@@ -38,7 +42,7 @@ def as_table(stream: IO[bytes], most_bytes: float = MAX_UNPACKED_BYTES) -> Table
     fields = [each for each in schema if schema.get_field_index(each.name) >= 0]
     # A value counts as two bytes at least, which is what it would take as text.
     unpacked = sum(max(2 * part.num_values, part.total_uncompressed_size) for part in parts)
-    check_limit(unpacked, int(min(most_bytes, MAX_UNPACKED_BYTES)), "bytes when decompressed")
+    check_limit(unpacked, MAX_UNPACKED_BYTES, "bytes when decompressed")
     step = _CELLS_AT_ONCE * size // max(sum(part.num_values for part in parts), 1) + 1
 
     def batches(wanted: Sequence[int], every: int, step: int = step) -> Iterator[Rows]:
@@ -72,6 +76,44 @@ def as_table(stream: IO[bytes], most_bytes: float = MAX_UNPACKED_BYTES) -> Table
         fs=fs,
         is_typed=True,
     )
+
+
+def small_columns(
+    stream: IO[bytes], most_bytes: int, check_shape: Callable[[int, int, int], None]
+) -> dict[str, list[Any]]:
+    """Every cell as a Python value, by column, unless they unpack to over ``most_bytes``.
+
+    ``check_shape`` gets the numbers of rows and of columns, and that limit, before any is unpacked.
+    """
+    from pyarrow.parquet import ParquetFile
+
+    with damage_as_error("Parquet"):
+        file, size, longest = ParquetFile(stream, pre_buffer=False), 0, Counter[int]()
+        check_shape(file.metadata.num_rows, file.metadata.num_columns, most_bytes)
+        for group in map(file.metadata.row_group, range(file.num_row_groups)):
+            for at, leaf in enumerate(file.schema):
+                part = group.column(at)
+                # A value counts as eight bytes, and more if it lies deeper than in one list.
+                width = max(8, 8 * (leaf.path.count(".") - 1), leaf.length)
+                size += max(width * part.num_values, part.total_uncompressed_size)
+                if leaf.physical_type == "BYTE_ARRAY":
+                    in_row = part.num_values - group.num_rows + 1
+                    longest[at] = max(longest[at], in_row * part.total_uncompressed_size)
+        # A null in place of a list of fixed length is stored as one value, and unpacked as a list.
+        for kind in map(str, file.schema_arrow.types):
+            *inner, outer = [int(n or 1) for n in re.findall(r">(?:\[(\d+)\])?", kind)] or [1]
+            size = (size + 8 * file.metadata.num_rows * (outer - 1)) * math.prod(inner)
+        check_limit(max(size, longest.total()), most_bytes, *_TOO_LARGE)
+        # A text that repeats is stored once, and no metadata tells what it comes to. So it is
+        # counted as it is unpacked, in batches that would be small even if every row repeated it.
+        columns, size = {name: list[Any]() for name in file.schema_arrow.names}, 0
+        for batch in file.iter_batches(4 * most_bytes // (longest.total() + 1), use_threads=False):
+            for name in columns:
+                column = _plain(batch[name])
+                size += column.nbytes * (2 if column.type == pa.string() else 1)  # It is parsed.
+                check_limit(size, most_bytes, *_TOO_LARGE)
+                columns[name] += column.to_pylist()
+    return columns
 
 
 def _type(kind: pa.DataType, cells: list[str]) -> CellType:
