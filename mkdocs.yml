@@ -51,6 +51,7 @@ nav:
       - guides/spans.md
       - guides/measurements.md
       - guides/hospital.md
+      - guides/adapting.md
       - guides/trial.md
       - guides/own-feature.md
       - guides/device.md

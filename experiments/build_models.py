@@ -22,7 +22,8 @@ PPG_BP = {
 }
 ONE_COHORT = (
     "The recipe was developed on these subjects, so the figures are somewhat optimistic. Test the "
-    "model on your own labelled recordings with `ppgml evaluate` before you rely on it."
+    "model on your own labelled recordings with `ppgml evaluate` before you rely on it. "
+    "`ppgml adapt` fits it to them, and says whether it carries over."
 )
 HYPERTENSION = {
     "description": (

@@ -51,6 +51,7 @@ from .stages.reader import DeviceReader as DeviceReader
 from .stages.remover import ArtifactRemover as ArtifactRemover
 from .stages.segmenter import BeatSegmenter as BeatSegmenter
 from .stages.shortcuts import find_beats as find_beats
+from .workflows.adaptation import adapt as adapt
 from .workflows.audit import audit_cohort as audit_cohort
 from .workflows.comparison import compare as compare
 from .workflows.repeatability import reliability as reliability

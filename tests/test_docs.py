@@ -70,8 +70,8 @@ def test_examples_run(page, demo, run, tmp_path, monkeypatch, request):
     monkeypatch.syspath_prepend(tmp_path)
     shutil.copytree(demo, tmp_path / "ppgml-demo")
     shutil.copytree(ROOT / "models", tmp_path / "models")
-    if page.name == "trial.md":
-        (tmp_path / "wrist-stress").symlink_to(request.getfixturevalue("data") / "wrist-stress")
+    if cohort := {"trial.md": "wrist-stress", "adapting.md": "arrhythmia"}.get(page.name):
+        (tmp_path / cohort).symlink_to(request.getfixturevalue("data") / cohort)
     names, url = {}, USUAL_URL
     with ExitStack() as stack:
         for language, text in blocks(page):
@@ -92,6 +92,10 @@ def test_examples_run(page, demo, run, tmp_path, monkeypatch, request):
     if page.name == "trial.md":
         rate = pd.read_csv("stress/effects.csv").iloc[0]
         assert (rate.n, rate.effect) == (34, pytest.approx(5.6, abs=0.5))
+    if page.name == "adapting.md":
+        table = pd.read_csv("adapted/adaptation.csv")
+        assert table.brier.tolist() == pytest.approx([0.169, 0.118, 0.121], abs=0.01)
+        assert "unlike the training data's" not in result.out
 
 
 @each_of(PAGES)

@@ -7,17 +7,27 @@ from dataclasses import fields
 import pytest
 
 import ppgml
-from ppgml.workflows import audit, comparison, repeatability, training, treatment, validation
+from ppgml.workflows import (
+    adaptation,
+    audit,
+    comparison,
+    repeatability,
+    training,
+    treatment,
+    validation,
+)
 from ppgml.workflows.options import StudyOptions
 
 WORKFLOWS = {
     "train": training,
     "compare": comparison,
     "evaluate": validation,
+    "adapt": adaptation,
     "audit_cohort": audit,
     "effects": treatment,
     "reliability": repeatability,
 }
+OF_MODELS = ("evaluate", "adapt")
 NEEDED = {"effects": ["visit", "baseline"], "reliability": []}
 
 
@@ -38,15 +48,15 @@ def test_a_workflow_hands_on_each_shared_option_and_has_its_default(name, monkey
     given = {key: object() for key in shared}
     needed = dict.fromkeys(NEEDED.get(name, ["target"]), "")
     with pytest.raises(Reached) as reached:
-        getattr(ppgml, name)(*[None] * (1 + (name == "evaluate")), **needed, **given)
+        getattr(ppgml, name)(*[None] * (1 + (name in OF_MODELS)), **needed, **given)
     assert reached.value.args == (given,)
 
 
-@pytest.mark.parametrize("name", ["train", "compare", "evaluate", "effects", "reliability"])
+@pytest.mark.parametrize("name", ["train", "compare", *OF_MODELS, "effects", "reliability"])
 def test_a_command_has_every_option_of_its_workflow_with_the_same_default(name, run, monkeypatch):
     taken = inspect.signature(getattr(ppgml, name)).parameters
     monkeypatch.setattr(ppgml, name, stop)
-    arguments = ["model", "manifest"] if name == "evaluate" else ["manifest"]
+    arguments = ["model", "manifest"] if name in OF_MODELS else ["manifest"]
     needed = [*NEEDED.get(name, ["target"]), "out"]
     with pytest.raises(Reached) as reached:
         run(name, *arguments, *(f"--{key}=x" for key in needed))

@@ -33,11 +33,11 @@ def adapt(
     """Fit a saved model to a small labelled cohort from another sensor or site.
 
     It says whether to use the model as it was, the adapted one, or one trained afresh. It writes
-    the adapted model.ppgml, metrics.json, predictions.csv and report.html, and logs the run to
-    MLflow.
+    adaptation.csv, the adapted model.ppgml, metrics.json, predictions.csv and report.html, and logs
+    the run to MLflow.
     """
     import ppgml
 
     with working(context) as arguments:
         result = ppgml.adapt(**arguments)
-    print_result(result, "adapt", out)
+    print_result(result, "adapt", out, register)

@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from ppgml.errors import InputError
 from ppgml.formatting import aligned
 
 _MOST_ROWS = 12
@@ -25,8 +26,8 @@ def print_table(table: Any) -> None:
     typer.echo(textwrap.indent(aligned(lines), "  "))
 
 
-def print_result(result: Any, command: str, out: Path) -> None:
-    """Print the scores of ``train``, ``compare`` or ``evaluate``, and say where the files are."""
+def print_result(result: Any, command: str, out: Path, register: str | None = None) -> None:
+    """Print a study's scores and where its files are; raise if it failed to ``register``."""
     from ppgml.report.summary import details, heading
 
     for line in heading(result.summary):
@@ -37,6 +38,8 @@ def print_result(result: Any, command: str, out: Path) -> None:
         if table is not None:
             print_table(table)
     _print_written(result, command, out)
+    if register is not None and not (result.tracking.ok and result.tracking.model_uri):
+        raise InputError(f"The model was not registered as {register!r}. The warning says why.")
 
 
 def print_answer(result: Any, rows: Any, command: str, out: Path) -> None:
@@ -60,9 +63,9 @@ def _print_written(result: Any, command: str, out: Path) -> None:
 
 def print_csv(table: Any, header: bool = True) -> None:
     """Print a frame as CSV in UTF-8, whatever the terminal's code page."""
-    from ppgml.io.output import csv_text
+    from ppgml.io.output import csv_text, encoded
 
-    typer.echo(csv_text(table, header).encode("utf-8", "backslashreplace"), nl=False)
+    typer.echo(encoded(csv_text(table, header)), nl=False)
 
 
 def print_scores(table: Any, header: bool = True) -> None:

@@ -61,4 +61,4 @@ def train(
 
     with working(context) as arguments:
         result = ppgml.train(**arguments)
-    print_result(result, "train", out)
+    print_result(result, "train", out, register)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,21 @@ def known_columns(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
         with suppress(InputError):  # Nobody asked for the column, so it stops nothing.
             found[name] = covariate_values(frame[name]).array
     return pd.DataFrame(found, index=frame.index)
+
+
+def check_anonymous(values: pd.Series, subjects: Any) -> None:
+    """Raise if a covariate's categories tell people apart, since a model file keeps them all."""
+    if pd.api.types.is_numeric_dtype(values):
+        return
+    known = pd.DataFrame({"value": values.to_numpy(), "subject": subjects}).dropna()
+    personal = known[known.groupby("value").subject.transform("nunique") == 1].subject.nunique()
+    many = has_many_names(values, max(10, len(set(subjects)) // 2))
+    if many or personal > max(2, known.subject.nunique() / 2):
+        raise InputError(
+            f"The covariate {values.name!r} has {values.nunique()} different names, which looks "
+            "like an identifier, and a model file would keep them. Leave it out, or reduce it to a "
+            "few categories."
+        )
 
 
 def has_many_names(values: pd.Series, most: int) -> bool:

@@ -67,6 +67,10 @@ class Cohort:
         own = {name: getattr(self, name)[rows] for name in ("rows", "truth", "subjects", "groups")}
         return replace(self, extracted=self.extracted.take(rows), **own)
 
+    def with_inputs(self, inputs: pd.DataFrame) -> "Cohort":
+        """The same rows, with another table for a model to take."""
+        return replace(self, extracted=replace(self.extracted, inputs=inputs))
+
     def fingerprint(self, covariates: tuple[str, ...]) -> str:
         """A hash of the signals, rates, labels, covariates and grouping, in any order or folder."""
         values = self.extracted.inputs[list(covariates)].to_numpy().tolist()

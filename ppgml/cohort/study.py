@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ppgml.array_types import Bools, Floats, Ints
-from ppgml.cohort.covariates import covariate_values, has_many_names
+from ppgml.cohort.covariates import check_anonymous, covariate_values
 from ppgml.cohort.labels import Target, cell_text, match_labels, read_labels
 from ppgml.cohort.subjects import subject_names
 from ppgml.errors import InputError, listing
@@ -153,11 +153,7 @@ def open_study(
             role = "is the target" if name == target else "names subjects or recordings"
             raise InputError(f"{name!r} {role}, so it cannot be a covariate. Leave it out.")
         frame[name] = covariate_values(frame[name])
-        if has_many_names(frame[name], max(10, len(set(subjects)) // 2)):
-            raise InputError(
-                f"The covariate {name!r} has {frame[name].nunique()} different names, which looks "
-                "like an identifier. Leave it out, or reduce it to a few categories."
-            )
+        check_anonymous(frame[name], subjects)
     if not target:
         found, truth = Target("", (), False), np.zeros(len(frame))
     elif known is None:

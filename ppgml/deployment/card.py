@@ -16,6 +16,7 @@ from ppgml.io.output import json_text
 from ppgml.pipeline.structure import Structure, flatten
 
 Card = dict[str, Any]
+LEAST_IN_WAVE = 5  # The mean wave of fewer subjects would say too much about each of them.
 _LIBRARIES = ("scikit-learn", "numpy", "scipy", "pandas", "numba", "skops")
 _IDENTIFYING = ("subject", "path", "recording")
 

@@ -10,19 +10,20 @@ import pandas as pd
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.waves import case_waves
 from ppgml.core.digest import Digest
-from ppgml.deployment.card import Card, bare_card, plain
+from ppgml.deployment.card import LEAST_IN_WAVE, Card, bare_card, plain
 from ppgml.deployment.model import Model
 from ppgml.deployment.scoring.conformal import calibrate
 from ppgml.deployment.scoring.drivers import learn_drivers
 from ppgml.deployment.scoring.novelty import family_tables, learn_ranges
 from ppgml.evaluation.fitting import class_shares
 from ppgml.evaluation.held_out import HeldOut
-from ppgml.pipeline.structure import structure_of
+from ppgml.extraction.batches import on_one_core
+from ppgml.features.templates import TemplateMatcher
+from ppgml.pipeline.structure import parts_of, structure_of
 
 _MOST_ROWS = 2000  # Enough for means and ranges.
-_LEAST_IN_WAVE = 5  # The mean wave of fewer subjects would say too much about each of them.
 _HASH_DIGITS = 12
-_FROM_SUMMARY = ("threshold", "window_s", "unit", "metrics", "fingerprint")
+_FROM_SUMMARY = ("threshold", "window_s", "unit", "metrics", "fingerprint", "recipe", "aim")
 
 
 def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str, Any]) -> Model:
@@ -41,10 +42,13 @@ def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str,
             "fs_hz": _range(extracted.fact("fs").to_numpy().ravel()),
             "duration_s": _range(extracted.fact("duration_s").to_numpy().ravel()),
         },
-        **{name: summary[name] for name in _FROM_SUMMARY},
+        **{name: summary.get(name) for name in _FROM_SUMMARY},
     }
     channels = set(extracted.fact("channel").to_numpy().ravel()) - {""}
     card["usual_channel"] = channels.pop() if len(channels) == 1 else None
+    if any(isinstance(part, TemplateMatcher) for part in parts_of(pipeline)):
+        sizes = zip(target.classes, summary["subjects_by_class"], strict=True)
+        card["personal_templates"] = [name for name, size in sizes if size < LEAST_IN_WAVE]
     if not target.classes:
         card["training"]["mean"] = np.average(cohort.truth, weights=held.weights)
     for each in card["covariates"]:
@@ -60,6 +64,28 @@ def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str,
         "seen": sorted(short_hashes(extracted.digests.to_numpy().ravel())),
     }
     return Model(pipeline, plain(card), plain(statistics))
+
+
+def adapted_model(
+    old: Model, pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str, Any]
+) -> Model:
+    """Like ``build_model``, with the record of an adaptation and what still holds of ``old``."""
+    same = {name: old.card.get(name) for name in ("recipe", "aim")}
+    same["covariates"] = [each["name"] for each in old.card["covariates"]]
+    with on_one_core():
+        new = build_model(pipeline, cohort, held, summary | same)
+    described = dict.fromkeys(each.card["description"] for each in (old, new))
+    was = {name: old.card.get(name) for name in ("target", "fingerprint", "training", "metrics")}
+    kept = {
+        "adaptations": [*old.card.get("adaptations", ()), summary["adaptation"] | {"from": was}],
+        "description": " ".join(described).strip(),
+        "personal_templates": old.card.get("personal_templates"),
+    }
+    seen = {
+        "seen": sorted({*old._statistics.get("seen", ()), *new._statistics["seen"]}),
+        "seen_in_part": old._statistics.get("seen_in_part", "seen" not in old._statistics),
+    }
+    return Model(pipeline, plain(old.card | new.card | kept), new._statistics | seen)
 
 
 def sample_rows(cohort: Cohort) -> pd.DataFrame:
@@ -83,7 +109,7 @@ def _class_waves(cohort: Cohort) -> list[Any] | None:
         return None
     truth, (own,) = cohort.truth[cohort.first_rows], waves.values()
     members = (own[truth == code] for code in range(len(cohort.target.classes)))
-    return [m.mean(axis=0).round(3) if len(m) >= _LEAST_IN_WAVE else None for m in members]
+    return [m.mean(axis=0).round(3) if len(m) >= LEAST_IN_WAVE else None for m in members]
 
 
 def _range(values: Any) -> list[float] | None:

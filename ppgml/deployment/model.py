@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ppgml.core.digest import Digest
-from ppgml.deployment.card import Card, bare_card, plain, versions
+from ppgml.deployment.card import LEAST_IN_WAVE, Card, bare_card, plain, versions
 from ppgml.deployment.scoring.drivers import driver_labels, learn_drivers
 from ppgml.deployment.scoring.inputs import ScoreOptions, score_inputs, score_table
 from ppgml.deployment.scoring.scorer import Scorer
 from ppgml.deployment.scoring.stream import Stream
 from ppgml.deployment.storage import container, probes, serializing
 from ppgml.deployment.storage.fetching import model_bytes
-from ppgml.errors import InputError, ReadError
+from ppgml.errors import InputError, ReadError, listing
 from ppgml.extraction.batches import Progress, Work, on_one_core
 from ppgml.extraction.rows import ManifestRow, input_frame
 from ppgml.features.families import family_name
@@ -164,23 +164,7 @@ class Model:
         trusted : list of types or their names
             Classes and functions of your own that the pipeline holds.
         """
-        try:
-            data = self._to_bytes()
-            if _from_bytes(data, trusted)[1] > probes.EXACT:
-                raise InputError(
-                    "it gives other answers once stored. Set random_state on whatever is random."
-                )
-        except Exception as error:
-            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            raise InputError(f"Cannot save this pipeline to {path}: {cause}") from error
-        write_bytes(path, data)
-        if keepers := self.card.get("keeps_training_rows"):
-            warnings.warn(
-                f"{path} holds the features of single training recordings, which "
-                f"{' and '.join(keepers)} needs. Guard it as you do the data, or use another "
-                "classifier.",
-                stacklevel=2,
-            )
+        write_bytes(path, checked_bytes(self, path, trusted))
 
     def _to_bytes(self) -> bytes:
         members = {
@@ -196,6 +180,35 @@ class Model:
 
     def __repr__(self) -> str:
         return f"Model(target={self.card['target']!r}, classes={self.card['classes']})"
+
+
+def checked_bytes(model: Model, path: str | os.PathLike[str], trusted: Trusted) -> bytes:
+    """The content for ``path``, once it is known to load. Warns of what it would give away."""
+    try:
+        data = model._to_bytes()
+        if _from_bytes(data, trusted)[1] > probes.EXACT:
+            raise InputError(
+                "it gives other answers once stored. Set random_state on whatever is random."
+            )
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"Cannot save this pipeline to {path}: {cause}") from error
+    if keepers := model.card.get("keeps_training_rows"):
+        warnings.warn(
+            f"{path} holds the features of single training recordings, which "
+            f"{' and '.join(keepers)} needs. Guard it as you do the data, or use another "
+            "classifier.",
+            stacklevel=3,
+        )
+    if classes := model.card.get("personal_templates"):
+        warnings.warn(
+            f"{path} holds nearly the pulse waves of single people: the template of a class of "
+            f"under {LEAST_IN_WAVE} subjects ({listing(classes)}). Such a model is neither logged "
+            "to MLflow nor registered. Guard it as you do the data, or merge that class with "
+            "another.",
+            stacklevel=3,
+        )
+    return data
 
 
 def scorer_of(model: Model, polarity: str | None = None) -> Scorer:

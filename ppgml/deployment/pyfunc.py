@@ -43,13 +43,14 @@ def signature(card: Card) -> Any:
     """Inputs are of any type: MLflow would fail a whole request for one row, or for integers.
 
     The exception is a covariate with a category such as "01", which CSV would turn into a number.
+    ``subject`` is listed so that MLflow hands it on, and two people are not taken for one.
     """
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
     from mlflow.types.schema import AnyType
 
     signals, needed = signal_fields(card), needed_fields(card)
-    names = [*needed, "fs", *signals[2:], *map(motion_field, signals)]
+    names = [*needed, "fs", *signals[2:], *map(motion_field, signals), "subject"]
     types: dict[str, Any] = dict.fromkeys(names, AnyType())
     for each in card["covariates"]:
         if any(isinstance(c, str) and is_number(c) for c in each["categories"] or ()):

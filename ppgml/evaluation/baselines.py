@@ -1,7 +1,6 @@
 """What can be predicted without the wave, on the same folds, and whether the wave does better."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,8 +68,7 @@ def baselines_of(
         if (table.nunique() > 1).any():
             last = make_predictor(choice, target.classes, target.ordered, seed)
             model = Candidate(("", ""), (), make_pipeline(FamilyScaler(), last))
-            numbers = pd.DataFrame(pd.get_dummies(table).to_numpy(float))
-            given = replace(cohort, extracted=replace(cohort.extracted, inputs=numbers))
+            given = cohort.with_inputs(pd.DataFrame(pd.get_dummies(table).to_numpy(float)))
             with suppress(InputError):
                 done = cross_validate(Design({}, [model], seed, aim), given, folds, Work())
                 found[key] = Baseline(series(names), done.held_out[0].in_unit(cohort))

@@ -56,6 +56,7 @@ class _Blend(BaseEstimator):
             folds=inner_folds(strata, groups, int(self.cv)),
             n_trees=int(self.n_trees),
             rng=check_random_state(self.random_state),
+            discreet=isinstance(self, BlendRegressor),
         )
         return held_out
 

@@ -24,15 +24,17 @@ Forest: TypeAlias = dict[str, NDArray[Any]]
 _COLUMN_SHARE = 0.2
 # A tree has at most about this many leaves, which bounds the model file whatever the cohort's size.
 _MOST_LEAVES = 800
+_PURE = 1e-12  # A variance below this is rounding, for targets of a variance of 1.
 
 
 def grow_forest(
-    X: Floats, targets: Floats, weights: Floats, folds: Ints, n_trees: int, rng: Any
+    X: Floats, targets: Floats, weights: Floats, folds: Ints, n_trees: int, rng: Any, discreet: bool
 ) -> tuple[Forest, Floats]:
     """The forest, and each row's prediction by the trees that left its fold out.
 
     Each tree leaves out one fold, so held-out predictions need no second forest. As in
-    ``held_out_path``, the mean of the training targets is subtracted from all predictions.
+    ``held_out_path``, the mean of the training targets is subtracted from all predictions. If
+    ``discreet``, no leaf holds the exact target of its rows.
     """
     rows, held_out = X.astype(np.float32), np.zeros(targets.shape)
     names, trees = np.unique(folds), []
@@ -48,9 +50,19 @@ def grow_forest(
             ).fit(given, centred, weights[~held], check_input=False)
             for _ in range(-(-n_trees // len(names)))
         ]
+        for each in grown if discreet else ():
+            _mix_pure_leaves(each.tree_)
         held_out[held] = forest_predict(as_arrays(grown), X[held])
         trees += grown
     return as_arrays(trees), held_out
+
+
+def _mix_pure_leaves(tree: Any) -> None:
+    """Give each leaf whose rows all have one target the mean of its parent, whose rows do not."""
+    parents = np.flatnonzero(tree.children_right >= 0)
+    for children in tree.children_left[parents], tree.children_right[parents]:
+        pure = tree.impurity[children] < _PURE
+        tree.value[children[pure]] = tree.value[parents[pure]]
 
 
 def as_arrays(fitted: list[Any]) -> Forest:

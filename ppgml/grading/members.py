@@ -64,6 +64,7 @@ def fit_members(
     folds: Ints,
     n_trees: int,
     rng: Any,
+    discreet: bool,
 ) -> tuple[Members, dict[str, Floats]]:
     """The fitted members, and each one's held-out scores for the blocks of targets, side by side.
 
@@ -98,7 +99,7 @@ def fit_members(
             axes = np.hstack([axes, own])
     members = {"mean": mean, "coef": coef, "columns": columns, "axes": axes}
     members["forest"], held_out["trees"] = grow_forest(
-        _tree_inputs(members, X), np.hstack(targets), weights, folds, n_trees, rng
+        _tree_inputs(members, X), np.hstack(targets), weights, folds, n_trees, rng, discreet
     )
     return members, held_out
 

@@ -21,18 +21,12 @@ _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
-class InUse(InputError):
-    """A file could not be replaced. Its new content is at ``kept``."""
-
-    kept: Path
-
-
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path with the same suffix, and move it to ``path`` on success."""
     target = Path(os.path.realpath(path := expanded(path)))
     temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
-    with _writing(path):
+    with writing(path):
         if target.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
         if path.exists() and not path.is_file():
@@ -41,7 +35,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
     try:
         yield temporary
-        with _writing(path):
+        with writing(path):
             if target.exists():
                 temporary.chmod(target.stat().st_mode & 0o777)
             try:
@@ -53,20 +47,18 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink()
 
 
-def _kept_aside(temporary: Path, target: Path) -> InUse:
+def _kept_aside(temporary: Path, target: Path) -> InputError:
     """Keep the new file beside the target under a numbered name; give the error that says so."""
     names = (target.with_stem(f"{target.stem} ({number})") for number in itertools.count(2))
     kept = temporary.replace(next(name for name in names if not name.exists()))
-    error = InUse(
+    return InputError(
         f"Cannot replace {target}: it is open in another program, or protected. Nothing is lost: "
         f"the new file is {kept.name}, beside it. Close the old one, and rename the new."
     )
-    error.kept = kept
-    return error
 
 
 @contextmanager
-def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn an ``OSError`` into an ``InputError`` that names the path."""
     try:
         yield
@@ -78,13 +70,18 @@ def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
     """Write ``data``, whole or not at all."""
-    with atomic_path(path) as temporary, _writing(path):
+    with atomic_path(path) as temporary, writing(path):
         temporary.write_bytes(data)
+
+
+def encoded(text: str) -> bytes:
+    """The text in UTF-8. What that cannot hold, as in a file's broken name, is escaped."""
+    return text.encode("utf-8", "backslashreplace")
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
-    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+    write_bytes(path, encoded(text))
 
 
 def json_text(obj: Any) -> str:

@@ -63,6 +63,14 @@ def with_settings(pipeline: Any, *, channel: Any = None, polarity: str | None = 
     return pipeline
 
 
+def with_last(pipeline: Any, last: Any) -> Any:
+    """A pipeline with the same steps, but for the one that ``flatten`` gives last."""
+    if flatten(pipeline)[-1] is pipeline:
+        return last
+    *steps, (name, end) = getattr(pipeline, "best_estimator_", pipeline).steps
+    return Pipeline([*steps, (name, with_last(end, last))])
+
+
 def as_pipeline(steps: Sequence[Any]) -> Pipeline:
     """A pipeline of these steps, which are named by number."""
     return Pipeline([(f"step_{number}", step) for number, step in enumerate(steps)])

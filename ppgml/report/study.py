@@ -1,4 +1,4 @@
-"""The pages that ``train``, ``compare`` and ``evaluate`` write."""
+"""The pages that ``train``, ``compare``, ``evaluate`` and ``adapt`` write."""
 
 from typing import Any
 
@@ -13,13 +13,14 @@ from ppgml.features.families import FAMILIES
 from ppgml.messages import COMMONEST
 from ppgml.report.figures import Picture, picture
 from ppgml.report.page import quoted, render
-from ppgml.report.summary import unbeaten, verdict
+from ppgml.report.summary import score_table, unbeaten, verdict
 
 _MOST_DEFINED = 12
 _TITLES = {
     "train": "Predicting {} from the pulse",
     "compare": "Which features predict {}?",
     "evaluate": "A saved model tested on {} in new people",
+    "adapt": "A saved model adapted to {} in a new cohort",
 }
 _MEANINGS = {
     **{name: each.meaning for name, each in FAMILIES.items()},
@@ -56,7 +57,7 @@ def study_pages(command: str, result: Any) -> tuple[str, str]:
         "least_subjects": LEAST_SUBJECTS,
         "overview": result.overview(),
         "subgroups": result.subgroups.to_dict("records"),
-        "sites": result.sites.to_dict("records") if command != "evaluate" else [],
+        "sites": result.sites.to_dict("records") if summary["site"] else [],
         "curves": [picture(draw, result, height=4.3) for draw in pair],
         "verdict": verdict(summary),
         "unbeaten": unbeaten(summary),
@@ -118,9 +119,11 @@ def _importance(result: Any) -> dict[str, Any]:
 
 
 def _of_model(result: Any) -> dict[str, Any]:
-    """The plots for one model's page, each None if it does not apply: confusion and shift."""
+    """What one model's page adds: the plots of confusion and shift, and an adaptation's rivals."""
     count, n_families = len(result.summary["classes"]), len(getattr(result, "shift", ()))
     found: dict[str, Any] = {"confusion": None, "shift": None}
+    if "adaptation" in result.summary:
+        found |= {"rivals": result.overview(), "overview": score_table(result.summary)}
     if count:
         width, height = min(3.2 + 0.55 * count, 8.6), min(1.5 + 0.45 * count, 8)
         height += 0.6 * any(len(str(name)) > 9 for name in result.summary["classes"])

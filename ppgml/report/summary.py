@@ -107,6 +107,11 @@ def verdict(summary: Summary) -> str:
     return f"The wave {finding}: the {whose} differs by {series(list(clauses.values()))}."
 
 
+def advice_of(summary: Summary) -> list[str]:
+    """The sentences on which model to use, if the summary is of an adaptation."""
+    return summary.get("adaptation", {}).get("advice", [])
+
+
 def details(result: Any) -> Iterator[tuple[str, pd.DataFrame | None]]:
     """Further lines on a result, each with its table if it has one."""
     summary, metrics = result.summary, result.metrics
@@ -133,6 +138,7 @@ def details(result: Any) -> Iterator[tuple[str, pd.DataFrame | None]]:
         yield f"Coverage of {what}: {found}, where {summary['coverage']:g} is stated.", None
     if shifted := [row["family"] for row in summary.get("shift", ()) if row["shifted"]]:
         yield f"These feature families differ from the training data: {', '.join(shifted)}.", None
+    yield from ((line, None) for line in advice_of(summary))
     if summary["site"]:
         sites, keys = result.sites, main_scores(result.held_out)
         if "featured" in summary:

@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 import ppgml
 from ppgml.array_types import Ints
 from ppgml.cohort.audit import Finding, audit_manifest, audit_recordings
+from ppgml.cohort.covariates import check_anonymous
 from ppgml.cohort.description import flow, participants
 from ppgml.cohort.selection import (
     Cohort,
@@ -163,7 +164,10 @@ def open_with_recipe(
         if study.paired and measured:
             ridge = make_predictor("ridge", (), False, options.seed)
             recipe = Pipeline([*recipe.steps[:-1], ("regressor", ridge)])
-    columns = recording_columns(study.frame, structure_of(recipe))
+    structure = structure_of(recipe)
+    for _, column in study.frame.filter(structure.covariates).items():  # A user's own recipe's.
+        check_anonymous(column, study.subjects)
+    columns = recording_columns(study.frame, structure)
     recipe = with_settings(recipe, **options.pick("channel", "polarity"))
     facts = {"folds": int(options.folds), "repeats": int(options.repeats)}
     facts |= recipe_facts(given, recipe)

@@ -10,17 +10,21 @@ from typing import Any
 
 import pandas as pd
 
+from ppgml.deployment.model import checked_bytes
+from ppgml.deployment.tracking.logged_model import ModelToLog
 from ppgml.deployment.tracking.runs import Tracked, track
 from ppgml.errors import InputError
 from ppgml.evaluation.baselines import Baseline
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.predictions import figures
 from ppgml.extraction.batches import Progress
-from ppgml.io.output import InUse, csv_text, json_text, write_text
+from ppgml.io.output import csv_text, encoded, json_text, write_bytes
 from ppgml.io.paths import expanded
-from ppgml.pipeline.recipes import recipe_text
+from ppgml.io.swapping import KeptAside, write_together
+from ppgml.pipeline.recipes import recipe_text, trusted_names
 from ppgml.report.study import anonymous, study_pages
-from ppgml.report.summary import SIMULATED, heading, score_table, verdict
+from ppgml.report.summary import SIMULATED, advice_of, heading, score_table, verdict
+from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import Prepared
 
 MODEL, METRICS, TABLE, REPORT = "model.ppgml", "metrics.json", "comparison.csv", "report.html"
@@ -28,6 +32,7 @@ PREDICTIONS = "predictions.csv"
 METRICS_FORMAT = 1
 _IN_METRICS = ("subgroups", "sites", "importance", "shift")
 FILES = {
+    "adapt": ("adaptation.csv", MODEL, METRICS, PREDICTIONS, REPORT),
     "train": (MODEL, METRICS, PREDICTIONS, REPORT),
     "compare": (TABLE, PREDICTIONS, REPORT),
     "evaluate": (METRICS, PREDICTIONS, REPORT),
@@ -39,14 +44,14 @@ _PARAMS = (
     *("classifier", "classifiers", "metric", "permutations", "folds", "repeats", "seed"),
     *("rows", "rows_used", "subjects", "channel", "polarity", "window_s", "site", "coverage"),
     *("fingerprint", "model_fingerprint", "fs", "encoding", "versions", "estimators", "tuned"),
-    *("families", "contrast", "sensitivity", "specificity", "threshold"),
+    *("families", "contrast", "sensitivity", "specificity", "threshold", "adaptation"),
     *("visit", "baseline", "arm", "control", "design", "exploratory", "features"),
 )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
-    """What ``train``, ``compare`` and ``evaluate`` all return.
+    """What ``train``, ``compare``, ``evaluate`` and ``adapt`` all return.
 
     ``held_out`` has the predictions in the unit of the headline scores, for ``ppgml.plot``, and
     ``baselines`` those of the simple models.
@@ -69,15 +74,18 @@ class Result:
         """The main scores as a short table of text."""
         return score_table(self.summary)
 
+    def _conclusion(self) -> str:
+        return " ".join(advice_of(self.summary)) or verdict(self.summary)
+
     def __repr__(self) -> str:
         table = self.overview().to_string(index=False)
-        return "\n".join([*heading(self.summary), table, verdict(self.summary)]).strip()
+        return "\n".join([*heading(self.summary), table, self._conclusion()]).strip()
 
     def _repr_html_(self) -> str:
         from markupsafe import escape
 
         lines = "<br>".join(map(escape, heading(self.summary)))
-        end = escape(verdict(self.summary))
+        end = escape(self._conclusion())
         table = self.overview().to_html(index=False, border=0, justify="left")
         # These classes keep a notebook from typesetting a label such as $x$ as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}<p>{end}</p></div>'
@@ -98,7 +106,7 @@ class TableResult:
 def model_summary(
     prepared: Prepared, held: HeldOut, guess: HeldOut | None, fields: dict[str, Any]
 ) -> dict[str, Any]:
-    """What the metrics.json of ``train`` and of ``evaluate`` share. ``fields`` are a result's."""
+    """What the metrics.json of one model's runs all have. ``fields`` are a result's."""
     found = figures(held, prepared.cohort, fields["baselines"], guess, prepared.options.seed)
     found["metrics"]["ungraded_share"] = prepared.ungraded_share()
     tables = {name: fields[name].to_dict("records") for name in _IN_METRICS if name in fields}
@@ -107,7 +115,7 @@ def model_summary(
 
 def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
     """Make the folder, and raise now if a command's files could not be written to it later."""
-    folder, names = expanded(out), FILES[command]
+    folder = expanded(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -115,7 +123,13 @@ def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
         in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
         cause = "a file stands where the folder should be" if in_the_way else error.strerror
         raise InputError(f"Cannot write to {folder}: {cause}. Choose another --out.") from error
-    for name in names:
+    _check_free(folder, command)
+    return folder
+
+
+def _check_free(folder: Path, command: str) -> None:
+    """Raise if a command's files would take the place of anything but those of its last run."""
+    for name in FILES[command]:
         if (folder / name).is_dir():
             raise InputError(f"Cannot write {folder / name}: it is a folder. Choose another --out.")
     # The first of each command's files tells whose results a folder holds.
@@ -125,21 +139,49 @@ def claim_folder(out: str | os.PathLike[str], command: str) -> Path:
             f"{folder} holds {FILES[owner][0]} and its {REPORT}, which would be overwritten. "
             "Choose another --out."
         )
-    return folder
+
+
+def check_register(register: str | None, out: Any) -> None:
+    """Raise if a model is to be registered, but has no name or will not be written."""
+    if register is not None and (out is None or not str(register).strip()):
+        raise InputError("Registering needs a name, and a folder `out` to write the model to.")
+
+
+def publish_model(
+    command: str,
+    result: Any,
+    folder: Path,
+    own_code: list[str],
+    options: StudyOptions,
+    register: str | None,
+) -> Tracked:
+    """Write and log a result with its model, which names this code of the user's own.
+
+    MLflow gets a private copy, since another run may replace the one in the folder.
+    """
+    data, trusted = checked_bytes(result.model, folder / MODEL, own_code), options.trusted
+    with tempfile.TemporaryDirectory() as scratch:
+        write_bytes(copy := Path(scratch, MODEL), data)
+        model = ModelToLog(copy, own_code, sorted(trusted_names(trusted) & set(own_code)))
+        logged: dict[str, Any] = {"model": model, "register": register}
+        if result.model.card.get("personal_templates"):
+            logged = {}
+        elif model.caveat():
+            warnings.warn(model.caveat(), stacklevel=3)
+        return publish(command, result, folder, options.progress, model_file=data, **logged)
 
 
 def publish(
     command: str, result: Any, folder: Path, progress: Progress | None, **options: Any
 ) -> Tracked:
-    """Write and log the result of ``train``, ``compare`` or ``evaluate``."""
+    """Write and log a ``Result``."""
     summary = result.summary
     page, anonymous_page = study_pages(command, result)
-    if command == "compare":
-        files = copies = {TABLE: csv_text(result.table)}
-    else:
-        files, copies = ({METRICS: json_text(each)} for each in (summary, anonymous(summary)))
-    files = {**files, PREDICTIONS: csv_text(result.predictions), REPORT: page}
-    copies = {**copies, REPORT: anonymous_page}
+    table = {FILES[command][0]: csv_text(result.table)} if hasattr(result, "table") else {}
+    files = {**table, PREDICTIONS: csv_text(result.predictions), REPORT: page}
+    copies = {**table, REPORT: anonymous_page}
+    if METRICS in FILES[command]:
+        files[METRICS], copies[METRICS] = json_text(summary), json_text(anonymous(summary))
     options["metrics"] = result.metrics | options.get("metrics", {})
     return _write(command, summary, folder, files, copies, progress, **options)
 
@@ -165,24 +207,18 @@ def _write(
     files: Mapping[str, str],
     copies: Mapping[str, str],
     progress: Progress | None,
-    unwritten: Sequence[InUse] = (),
+    model_file: bytes | None = None,
     **logged: Any,
 ) -> Tracked:
-    """Write a result's files, and log the copies, which name no subject and no file.
-
-    A file that another program holds open does not stop the rest. One error at the end names it,
-    together with the files that the caller could not write, which are in ``unwritten``.
-    """
-    unwritten = list(unwritten)
-    for name, text in files.items():
-        try:
-            write_text(folder / name, text)
-        except InUse as error:
-            unwritten.append(error)
-    tracked = _log(command, summary, copies, progress, logged)
-    if unwritten:
-        raise InputError(" ".join([*map(str, unwritten), "The rest was written.", tracked.message]))
-    return tracked
+    """Write all of a result's files or none, and log the copies, which name nobody and no file."""
+    contents = {name: encoded(text) for name, text in files.items()}
+    contents |= {MODEL: model_file} if model_file else {}
+    try:
+        write_together(folder, contents, lambda: _check_free(folder, command))
+    except KeptAside as error:
+        tracked = _log(command, summary, copies, progress, logged)
+        raise InputError(f"{error} {tracked.message}") from error
+    return _log(command, summary, copies, progress, logged)
 
 
 def _log(
@@ -202,7 +238,7 @@ def _log(
     with tempfile.TemporaryDirectory() as folder:
         paths: Sequence[Path] = [Path(folder, name) for name in texts]
         for path, text in zip(paths, texts.values(), strict=True):
-            write_text(path, text)
+            write_bytes(path, encoded(text))
         name = f"{command} {summary.get('target', '')}".strip()
         tracked = track(name, params=params, tags=tags, artifacts=paths, **options)
     if progress:

@@ -1,7 +1,6 @@
 """The main job: cross-validate by subject, fit on everything, save, report and log."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,9 +16,6 @@ from ppgml.cohort.waves import case_waves
 from ppgml.deployment.from_training import build_model
 from ppgml.deployment.model import Model
 from ppgml.deployment.storage.serializing import check_storable
-from ppgml.deployment.tracking.logged_model import ModelToLog
-from ppgml.deployment.tracking.runs import Tracked
-from ppgml.errors import InputError
 from ppgml.evaluation.crossval import Validation, cross_validate
 from ppgml.evaluation.designs import training_design
 from ppgml.evaluation.fitting import fit_by_subject, tuned_values, unwrapped
@@ -30,15 +26,19 @@ from ppgml.evaluation.sites import by_site, site_column
 from ppgml.evaluation.subgroups import subgroup_columns
 from ppgml.evaluation.thresholds import aim_of
 from ppgml.extraction.batches import Progress, on_one_core
-from ppgml.features.templates import TemplateMatcher
 from ppgml.grading.decision import for_fitting, threshold_of, with_threshold
-from ppgml.io.output import InUse
 from ppgml.pipeline.building import Recipe
-from ppgml.pipeline.recipes import Trusted, described, trusted_names
-from ppgml.pipeline.structure import parts_of, structure_of
+from ppgml.pipeline.recipes import Trusted, described
+from ppgml.pipeline.structure import structure_of
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import open_with_recipe, prepare
-from ppgml.workflows.results import MODEL, Result, claim_folder, model_summary, publish
+from ppgml.workflows.results import (
+    Result,
+    check_register,
+    claim_folder,
+    model_summary,
+    publish_model,
+)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -97,7 +97,8 @@ def train(
         Takes the place of the recipe's last step: "ordinal", "blend", "logistic", "forest" or
         "svm" for classes, and "ridge", "blend", "forest" or "svm" for a measurement.
     register : str, optional
-        A name under which to add the model to MLflow's registry.
+        A name under which to add the model to MLflow's registry. If that fails there is a
+        warning, and ``tracking.ok`` is False.
     sensitivity, specificity : float, optional
         One or the other, for two classes of which the condition is the last. The threshold for a
         grade is chosen to reach this share in single recordings: within each training fold for the
@@ -186,8 +187,7 @@ def train(
         cache=cache,
         progress=progress,
     )
-    if register is not None and (out is None or not str(register).strip()):
-        raise InputError("Registering needs a name, and a folder `out` to write the model to.")
+    check_register(register, out)
     study, recipe, facts = open_with_recipe(manifest, target, settings, classifier)
     aim = aim_of(study.target, sensitivity=sensitivity, specificity=specificity)
     design, pipeline = training_design(study, recipe, classifier, settings.seed, aim)
@@ -221,14 +221,15 @@ def train(
         **({aim.name: aim.share} if aim else {}),
     }
     with on_one_core():
-        model = build_model(fitted, cohort, held, summary)
+        model = build_model(fitted, cohort, held, summary | {"aim": aim})
     predictions = predictions_table(prepared.rows(), cohort, held, splits)
     result = Training(
         model=model, summary=summary, predictions=predictions, waves=_waves(cohort), **fields
     )
     if folder is None:
         return result
-    return replace(result, tracking=_publish(result, folder, own_code, settings, register))
+    tracking = publish_model("train", result, folder, own_code, settings, register)
+    return replace(result, tracking=tracking)
 
 
 def _claim(out: str | os.PathLike[str], pipeline: Pipeline) -> Path:
@@ -262,30 +263,3 @@ def _waves(cohort: Cohort) -> dict[str, list[Floats]]:
         name: [waves[strata == code] for code in range(len(cohort.target.classes) or 4)]
         for name, waves in case_waves(cohort).items()
     }
-
-
-def _publish(
-    result: Training, folder: Path, own_code: list[str], options: StudyOptions, register: str | None
-) -> Tracked:
-    """Save the model, write the run's other files, and log the run.
-
-    The model is not logged if one of its templates is a single person's wave.
-    """
-    path, unwritten = folder / MODEL, []
-    try:
-        result.model.save(path, trusted=own_code)
-    except InUse as error:
-        path, unwritten = error.kept, [error]
-    model = ModelToLog(path, own_code, sorted(trusted_names(options.trusted) & set(own_code)))
-    logged: dict[str, Any] = {"model": model, "register": register}
-    keeps_waves = any(isinstance(part, TemplateMatcher) for part in parts_of(result.model.pipeline))
-    if keeps_waves and 1 in result.summary["subjects_by_class"]:
-        logged = {}
-        warnings.warn(
-            "The model is neither logged to MLflow nor registered: the template of a class with "
-            "one subject is that person's pulse wave. Merge that class with another.",
-            stacklevel=3,
-        )
-    elif model.caveat():
-        warnings.warn(model.caveat(), stacklevel=3)
-    return publish("train", result, folder, options.progress, unwritten=unwritten, **logged)

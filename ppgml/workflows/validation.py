@@ -15,15 +15,14 @@ from ppgml.cohort.study import Manifest, Study, find_column, open_study
 from ppgml.deployment.card import is_regression
 from ppgml.deployment.from_training import sample_rows, short_hashes
 from ppgml.deployment.model import Model, load_model, scorer_of
-from ppgml.deployment.scoring.columns import answer_columns, half_width, kept_classes
-from ppgml.deployment.scoring.conformal import check_coverage
+from ppgml.deployment.scoring.columns import answer_columns
+from ppgml.deployment.scoring.conformal import check_coverage, coverage_scores, thresholds_for
 from ppgml.deployment.scoring.inputs import with_covariates, with_references
 from ppgml.deployment.scoring.novelty import family_tables, shift_table
 from ppgml.deployment.scoring.scorer import Prediction, Scorer
 from ppgml.errors import InputError
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.predictions import predictions_table
-from ppgml.evaluation.resampling import flat, weighted_share
 from ppgml.evaluation.subgroups import LEAST_SUBJECTS, subgroup_columns
 from ppgml.extraction.batches import Progress, on_one_core
 from ppgml.extraction.extract import Extracted
@@ -138,13 +137,12 @@ def evaluate(
     check_coverage(coverage)
     model = model if isinstance(model, Model) else load_model(model, trusted=settings.trusted)
     scorer, card = scorer_of(model, settings.polarity), model.card
-    if settings.window_s is None:
-        settings = replace(settings, window_s=card.get("window_s"))
-    study = _open(scorer, manifest, target, settings)
+    settings = replace(settings, window_s=scorer.window_s(settings.window_s))
+    study = open_for(scorer, manifest, target, settings)
     dividers = subgroup_columns(study, settings.subgroups)
     folder = None if out is None else claim_folder(out, "evaluate")
 
-    prepared, graded = _score(scorer, study, settings)
+    prepared, graded = score_study(scorer, study, settings)
     cohort = prepared.cohort
     output = np.array([[each.output for each in graded]])
     held = HeldOut.of(cohort, output, bars=scorer.bars)
@@ -152,7 +150,7 @@ def evaluate(
     guess = None if mean is None else HeldOut.of(cohort, np.full(output.shape, mean))
     fields: dict[str, Any] = prepared.results(held, dividers) | {
         "baselines": prepared.baselines() if len(set(cohort.groups)) >= LEAST_SUBJECTS else {},
-        "shift": _shift(scorer, cohort),
+        "shift": shift_of(scorer, cohort),
     }
     summary: dict[str, Any] = model_summary(prepared, held, guess, fields) | {
         "coverage": coverage,
@@ -160,7 +158,7 @@ def evaluate(
         "model_fingerprint": card["fingerprint"],
         "card": {name: card.get(name) for name in ("unit", "window_s", "metrics", "training")},
     }
-    summary["metrics"] |= _coverage(scorer, graded, held, coverage)
+    summary["metrics"] |= stated_coverage(scorer, held, coverage)
     predictions = _with_bounds(scorer, prepared, held, graded, coverage)
     result = Evaluation(summary=summary, predictions=predictions, **fields)
     if folder is None:
@@ -168,7 +166,7 @@ def evaluate(
     return replace(result, tracking=publish("evaluate", result, folder, settings.progress))
 
 
-def _open(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions) -> Study:
+def open_for(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions) -> Study:
     """The study, with the model's classes, recordings and covariates."""
     card = scorer.card
     if not scorer.has_output or not (card["classes"] or is_regression(card)):
@@ -181,7 +179,7 @@ def _open(scorer: Scorer, manifest: Manifest, target: str, options: StudyOptions
     return replace(study, frame=frame, covariates=tuple(needed), recording_columns=tuple(columns))
 
 
-def _score(
+def score_study(
     scorer: Scorer, study: Study, options: StudyOptions
 ) -> tuple[Prepared, list[Prediction]]:
     """Measure, grade and audit a study: its cohort of new people, and a prediction for each row."""
@@ -206,16 +204,17 @@ def _without_training_subjects(
 
     A model that keeps no hashes of its recordings gives a finding that says so.
     """
-    if "seen" not in scorer.statistics:
+    statistics, findings = scorer.statistics, []
+    if "seen" not in statistics or statistics.get("seen_in_part"):
         message = (
             "It cannot be checked whether the model was trained on any of these recordings: its "
             "file keeps no hashes of them. Make sure that these are other people."
         )
-        return study, [Finding("trained_on", message)]
-    seen = set(scorer.statistics["seen"])
+        findings.append(Finding("trained_on", message))
+    seen = set(statistics.get("seen", ()))
     known = np.array([bool(short_hashes(row) & seen) for row in extracted.digests.to_numpy()])
     if not known.any():
-        return study, []
+        return study, findings
     groups = people(study, extracted)
     theirs = np.isin(groups, groups[known])
     finding = Finding(
@@ -226,26 +225,16 @@ def _without_training_subjects(
     )
     if not (usable_rows(study, extracted) & ~theirs).any():
         raise InputError(f"{finding} That leaves nobody to test on. Give a cohort of new people.")
-    return replace(study, trained_on=theirs), [finding]
+    return replace(study, trained_on=theirs), [*findings, finding]
 
 
-def _coverage(
-    scorer: Scorer, graded: list[Prediction], held: HeldOut, stated: float
-) -> dict[str, Any]:
-    """How often a single recording's set or interval holds the truth, and how wide it is."""
-    if held.target.classes:
-        kept = np.array([kept_classes(scorer, each, stated) for each in graded])
-        hits, size = kept[np.arange(len(kept)), held.truth.astype(int)], kept.sum(axis=1)
-    else:
-        reach = np.array([half_width(scorer, each, stated) for each in graded])
-        hits, size = np.abs(held.output[0, :, 0] - held.truth) <= reach, 2 * reach
-    if not (size > 0).all():
-        return {}
-    found = flat({"coverage": weighted_share(hits.astype(float), held.weights, held.groups)})
-    return found | {"set_size": float(np.average(size, weights=held.weights))}
+def stated_coverage(scorer: Scorer, held: HeldOut, coverage: float) -> dict[str, float]:
+    """How the model's own sets or intervals fare; empty if it has none."""
+    thresholds = thresholds_for(scorer.statistics, 1)
+    return coverage_scores(held, [thresholds] * len(held.truth), coverage) if thresholds else {}
 
 
-def _shift(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
+def shift_of(scorer: Scorer, cohort: Cohort) -> pd.DataFrame:
     """The table of how far each family of features in the cohort lies from training's."""
     structure, training = scorer.structure, scorer.card["training"] or {}
     with on_one_core():

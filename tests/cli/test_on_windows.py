@@ -40,15 +40,28 @@ def test_files_that_are_open_elsewhere_lose_nothing(run, monkeypatch):
         path.write_text("old")
 
     def refusing(source, target):
-        if target in [path.resolve() for path in held]:
-            raise PermissionError(13, "Access is denied")
+        if source == held[1]:
+            raise PermissionError(13, "Access is denied", str(source))
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", refusing)
     result = run("train", write_cohort(COHORT, "in"), *QUICK, "--out", "run")
     assert result.code == 2
-    assert "open in another program" in result.err and "predictions (2).csv" in result.err
+    assert "predictions.csv is open in another program" in result.err and "run (2)" in result.err
     assert [path.read_text() for path in held] == ["old", "old"]
-    assert len(pd.read_csv("run/predictions (2).csv")) == 12
-    assert ppgml.load_model("run/model (2).ppgml").card["target"] == "level"
-    assert Path("run/report.html").exists()
+    assert len(pd.read_csv("run/run (2)/predictions.csv")) == 12
+    assert ppgml.load_model("run/run (2)/model.ppgml").card["target"] == "level"
+    assert not Path("run/report.html").exists()
+
+
+def test_a_single_file_that_is_open_elsewhere_loses_nothing(run, monkeypatch):
+    manifest, replace = write_cohort(COHORT.head(2), "in"), Path.replace
+
+    def refusing(source, target):
+        if target.name == "a.csv":
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    result = run("features", manifest, "--out", "a.csv")
+    assert result.code == 2 and "a (2).csv" in result.err and len(pd.read_csv("a (2).csv")) == 2

@@ -6,6 +6,7 @@ the negative of the absolute error.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ppgml.array_types import Bools, Floats, Ints
 from ppgml.errors import check_number
 from ppgml.evaluation.held_out import HeldOut
+from ppgml.evaluation.resampling import flat, weighted_share
 from ppgml.evaluation.thresholds import lower_bounds
 
 _PERCENTS = np.arange(50, 100)
@@ -65,3 +67,21 @@ def not_ruled_out(
         places = np.flatnonzero(kept)
         kept[places[0] : places[-1]] = True
     return kept
+
+
+def coverage_scores(held: HeldOut, thresholds: Sequence[Any], stated: float) -> dict[str, float]:
+    """How often a row's set or interval holds the truth in the first repeat, and how wide it is.
+
+    Each row has its own ``thresholds``. It is empty if they are from too few for an interval.
+    """
+    if held.target.classes:
+        rows = zip(held.output[0], held.grades[0], thresholds, strict=True)
+        kept = np.array([not_ruled_out(*row, stated, held.target.ordered) for row in rows])
+        hits, size = kept[np.arange(len(kept)), held.truth.astype(int)], kept.sum(axis=1)
+    else:
+        reach = -np.array([at_coverage(each, stated)[0] for each in thresholds], dtype=np.float64)
+        hits, size = np.abs(held.output[0, :, 0] - held.truth) <= reach, 2 * reach
+    if not np.isfinite(size).all():
+        return {}
+    found = flat({"coverage": weighted_share(hits.astype(float), held.weights, held.groups)})
+    return found | {"set_size": float(np.average(size, weights=held.weights))}

@@ -15,6 +15,7 @@ _BY_MODULE = {
     "builtins": "range object dict",
     "collections": "OrderedDict",
     "numpy": "dtype mean median",
+    "ppgml.grading.adapted": "AdaptedClassifier AdaptedRegressor",
     "scipy._lib.array_api_compat.numpy._aliases": "asarray",
     "scipy.interpolate._bsplines": "BSpline _BSpline",
     "scipy.interpolate._interpolate": "interp1d",
