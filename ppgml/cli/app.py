@@ -22,6 +22,7 @@ from ppgml.cli.serve import serve
 from ppgml.cli.train import train
 from ppgml.cli.trial import effects, reliability
 from ppgml.errors import InputError
+from ppgml.extraction.interrupts import ending_like_ctrl_c
 
 app = typer.Typer(
     help="Train, test and use models of the optical pulse wave (PPG). "
@@ -64,7 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with ending_like_ctrl_c(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="ppgml")
     except InputError as error:

@@ -3,19 +3,23 @@
 import functools
 import os
 import socket
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 from joblib import parallel_config
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.parallel import LokyBackend, get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from ppgml.errors import InputError, check_number
+from ppgml.extraction.interrupts import end_with_parent, sheltering_workers
 from ppgml.extraction.rows import ManifestRow, path_of
 from ppgml.io.paths import expanded
 from ppgml.io.recording import Reader, borrowing, registered_readers
@@ -55,15 +59,30 @@ class Work:
         """The function's result for each tuple of arguments, in order, with progress in steps."""
         steps = steps or [1] * len(calls)
         n_jobs = self.n_jobs if len(calls) > 1 else 1
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+        backend, results = get_active_backend()[0], None
+        local = n_jobs != 1 and isinstance(backend, LokyBackend)
+        # Only loky runs an initializer, so no Dask worker is ended. The caller's own one stays.
+        start = getattr(backend, "backend_kwargs", {}).get("initializer", end_with_parent)
+        parallel = Parallel(n_jobs, return_as="generator", max_nbytes=None, initializer=start)
         readers = registered_readers()
-        results = parallel(delayed(_in_worker)(readers, function, *each) for each in calls)
         done, total = 0, sum(steps)
-        for result, count in zip(results, steps, strict=True):
-            done += count
-            if self.progress:
-                self.progress(task, done, total)
-            yield result
+        try:
+            with sheltering_workers() if local else nullcontext():
+                results = parallel(delayed(_in_worker)(readers, function, *each) for each in calls)
+            for result, count in zip(results, steps, strict=True):
+                done += count
+                if self.progress:
+                    self.progress(task, done, total)
+                yield result
+        except TerminatedWorkerError as error:
+            raise InputError(
+                "A worker process was killed, most likely for lack of memory. Run again with "
+                "fewer --jobs (in Python, n_jobs); with --cache the work resumes."
+            ) from error
+        finally:
+            if results is not None:
+                with warnings.catch_warnings(action="ignore"):  # joblib warns of unused tasks.
+                    results.close()
 
 
 def by_file(

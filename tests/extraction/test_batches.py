@@ -1,6 +1,11 @@
+import os
+import signal
+import subprocess
+import sys
 from collections import namedtuple
 
 import pytest
+from joblib import parallel_config
 
 from ppgml import InputError, register_reader
 from ppgml.extraction import batches
@@ -59,3 +64,29 @@ def test_workers_borrow_the_callers_readers_and_keep_their_own(monkeypatch):
         return list(recording.registered_readers()), list(recording.READERS)
 
     assert list(Work(2).map(readers, [(), ()], "")) == [(["own"], [])] * 2
+
+
+def test_workers_leave_ctrl_c_to_the_caller():
+    assert list(Work(2).map(signal.getsignal, [(signal.SIGINT,)] * 2, "")) == [signal.SIG_IGN] * 2
+
+
+def test_a_killed_worker_is_explained():
+    with pytest.raises(InputError, match=r"memory.*--jobs.*--cache"):
+        list(Work(2).map(os._exit, [(9,), (9,)], ""))
+
+
+def test_the_callers_own_initializer_still_runs():
+    with parallel_config("loky", initializer=os.umask, initargs=[0o777]):
+        assert 0o777 in list(Work(2).map(os.umask, [(0,), (0,)], ""))
+
+
+def test_workers_end_with_a_program_that_is_killed():
+    script = (
+        "import time; from ppgml.extraction.batches import Work\n"
+        "for _ in Work(2).map(time.sleep, [(0,), (100,), (100,)], ''): print('busy', flush=True)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as program:
+        assert program.stdout.readline().strip() == b"busy"
+        program.kill()
+        # The workers share the pipe, which therefore ends only when they have all gone.
+        assert program.communicate(timeout=60)[0] == b""
