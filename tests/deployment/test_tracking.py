@@ -6,8 +6,9 @@ import subprocess
 import sys
 import time
 import zipfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,7 @@ def test_a_registered_model_gives_the_answers_of_the_file(
     np.testing.assert_allclose(
         pyfunc.predict(rows)[PROBA].astype(float), expected[PROBA], atol=1e-6
     )
-    assert pyfunc.metadata.signature.inputs.input_names() == ["signal", "fs", "motion"]
+    assert pyfunc.metadata.signature.inputs.input_names() == ["signal", "fs", "motion", "subject"]
     assert not list(place.rglob("*.pkl"))
     wanted = [line for line in (place / "requirements.txt").read_text().split() if "ppgml" in line]
     assert [(place / line).is_file() for line in wanted] == [True]
@@ -134,6 +135,75 @@ def test_a_run_goes_where_the_caller_is_logging(folder, monkeypatch):
         assert mlflow.active_run().info.run_id == outer.info.run_id
     assert inner.info.experiment_id == "0"
     assert inner.data.tags["mlflow.parentRunId"] == outer.info.run_id
+
+
+def fail():
+    raise OSError("no space left")
+
+
+def ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("call", "turn", "mishap", "runs", "models"),
+    [
+        ("create_run", 1, ctrl_c, {"run": "KILLED"}, []),
+        ("create_run", 2, ctrl_c, {"run": "KILLED", "fold": "KILLED"}, []),
+        ("create_logged_model", 1, ctrl_c, {"run": "KILLED", "fold": "FINISHED"}, ["READY"]),
+        ("log_batch", 1, fail, {"run": "FAILED"}, []),
+        ("log_batch", 2, fail, {"run": "FAILED", "fold": "FAILED"}, []),
+        ("log_model_artifacts", 1, fail, {"run": "FAILED", "fold": "FINISHED"}, ["FAILED"]),
+    ],
+)
+def test_nothing_stays_open_after_a_failure_or_ctrl_c(
+    call, turn, mishap, runs, models, folder, model_file, monkeypatch
+):
+    """The mishap comes when MLflow has done what it was asked, and before it has answered."""
+    monkeypatch.chdir(folder)
+    client, name = backend.connect(backend.tracking_uri()), f"{call} {turn}"
+    original, answers = getattr(type(client), call), []
+
+    def troubled(*arguments, **options):
+        answers.append(original(*arguments, **options))
+        if len(answers) == turn:
+            mishap()
+        return answers[-1]
+
+    monkeypatch.setattr(type(client), call, troubled)
+    logged = {"children": [ChildRun("fold", {}, {})], "model": ModelToLog(model_file)}
+    with ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT))
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if mishap is ctrl_c:
+            stack.enter_context(pytest.raises(KeyboardInterrupt))
+        assert not track("run", experiment=name, params={}, metrics={}, register=name, **logged).ok
+    where = [client.get_experiment_by_name(name).experiment_id]
+    assert {run.info.run_name: run.info.status for run in client.search_runs(where)} == runs
+    assert [each.status for each in client.search_logged_models(where)] == models
+    assert not client.search_registered_models(f"name = '{name}'")
+
+
+def test_a_new_store_survives_ctrl_c_and_a_quicker_run(tmp_path, monkeypatch):
+    """Both come after the store was found empty, and before it has its tables."""
+    import mlflow
+
+    client_class, quicker = mlflow.MlflowClient, []
+
+    def overtaken(uri):
+        monkeypatch.setattr(mlflow, "MlflowClient", client_class)
+        quicker.append(track("quick", params={}, metrics={}))
+        return client_class(uri)
+
+    monkeypatch.chdir(tmp_path)
+    interrupting = patch("alembic.command.upgrade", side_effect=KeyboardInterrupt)
+    with interrupting, pytest.raises(KeyboardInterrupt):
+        track("run", params={}, metrics={})
+    assert Path("mlflow.db").read_bytes() == b""
+    monkeypatch.setattr(mlflow, "MlflowClient", overtaken)
+    both = [track("slow", params={}, metrics={}), *quicker]
+    client = backend.connect(backend.tracking_uri())
+    assert [client.get_run(each.run_id).info.run_name for each in both] == ["slow", "quick"]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sqlite3
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -22,7 +23,8 @@ _SETTINGS = {
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
 _FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "8"}
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_DATABASES = ("postgresql", "mysql", "mssql")
+_ANY_TABLE = "SELECT name FROM sqlite_master LIMIT 1"
 # The tables and columns in which MLflow keeps the addresses of files.
 _ADDRESSES = (
     ("experiments", "artifact_location"),
@@ -63,16 +65,19 @@ def quiet_mlflow(**settings: str) -> Iterator[Any]:
 
 def tracking_uri() -> str:
     """MLFLOW_TRACKING_URI, which ``mlflow.set_tracking_uri`` sets too, or else ./mlflow.db."""
-    from sqlalchemy import URL
-
-    default = URL.create("sqlite", database=str(Path("mlflow.db").absolute()))
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or default.render_as_string()
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or _sqlite_uri(Path("mlflow.db"))
     return uri.replace("sqlite:///~/", f"sqlite:///{os.path.expanduser('~')}/", 1)  # noqa: PTH111
 
 
 def registry_uri(uri: str) -> str:
     """The registry that goes with a tracking store."""
     return os.environ.get("MLFLOW_REGISTRY_URI") or uri
+
+
+def _sqlite_uri(file: Path) -> str:
+    from sqlalchemy import URL
+
+    return URL.create("sqlite", database=str(file.absolute())).render_as_string()
 
 
 def sqlite_file(uri: str) -> Path | None:
@@ -85,18 +90,41 @@ def sqlite_file(uri: str) -> Path | None:
 def connect(uri: str) -> Any:
     """An ``MlflowClient`` whose store has answered once. Call it outside ``quiet_mlflow``."""
     with quiet_mlflow(**_FIRST_CONTACT) as mlflow:
+        create_if_new(uri)
         if uri.startswith(_DATABASES):
             # MLflow itself would try a database again and again for minutes.
             from sqlalchemy import NullPool, create_engine, inspect
 
-            if file := sqlite_file(uri):
-                file.parent.mkdir(parents=True, exist_ok=True)
             inspect(create_engine(uri, poolclass=NullPool)).get_table_names()
         client = mlflow.MlflowClient(uri, registry_uri(uri))
         client.search_experiments(max_results=1)
         if file := sqlite_file(uri):
             _follow_move(file)
         return client
+
+
+def create_if_new(uri: str) -> None:
+    """Give an absent or empty SQLite store all its tables in one transaction.
+
+    MLflow makes them in many steps, and an interruption or a second process among those breaks
+    the store for good. So it makes a draft, which is copied unless another process was quicker.
+    """
+    if (database := sqlite_file(uri)) is None:
+        return
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with closing(sqlite3.connect(database, timeout=30)) as store, store:
+        if store.execute(_ANY_TABLE).fetchall():
+            return
+        # A pool would keep the draft open, and Windows could not remove it.
+        unpooled = quiet_mlflow(MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool")
+        with unpooled as mlflow, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            mlflow.MlflowClient(_sqlite_uri(file := Path(scratch, "draft.db")))
+            with closing(sqlite3.connect(file)) as draft:
+                _begin, *statements, _commit = draft.iterdump()
+        store.execute("BEGIN IMMEDIATE")
+        if not store.execute(_ANY_TABLE).fetchall():
+            for statement in statements:
+                store.execute(statement)
 
 
 def local_folder(location: str | None) -> Path | None:

@@ -4,9 +4,10 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 from numbers import Real
 from pathlib import Path
@@ -15,13 +16,16 @@ from typing import Any, NamedTuple
 from ppgml.deployment.tracking.backend import (
     cause,
     connect,
+    create_if_new,
     local_folder,
     place,
     quiet_mlflow,
+    registry_uri,
     sqlite_file,
     tracking_uri,
 )
 from ppgml.deployment.tracking.logged_model import ModelToLog, write_pyfunc
+from ppgml.extraction.interrupts import holding_signals
 
 _LONGEST_NAME = 240
 _LONGEST_VALUE = 6000
@@ -61,36 +65,33 @@ def track(
 
     It goes under the caller's active run, if there is one, which stays open.
     Nested mappings are flattened with ``/``. Metrics that are no finite number are left out.
+    A signal takes effect between two steps, and ends the run as KILLED.
     """
     uri, run_id, model_uri, doing = "", None, None, "log the run"
     try:
         uri = tracking_uri()
         client = connect(uri)
-        with quiet_mlflow() as mlflow:
+        with holding_signals() as release, quiet_mlflow() as mlflow:
             tags = dict(tags or {})
             if active := mlflow.active_run():
                 experiment_id = active.info.experiment_id
                 tags["mlflow.parentRunId"] = active.info.run_id
             else:
                 experiment_id = _experiment_id(client, experiment, uri)
-            run_id = _start(client, experiment_id, run_name, params, metrics, tags)
-            try:
+            run = partial(_run, client, experiment_id, release)
+            with run(run_name, params, metrics, tags) as run_id:
                 for child in children:
-                    parent = {"mlflow.parentRunId": run_id}
-                    client.set_terminated(_start(client, experiment_id, *child, parent))
+                    with run(*child, {"mlflow.parentRunId": run_id}):
+                        pass
                 for path in artifacts:
                     log = client.log_artifacts if Path(path).is_dir() else client.log_artifact
                     log(run_id, os.fspath(path))
                 if model is not None:
                     model_uri = _log_model(client, experiment_id, run_id, model)
-            except BaseException:
-                with suppress(Exception):
-                    client.set_terminated(run_id, "FAILED")
-                raise
-            client.set_terminated(run_id)
             message = f"Logged to MLflow at {place(uri)} as run {run_id}"
             if register is not None and model_uri:
                 doing = f"register the model as {register!r}, though it logged run {run_id},"
+                create_if_new(registry_uri(uri))
                 model_uri = _register(client, register, model_uri, run_id)
                 message += f", and registered as {model_uri}"
         caveat = model.caveat() if model else ""
@@ -126,30 +127,40 @@ def _experiment_id(client: Any, name: str, uri: str) -> str:
     return experiment.experiment_id
 
 
-def _start(
+@contextmanager
+def _run(
     client: Any,
     experiment_id: str,
+    release: Callable[[], None],
     name: str,
     params: Mapping[str, Any],
     metrics: Mapping[str, Any],
     tags: Mapping[str, Any],
-) -> str:
-    """Create a run with its parameters, metrics and tags, and give its id. It stays open."""
+) -> Iterator[str]:
+    """Give the id of a new run with these values, and end the run whatever happens.
+
+    ``release`` lets in the signals that are held back.
+    """
     from mlflow.entities import Metric, Param
 
     texts = {key: str(value)[:_LONGEST_VALUE] for key, value in clean_names(tags).items()}
+    settings = [Param(key, str(v)[:_LONGEST_VALUE]) for key, v in clean_names(params).items()]
+    scores = [
+        Metric(key, float(value), int(time.time() * 1000), 0)
+        for key, value in clean_names(metrics).items()
+        if isinstance(value, Real) and isfinite(value)
+    ]
     run_id = client.create_run(experiment_id, tags=texts, run_name=name).info.run_id
-    now_ms = int(time.time() * 1000)
-    client.log_batch(
-        run_id,
-        metrics=[
-            Metric(key, float(value), now_ms, 0)
-            for key, value in clean_names(metrics).items()
-            if isinstance(value, Real) and isfinite(value)
-        ],
-        params=[Param(key, str(v)[:_LONGEST_VALUE]) for key, v in clean_names(params).items()],
-    )
-    return run_id
+    try:
+        client.log_batch(run_id, metrics=scores, params=settings)
+        release()
+        yield run_id
+        release()
+        client.set_terminated(run_id)
+    except BaseException as error:
+        with suppress(Exception):
+            client.set_terminated(run_id, "FAILED" if isinstance(error, Exception) else "KILLED")
+        raise
 
 
 def clean_names(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -184,11 +195,16 @@ def _log_model(client: Any, experiment_id: str, run_id: str, model: ModelToLog) 
     from mlflow.entities import LoggedModelOutput
 
     model_id = client.create_logged_model(experiment_id, "model", source_run_id=run_id).model_id
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, "model")
-        write_pyfunc(model, folder, run_id=run_id, model_id=model_id)
-        client.log_model_artifacts(model_id, str(folder))
-    client.finalize_logged_model(model_id, "READY")
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch, "model")
+            write_pyfunc(model, folder, run_id=run_id, model_id=model_id)
+            client.log_model_artifacts(model_id, str(folder))
+        client.finalize_logged_model(model_id, "READY")
+    except BaseException:
+        with suppress(Exception):
+            client.finalize_logged_model(model_id, "FAILED")
+        raise
     client.log_outputs(run_id, [LoggedModelOutput(model_id, 0)])
     return f"models:/{model_id}"
 
