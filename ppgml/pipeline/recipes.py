@@ -3,7 +3,8 @@
 import importlib
 import inspect
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from ppgml.core.stage import Stage
 from ppgml.errors import InputError
 from ppgml.io.paths import expanded
 from ppgml.pipeline.structure import flatten
+from ppgml.pipeline.yaml_lines import Lines, read_yaml
 
 Trusted = Sequence[Any]
 """Classes and functions of the user's own, or their dotted names."""
@@ -28,6 +30,11 @@ _FORMAT = 1
 _MOST_VALUES = 10_000  # YAML aliases can make a small file expand without end.
 _MOST_DESCRIBED = 24  # A longer array among the parameters may be somebody's wave.
 _NAMED_LISTS = ("steps", "transformer_list", "estimators")
+_NEEDS_STEPS = (
+    "a recipe needs 'steps', a mapping of names to estimators, and may have 'format' and "
+    "'description'."
+)
+_NAME_THEM = "give each step a name here, as `name: Class` on a line of its own with no dash."
 
 
 def recipe_folder() -> Path:
@@ -79,19 +86,12 @@ def load_pipeline(name_or_path: str | os.PathLike[str], *, trusted: Trusted = ()
             f"No recipe {str(name_or_path)!r}: name one of {', '.join(recipe_names())}, "
             "or give the path of a YAML file."
         )
+    recipe, lines = read_yaml(path)
+    builder = _Builder(trusted_names(trusted), lines)
     try:
-        recipe = yaml.safe_load(path.read_bytes())
-        _check_layout(recipe)
-        return _with_families(Pipeline(_Builder(trusted_names(trusted)).named(recipe["steps"])))
-    except RecursionError as error:
-        raise InputError(
-            f"{path}: it nests without end. Remove the alias that holds itself."
-        ) from error
-    except yaml.YAMLError as error:
-        cause = " ".join(str(error).split())
-        raise InputError(f"{path}: not valid YAML ({cause}). Correct it there.") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        return _with_families(builder.pipeline(recipe))
+    except Exception as error:  # A value of the wrong kind can fail a step's check in any way.
+        raise InputError(f"{path}, line {builder.line}: {error}") from error
 
 
 def described(value: Any) -> Any:
@@ -130,39 +130,56 @@ def _with_families(pipeline: Pipeline) -> Pipeline:
     steps = [step for _, step in pipeline.steps]
     unions = [step for step in steps if isinstance(step, FeatureUnion)]
     if unions and getattr(steps[-1], "families", "none") is None:
-        heads = {name: flatten(part)[0] for name, part in unions[-1].transformer_list}
         sizes = {}
-        for name, head in heads.items():
-            if isinstance(head, Featurizer):
+        for name, part in unions[-1].transformer_list:
+            if isinstance(head := next(iter(flatten(part)), None), Featurizer):
                 with suppress(AttributeError):  # It learns its columns, and the blend will warn.
                     sizes[name] = len(head.columns())
         steps[-1].families = sizes
     return pipeline
 
 
-def _check_layout(recipe: Any) -> None:
-    """Raise unless parsed YAML has the keys of a recipe, in a format that is known."""
-    steps = recipe.get("steps") if isinstance(recipe, dict) else None
-    if not (isinstance(steps, dict) and steps):
-        raise InputError("a recipe needs 'steps', a mapping of names to estimators.")
-    if recipe.get("format", _FORMAT) != _FORMAT:
-        raise InputError(f"recipe format {recipe['format']!r} is not known here. Upgrade ppgml.")
-    unknown = set(recipe) - {"format", "description", "steps"}
-    if unknown:
-        raise InputError(
-            f"unknown key {unknown.pop()!r}; a recipe has 'format', 'description' and 'steps'."
-        )
-
-
 class _Builder:
-    """Turns parsed YAML into estimators, counting the values as it goes."""
+    """Turns parsed YAML into estimators. It counts the values, and knows the line that it is at."""
 
-    def __init__(self, trusted: set[str]) -> None:
-        self.trusted, self.count = trusted, 0
+    def __init__(self, trusted: set[str], lines: Lines) -> None:
+        self.trusted, self.lines, self.line, self.count = trusted, lines, 1, 0
 
-    def named(self, steps: dict[Any, Any]) -> list[tuple[str, Any]]:
-        """A mapping of names to steps, as the list of pairs that scikit-learn takes."""
-        return [(str(name), self.step(step)) for name, step in steps.items()]
+    def entries(self, holder: Any) -> Iterator[tuple[Any, Any]]:
+        """Go from line to line through a mapping or a list, giving each key and its value."""
+        for key, line in self.lines[id(holder)].items():
+            self.line = line
+            yield key, holder[key]
+
+    def pipeline(self, recipe: Any) -> Pipeline:
+        """A whole recipe, which must have the keys of one, in a format that is known."""
+        if not isinstance(recipe, dict):
+            raise InputError(_NEEDS_STEPS)
+        lines = self.lines[id(recipe)]
+        if recipe.get("format", _FORMAT) != _FORMAT:
+            self.line = lines["format"]
+            raise InputError(f"recipe format {recipe['format']!r} is not known. Upgrade ppgml.")
+        for key, _ in self.entries(recipe):
+            if key not in ("format", "description", "steps"):
+                raise InputError(f"unknown key {key!r}; {_NEEDS_STEPS}")
+        self.line = lines.get("steps", 1)
+        if not isinstance(recipe.get("steps"), dict) or not recipe["steps"]:
+            raise InputError(_NEEDS_STEPS)
+        return Pipeline(self.named(recipe["steps"]))
+
+    def named(self, steps: Any) -> list[tuple[str, Any]]:
+        """A mapping of names to steps, or a list of such pairs, as scikit-learn takes them."""
+        if not isinstance(steps, dict | list):
+            raise InputError(_NAME_THEM)
+        built, listed = {}, isinstance(steps, list)
+        for key, item in self.entries(steps):
+            if listed and not (isinstance(item, list | tuple) and len(item) == 2):
+                raise InputError(_NAME_THEM)
+            name, step = item if listed else (key, item)
+            if str(name) in built:
+                raise InputError(f"the name {name!r} is repeated. Give each step its own.")
+            built[str(name)] = None if listed and step is None else self.step(step)
+        return list(built.items())
 
     def step(self, step: Any) -> Any:
         """One step, from a class's name or a mapping. "passthrough" and "drop" stay as text."""
@@ -170,6 +187,7 @@ class _Builder:
             return step
         if isinstance(step, str):
             step = {"class": step}
+            self.lines[id(step)] = {"class": self.line}
         if not isinstance(step, dict) or "class" not in step:
             raise InputError("each step is a class name, or a mapping with 'class' and parameters.")
         return self.value(step)
@@ -180,27 +198,41 @@ class _Builder:
         if self.count > _MOST_VALUES:
             raise InputError(f"a recipe may hold at most {_MOST_VALUES} values. Shorten it.")
         if isinstance(value, list):
-            return [self.value(item) for item in value]
+            return [self.value(item) for _, item in self.entries(value)]
         if not isinstance(value, dict):
             return _exponent_as_number(value)
         if "class" not in value:
-            return {key: self.value(item) for key, item in value.items()}
+            return {key: self.value(item) for key, item in self.entries(value)}
+        lines = self.lines[id(value)]
+        self.line = lines["class"]
         kind = _estimator_class(str(value["class"]), self.trusted)
+        # A class of the user's own may mean something else by a list under one of these names.
+        composite = kind.__module__.startswith("sklearn.")
         params = {
             str(key): self.named(item)
-            if key in _NAMED_LISTS and isinstance(item, dict)
+            if key in _NAMED_LISTS and (composite or isinstance(item, dict))
             else self.value(item)
-            for key, item in value.items()
+            for key, item in self.entries(value)
             if key != "class"
         }
         try:
-            estimator = kind(**params)
-        except TypeError as error:
-            allowed = ", ".join(inspect.signature(kind).parameters)
-            raise InputError(f"{error}. {kind.__name__} takes: {allowed}.") from error
-        if isinstance(estimator, Stage | Featurizer):
-            estimator.check_params()
-        return estimator
+            return _checked(kind, params)
+        except Exception as error:
+            blamed = (word for word in re.findall(r"[\w-]+", str(error)) if word in params)
+            self.line = lines.get(next(blamed, None), lines["class"])
+            raise
+
+
+def _checked(kind: type, params: dict[str, Any]) -> Any:
+    """An estimator with these parameters, which it has checked if it can."""
+    try:
+        estimator = kind(**params)
+    except TypeError as error:
+        allowed = ", ".join(inspect.signature(kind).parameters)
+        raise InputError(f"{error}. {kind.__name__} takes: {allowed}.") from error
+    if isinstance(estimator, Stage | Featurizer):
+        estimator.check_params()
+    return estimator
 
 
 def _exponent_as_number(value: Any) -> Any:

@@ -124,8 +124,55 @@ def test_a_recipe_of_ones_own(tmp_path):
 def test_a_faulty_recipe_names_the_file_and_the_cause(tmp_path, text, cause):
     path = tmp_path / "mine.yaml"
     path.write_text(text)
-    with pytest.raises(InputError, match=f"mine.yaml.*{cause}"):
+    with pytest.raises(InputError, match=f"mine.yaml, line 1: .*{cause}"):
         load_pipeline(path)
+
+
+UNION = "steps:\n  a:\n    class: sklearn.pipeline.FeatureUnion\n    transformer_list:\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ("steps:\n  a: DeviceReader\n  a: BeatSegmenter", 3, "'a' is repeated"),
+        ("steps: {a: DeviceReader}\nsteps: {b: DeviceReader}", 2, "'steps' is repeated"),
+        ("steps:\n  1: DeviceReader\n  '1': BeatSegmenter", 3, "'1' is repeated"),
+        (UNION + "      b: drop\n      'b': drop", 6, "'b' is repeated"),
+        (UNION + "    - [b, drop]\n    - [b, drop]", 6, "'b' is repeated"),
+        (UNION + "    - [b, drop]\n    - RhythmFeaturizer", 6, "give each step a name"),
+        (UNION + "    - b: RhythmFeaturizer", 5, "give each step a name"),
+        (UNION, 4, "give each step a name"),
+        (UNION + "      b: drop\n      c: Absent", 6, "'Absent' is not a ppgml"),
+        (UNION + "      b: drop\n    weights: 1", 6, "FeatureUnion takes"),
+        ("steps:\n  a:\n    method: haar\n    class: Absent", 4, "'Absent' is not a ppgml"),
+        ("steps:\n  a:\n    class: BeatSegmenter\n    method: x", 4, "method must be one of"),
+        ("steps:\n  a: DeviceReader\n  b: 3", 3, "each step is a class name"),
+        ("steps: {a: DeviceReader}\nname: x", 2, "unknown key 'name'"),
+        ("steps: {a: DeviceReader}\nformat: 2", 2, "Upgrade"),
+        ("format: 1\nsteps:\n- DeviceReader", 2, "needs 'steps', a mapping"),
+        ("steps:\n\ta: DeviceReader", 2, "not valid YAML"),
+        ("format: 1\ndescription: 2024-13-45\nsteps:", 2, "no timestamp"),
+        ("format: 1\ndescription: caf\xe9\nsteps:", 2, "UTF-8"),
+        ("format: 1\ndescription: \0\nsteps:", 2, "special characters"),
+    ],
+)
+def test_a_fault_names_its_line(tmp_path, text, line, cause):
+    (path := tmp_path / "mine.yaml").write_text(text, "latin-1")
+    with pytest.raises(InputError, match=f"mine.yaml, line {line}: .*{cause}"):
+        load_pipeline(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_pairs_aliases_and_merged_keys_are_understood(tmp_path, encoding):
+    pairs = (
+        "    - [b, &scaler {class: FamilyScaler, weight: 2}]\n"
+        "    - [c, &lighter {<<: *scaler, weight: 1}]\n"
+        "    - [d, {<<: *lighter}]\n"
+        "    - [e, *scaler]\n"
+    )
+    (path := tmp_path / "mine.yaml").write_text(UNION + pairs, encoding)
+    parts = load_pipeline(path)["a"].transformer_list
+    assert {name: part.weight for name, part in parts} == {"b": 2, "c": 1, "d": 1, "e": 2}
 
 
 def test_an_unknown_name_lists_the_recipes():
