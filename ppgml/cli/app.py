@@ -15,7 +15,7 @@ from ppgml.cli.demo import demo
 from ppgml.cli.evaluate import evaluate
 from ppgml.cli.features import features
 from ppgml.cli.inspect import inspect
-from ppgml.cli.printing import plain
+from ppgml.cli.printing import plain, whole_output
 from ppgml.cli.response import response
 from ppgml.cli.score import score
 from ppgml.cli.serve import serve
@@ -65,7 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with ending_like_ctrl_c(), warnings.catch_warnings():
+        with ending_like_ctrl_c(), whole_output(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="ppgml")
     except InputError as error:

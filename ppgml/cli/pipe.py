@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -33,15 +32,12 @@ def score_pipe(given: Mapping[str, Any]) -> int:
     stream = model.stream(given["fs"], **{name: given[name] for name in _OF_STREAMS})
     counts: Counter[str] = Counter()
     samples = _samples(counts)
-    try:
-        with suppress(KeyboardInterrupt):
-            print_scores(stream.push([]))
-            while packet := list(islice(samples, stream.n_needed)):
-                rows = stream.push(packet)
-                counts.update(rows.status)
-                print_scores(rows, header=False)
-    except BrokenPipeError:  # Or Python would complain as it tries to write the rest at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with suppress(KeyboardInterrupt, BrokenPipeError):
+        print_scores(stream.push([]))
+        while packet := list(islice(samples, stream.n_needed)):
+            rows = stream.push(packet)
+            counts.update(rows.status)
+            print_scores(rows, header=False)
     if counts["missing"]:
         lost = f"{counts['missing']} of {counts['lines']} lines"
         typer.echo(f"Warning: {lost} held no number, and counted as missing samples.", err=True)

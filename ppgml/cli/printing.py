@@ -1,9 +1,10 @@
 """What the commands print."""
 
+import os
 import sys
 import textwrap
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,26 @@ _MOST_ROWS = 12
 def plain(text: object) -> str:
     """A user's text with nothing in it that a terminal would act on."""
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+@contextmanager
+def whole_output() -> Iterator[None]:
+    """Give standard output a buffer of its own, so that all of a text is written or it is an error.
+
+    An unbuffered one drops what a full disk does not take, in silence.
+    """
+    if (usual := sys.__stdout__) is None or sys.stdout is not usual:
+        yield
+        return
+    output = os.fdopen(
+        os.dup(usual.fileno()), "w", buffering=1, encoding=usual.encoding, errors=usual.errors
+    )
+    try:
+        with redirect_stdout(output):
+            yield
+    finally:
+        with suppress(OSError):  # Each text was flushed, so this failure has been raised before.
+            output.close()
 
 
 def print_table(table: Any) -> None:

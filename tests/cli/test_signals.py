@@ -126,3 +126,17 @@ def test_a_closed_terminal_ends_the_workers_in_silence():
         os.killpg(program.pid, signal.SIGHUP)
         assert program.communicate(timeout=60)[0] == ""
     assert program.returncode == 129
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_table_that_is_cut_short_is_an_error(tmp_path, unbuffered):
+    code = (
+        "import resource, typer; from ppgml.cli import app; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+        "app.app = lambda *_, **__: typer.echo(bytes(200)); app.main()"
+    )
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    with (tmp_path / "table.csv").open("w") as table:
+        command = [sys.executable, "-c", code]
+        done = subprocess.run(command, stdout=table, stderr=subprocess.PIPE, env=environment)
+    assert done.returncode == 2 and done.stderr.count(b"\n") == 1 and b"free space" in done.stderr

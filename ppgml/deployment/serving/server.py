@@ -3,7 +3,6 @@
 import asyncio
 import ipaddress
 import multiprocessing
-import os
 import signal
 import socket
 import threading
@@ -24,6 +23,7 @@ from ppgml.deployment.model import Model, scorer_of
 from ppgml.deployment.serving.protocol import CONTENT_TYPES, refusal, respond
 from ppgml.deployment.serving.rows import answer_rows, needed_fields, signal_fields
 from ppgml.errors import InputError, check_number, listing
+from ppgml.extraction.interrupts import end_with_parent
 
 _JSON = "application/json"
 _GRACE_S = 5
@@ -145,20 +145,12 @@ def _prepare(model: Model, ready: Any = None) -> None:
     """
     _worker.model = model
     if ready:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the server's to handle.
-        threading.Thread(target=_end_with_parent, daemon=True).start()
+        end_with_parent()
     signals = dict.fromkeys(signal_fields(model.card), simulate_recording(20, 100).recording.signal)
     row = dict.fromkeys(needed_fields(model.card)) | signals | {"fs": 100}
     answer_rows(model, {name: [cell] for name, cell in row.items()}, None)
     if ready:
         ready.wait()
-
-
-def _end_with_parent() -> None:
-    """Wait for the server's process to end, and then end this worker."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)
 
 
 def _work(*request: Any) -> tuple[int, bytes]:
