@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import typer
@@ -51,8 +51,10 @@ def score_pipe(given: Mapping[str, Any]) -> int:
 def _samples(counts: Counter[str]) -> Iterator[float]:
     """The number on each line of standard input, or else NaN. It counts both kinds of line."""
     if isinstance(sys.stdin, io.TextIOWrapper):  # A serial line may end in CR, or be garbled.
-        sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace", newline=None)
-    for line in sys.stdin:
+        sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace", newline="")
+    for last, line in pairwise(chain(["\n"], sys.stdin or ())):
+        if not line.strip("\r\n") and not last.endswith(line):
+            continue  # It is the rest of the last line's ending, as in LF CR.
         sample = math.nan
         with suppress(ValueError):
             sample = float(line)

@@ -74,7 +74,7 @@ def print_answer(result: Any, rows: Any, command: str, out: Path) -> None:
 
 
 def _print_written(result: Any, command: str, out: Path) -> None:
-    from ppgml.workflows.results import FILES
+    from ppgml.workflows.publishing import FILES
 
     *files, last = FILES[command]
     typer.echo(f"Wrote {', '.join(files)} and {last} to {plain(out)}")

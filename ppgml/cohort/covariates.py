@@ -49,7 +49,7 @@ def check_anonymous(values: pd.Series, subjects: Any) -> None:
     known = pd.DataFrame({"value": values.to_numpy(), "subject": subjects}).dropna()
     personal = known[known.groupby("value").subject.transform("nunique") == 1].subject.nunique()
     many = has_many_names(values, max(10, len(set(subjects)) // 2))
-    if many or personal > max(2, known.subject.nunique() / 2):
+    if many or personal > max(2, len(set(subjects)) / 3):
         raise InputError(
             f"The covariate {values.name!r} has {values.nunique()} different names, which looks "
             "like an identifier, and a model file would keep them. Leave it out, or reduce it to a "

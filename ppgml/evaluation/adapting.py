@@ -25,7 +25,7 @@ from ppgml.grading.decision import for_fitting, with_threshold
 BEFORE, ADAPTED, AFRESH = "before", "adapted", "afresh"
 # A 90 % range takes 9 subjects, who must be left when a fifth is held out.
 _LEAST_SUBJECTS = 12
-_LEAST_IN_CLASS = 5  # One for each fold.
+_LEAST_IN_CLASS = 6  # With fewer, not even a perfect ranking could be told from luck.
 
 
 def check_enough(classes: tuple[Any, ...], truth: Floats, subjects: Any, which: str) -> None:
@@ -39,6 +39,8 @@ def check_enough(classes: tuple[Any, ...], truth: Floats, subjects: Any, which: 
             f"{', '.join([f'{len(set(subjects))} {which} subjects', *lacking])}. Add subjects, or "
             "test the model as it is with `ppgml evaluate`."
         )
+    if not np.ptp(truth):
+        raise InputError(f"All {which} subjects have the same target. Check --target.")
 
 
 def with_answers(cohort: Cohort, output: Floats) -> Cohort:
@@ -56,6 +58,7 @@ def refitted(last: Any, answers: Cohort, threshold: float | None) -> Any:
     """A model's last step under the refit of all its ``answers``, and under any threshold."""
     refit = _refit_for(answers).fit(answers.extracted.inputs, answers.labels, answers.groups)
     refit.set_params(estimator=last)
+    refit.levels_ = getattr(last, "levels_", None)
     if threshold is None:
         return refit
     return with_threshold(refit, threshold, for_fitting(answers.target.classes)[1])

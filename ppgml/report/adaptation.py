@@ -16,6 +16,11 @@ _NAMES = {
 }
 _TITLES = TITLES | {"brier": "Brier score"}
 _SHOWN = ("auroc", "balanced_accuracy", "brier", "calibration_error", "mae", "bias", "r2")
+# For classes and for a measurement: the score of skill, its title, a guess's, and a promising one.
+_SKILL = {
+    True: ("auroc", "AUROC", 0.5, 0.7),
+    False: ("calibration_slope", "slope of the truth on its estimates", 0, 0.5),
+}
 
 
 def comparison_table(table: pd.DataFrame, summary: Mapping[str, Any]) -> pd.DataFrame:
@@ -49,20 +54,17 @@ def advice(
         ]
         lines.append(f"Its {_TITLES[metric]} is {errors[use]}, against {series(others)}.")
     if use == AFRESH:
-        named = f", {recipe}" if recipe else ""
-        lines.append(f"Make it with ppgml train, this cohort and the saved model's recipe{named}.")
-    if not choice["carries_over"]:
-        skill = (
-            f"slope of the truth on its estimates is {with_interval(before, 'calibration_slope')}"
-        )
-        if of_classes:
-            skill = f"AUROC is {with_interval(before, 'auroc')}"
+        named = "" if recipe in (None, "custom") else f" ({recipe})"
         lines.append(
-            f"The saved model is not shown to carry over to this cohort: the {skill}, and guessing "
-            f"gives {0.5 * of_classes:g}. Adapting cannot mend that, as it ranks people as before."
+            f"Make it with ppgml train on this cohort, with the saved model's recipe{named} and "
+            "any other options that it was trained with."
         )
+    if not choice["carries_over"]:
+        lines.append(_doubt(before, of_classes))
     elif of_classes:
-        lines.append("Adapting mends the probabilities. It cannot raise the AUROC.")
+        lines.append("Adapting changes the probabilities, and cannot raise the AUROC.")
+    if use == ADAPTED and pd.isna(rows[ADAPTED].get("coverage")):
+        lines.append("The folds have too few subjects to check its coverage.")
     if not choice["covered"]:
         lines.append(
             f"In the model as it was, the {'sets' if of_classes else 'ranges'} held the truth "
@@ -72,6 +74,17 @@ def advice(
     if not use and AFRESH in rows:
         lines.append("Nor is training afresh shown to work here. It may with more subjects.")
     return lines
+
+
+def _doubt(before: Mapping[Any, Any], of_classes: bool) -> str:
+    """What to say of a saved model that is not shown to follow the truth."""
+    key, title, guess, promising = _SKILL[of_classes]
+    ending = "Adapting cannot mend that, as it ranks people as before."
+    return (
+        f"The saved model is not shown to carry over to this cohort: the {title} is "
+        f"{with_interval(before, key) or 'unknown'}, and guessing gives {guess}. "
+        + ("There are too few subjects to tell." if before[key] >= promising else ending)
+    )
 
 
 def _like(metrics: Mapping[str, Any], key: str) -> float:

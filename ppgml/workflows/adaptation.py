@@ -15,7 +15,12 @@ from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Manifest
 from ppgml.deployment.from_training import adapted_model
 from ppgml.deployment.model import Model, load_model, scorer_of
-from ppgml.deployment.scoring.conformal import calibrate, check_coverage, coverage_scores
+from ppgml.deployment.scoring.conformal import (
+    at_coverage,
+    calibrate,
+    check_coverage,
+    coverage_scores,
+)
 from ppgml.deployment.scoring.covariate_cells import read_covariates
 from ppgml.deployment.scoring.inputs import with_covariates
 from ppgml.deployment.scoring.scorer import Scorer
@@ -45,14 +50,8 @@ from ppgml.pipeline.building import as_pipeline, with_last, with_settings
 from ppgml.pipeline.recipes import Trusted
 from ppgml.report.adaptation import advice, comparison_table
 from ppgml.workflows.options import StudyOptions
-from ppgml.workflows.results import (
-    MODEL,
-    Result,
-    check_register,
-    claim_folder,
-    model_summary,
-    publish_model,
-)
+from ppgml.workflows.publishing import MODEL, check_register, claim_folder, publish_model
+from ppgml.workflows.results import Result, model_summary
 from ppgml.workflows.validation import open_for, score_study, shift_of, stated_coverage
 
 
@@ -104,7 +103,7 @@ def adapt(
         What ``load_model`` takes or gives. It is not changed.
     manifest : path or DataFrame
         The new recordings with their labels, and any covariates that the model needs. It takes 12
-        subjects, and 5 of each class, on whom the model was not trained.
+        subjects, and 6 of each class, on whom the model was not trained.
     target : str
         The column of labels, which must be the model's classes, or of measurements.
     out : path, optional
@@ -273,13 +272,19 @@ def _afresh(
 def _held_out_coverage(
     answers: Cohort, held: HeldOut, folds: Ints, options: StudyOptions, coverage: float
 ) -> dict[str, float]:
-    """How the refitted sets or ranges fare, if each fold's come from its training rows alone."""
+    """How the refitted sets or ranges fare, if each fold's come from its training rows alone.
+
+    It is empty if those are too few to rule anything out, which would say nothing of the model.
+    """
     tables = {}
     for train, test in splits(folds):
         known = answers.take(train)
         strata = known.target.strata(known.truth)
         inner = assign_folds(strata, known.groups, options.folds, 1, options.seed)
         tables[folds[test[0]]] = calibrate(held_out_refit(known, inner, options.seed))
+    bounds = np.array([at_coverage(table, coverage) for table in tables.values()])
+    if answers.target.classes and not bounds.all():
+        return {}
     return coverage_scores(held, [tables[fold] for fold in folds], coverage)
 
 

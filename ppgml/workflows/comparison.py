@@ -34,7 +34,8 @@ from ppgml.pipeline.recipes import Trusted, described
 from ppgml.report.summary import ranking_table
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import Prepared, open_with_recipe, prepare
-from ppgml.workflows.results import Result, claim_folder, publish
+from ppgml.workflows.publishing import claim_folder, publish
+from ppgml.workflows.results import Result
 
 _UNREADABLE = {COVARIATES, "convolution", "signal"}
 _MOST_CURVES = 5

@@ -17,7 +17,7 @@ from ppgml.errors import InputError, check_option
 from ppgml.extraction.batches import Progress
 from ppgml.io.manifest import read_manifest
 from ppgml.io.output import json_text, write_bytes, write_text
-from ppgml.workflows.results import FILES, claim_folder
+from ppgml.workflows.publishing import FILES, claim_folder
 from ppgml.workflows.training import Training, train
 
 MANIFEST, NEW_MANIFEST = "manifest.csv", "new/manifest.csv"
@@ -54,7 +54,7 @@ def demo(
     files = _as_files(cohort, new)
     _make_room(folder, files)
     ledger = {name: _hash(content) for name, content in files.items()}
-    write_text(folder / _LEDGER, json_text(ledger))
+    write_text(folder / _LEDGER, json_text(ledger | _hashes(folder, _RESULTS)))
     for name, content in files.items():
         write_bytes(folder / name, content)
     try:
@@ -98,7 +98,7 @@ def _make_room(folder: Path, files: dict[str, bytes]) -> None:
                 f"{folder / name} is not as the demo left it, and would be overwritten. "
                 "Choose another --out."
             )
-    for name in ours:
+    for name in ours - set(_RESULTS):  # Training swaps those, once it has the new ones.
         (folder / name).unlink()
 
 

@@ -19,7 +19,8 @@ from ppgml.report.trial_text import reliability_answer
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.outcomes import Outcomes, measure_outcomes, open_people
 from ppgml.workflows.preparation import announced
-from ppgml.workflows.results import TableResult, claim_folder, publish_table
+from ppgml.workflows.publishing import claim_folder, publish_table
+from ppgml.workflows.results import TableResult
 
 
 def reliability(

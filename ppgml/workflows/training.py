@@ -32,13 +32,8 @@ from ppgml.pipeline.recipes import Trusted, described
 from ppgml.pipeline.structure import structure_of
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import open_with_recipe, prepare
-from ppgml.workflows.results import (
-    Result,
-    check_register,
-    claim_folder,
-    model_summary,
-    publish_model,
-)
+from ppgml.workflows.publishing import check_register, claim_folder, publish_model
+from ppgml.workflows.results import Result, model_summary
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -97,8 +92,7 @@ def train(
         Takes the place of the recipe's last step: "ordinal", "blend", "logistic", "forest" or
         "svm" for classes, and "ridge", "blend", "forest" or "svm" for a measurement.
     register : str, optional
-        A name under which to add the model to MLflow's registry. If that fails there is a
-        warning, and ``tracking.ok`` is False.
+        A name under which to add the model to MLflow's registry. If that fails, a warning says why.
     sensitivity, specificity : float, optional
         One or the other, for two classes of which the condition is the last. The threshold for a
         grade is chosen to reach this share in single recordings: within each training fold for the

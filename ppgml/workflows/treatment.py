@@ -22,7 +22,8 @@ from ppgml.report.trial_text import effects_answer
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.outcomes import measure_outcomes, open_people
 from ppgml.workflows.preparation import announced
-from ppgml.workflows.results import TableResult, claim_folder, publish_table
+from ppgml.workflows.publishing import claim_folder, publish_table
+from ppgml.workflows.results import TableResult
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -31,7 +31,8 @@ from ppgml.pipeline.recipes import Trusted
 from ppgml.pipeline.structure import recording_columns
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.preparation import READING, Prepared, announced, measure
-from ppgml.workflows.results import Result, claim_folder, model_summary, publish
+from ppgml.workflows.publishing import claim_folder, publish
+from ppgml.workflows.results import Result, model_summary
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

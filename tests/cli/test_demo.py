@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 
 from ppgml.deployment.tracking.runs import Tracked
-from ppgml.workflows import demo, results
+from ppgml.workflows import demo, publishing
 
 
 @pytest.fixture(autouse=True)
 def small_and_unlogged(monkeypatch):
-    monkeypatch.setattr(results, "track", lambda *_, **__: Tracked(True, "1", "Logged."))
+    monkeypatch.setattr(publishing, "track", lambda *_, **__: Tracked(True, "1", "Logged."))
 
     def small(full):
         return lambda count=20, **options: full(count, **{**options, "duration_s": 8})

@@ -19,7 +19,7 @@ QUICK = ["--target", "level", "--recipe", "pathology", "--folds", "2", "--repeat
 @pytest.fixture(autouse=True)
 def untracked(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ppgml.workflows.results.track", lambda *_, **__: Tracked(True, "1", ""))
+    monkeypatch.setattr("ppgml.workflows.publishing.track", lambda *_, **__: Tracked(True, "1", ""))
 
 
 def test_text_that_the_code_page_lacks_is_escaped(monkeypatch):

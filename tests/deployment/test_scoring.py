@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import ppgml
 from ppgml import InputError, Recording
 from ppgml.datasets import simulate_cohort, simulate_recording
-from ppgml.extraction.windows import _cut_into_windows
+from ppgml.extraction.windows import Windowing
 
 LEVELS = ["none", "mild", "severe"]
 PROBA = [f"p_{level}" for level in LEVELS]
@@ -114,9 +114,9 @@ def test_a_timeline_follows_the_recording(model):
 
 @given(size=st.integers(1, 5000), fs=st.floats(10, 300), window_s=st.floats(2, 60))
 def test_windows_lose_and_repeat_no_sample(size, fs, window_s):
-    pieces = _cut_into_windows(Recording(np.arange(size), fs), window_s)
-    np.testing.assert_array_equal(np.concatenate([p.signal for p in pieces]), np.arange(size))
-    assert all(abs(p.duration_s - window_s) <= 1 / fs + 1e-9 for p in pieces[:-1])
+    pieces = [np.arange(*span) for span in Windowing(window_s).spans(size, fs)]
+    np.testing.assert_array_equal(np.concatenate(pieces), np.arange(size))
+    assert all(abs(len(p) - window_s * fs) <= 1 + 1e-9 for p in pieces[:-1])
 
 
 def test_a_subjects_recordings_are_pooled(model):

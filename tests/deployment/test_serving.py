@@ -163,6 +163,7 @@ def test_a_sample_a_line_is_one_recording_with_its_clock_and_gaps(model, cohort)
     samples, count = cohort.recording[0].signal.copy(), np.arange(1000)
     samples[[0, 500]] = np.nan
     others = {"subject": "a", "n": count, "time": count // 100, "ecg": count % 7}
+    others |= {"seq": count % 256, "packet": count // 20, "marker": count == 9, "steps": 5}
     expected = model.score([samples], fs=100)[PROBA]
     frame = pd.DataFrame({"signal": samples, "fs": 100, **others})
     frame["motion"] = [[0, 0, 1]] * 1000
@@ -184,6 +185,11 @@ def test_samples_of_two_recordings_are_not_joined(covariate_model, name, cells):
         status, answer = ask(covariate_model, *body)
         assert status == 400
         assert re.search(f"the same {name}.*in one list", answer["message"])
+
+
+def test_two_people_under_any_name_are_not_joined(model):
+    frame = pd.DataFrame({"signal": np.arange(600), "fs": 100, "bed": np.arange(600) // 300})
+    assert [ask(model, *body)[0] for body in bodies(frame)] == [400] * len(list(bodies(frame)))
 
 
 COUNTED = pa.proxy_memory_pool(pa.default_memory_pool())

@@ -148,7 +148,7 @@ def feed(monkeypatch, data):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
 
 
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\n\r", "\r\r\n"])
 def test_a_pipe_gives_the_same_rows_and_counts_bad_lines(rhythm, run, monkeypatch, ending):
     data = "".join(LINES).replace("\n", ending).encode().replace(b"nan", b"\xff?")
     feed(monkeypatch, data)
@@ -161,14 +161,14 @@ def test_a_pipe_gives_the_same_rows_and_counts_bad_lines(rhythm, run, monkeypatc
 @pytest.mark.parametrize(
     ("words", "code", "said"),
     [
-        (PIPE, 1, "ended after 2 samples"),
+        (PIPE, 1, "ended after 3 samples"),
         (PIPE[:3], 2, "--fs"),
         ([*PIPE, "--report", "a.html"], 2, "--report is for files"),
         ([*PIPE, "a.csv"], 2, "scored alone"),
     ],
 )
 def test_a_pipe_that_cannot_be_scored(run, monkeypatch, words, code, said):
-    feed(monkeypatch, b"1\n2\n")
+    feed(monkeypatch, b"1\n\n2\n")
     result = run(*words)
     assert result.code == code and said in result.err
 

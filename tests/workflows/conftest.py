@@ -1,7 +1,7 @@
 import pytest
 
 from ppgml.deployment.tracking.runs import Tracked
-from ppgml.workflows import results
+from ppgml.workflows import publishing
 
 
 @pytest.fixture
@@ -13,5 +13,5 @@ def logged(monkeypatch):
         sent.update({path.name: path.read_text() for path in artifacts}, **rest)
         return Tracked(True, "1", "")
 
-    monkeypatch.setattr(results, "track", track)
+    monkeypatch.setattr(publishing, "track", track)
     return sent

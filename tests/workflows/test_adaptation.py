@@ -126,9 +126,10 @@ def test_a_model_that_does_not_carry_over_is_called_so(classifier, tmp_path):
     backwards = NEW.assign(state=(1 - NEW.level).map(NAMES))
     found = ppgml.adapt(classifier, backwards, target="state", **QUICK)
     assert found.summary["adaptation"]["use"] == "afresh" and found.metrics["auroc"] <= 0.55
-    assert "not shown to carry over" in repr(found) and "recipe, pathology" in repr(found)
-    ppgml.score_report(found.model, LATER.head(1), out=tmp_path / "a.html")
-    assert "not shown to work there" in (tmp_path / "a.html").read_text("utf-8")
+    assert "not shown to carry over" in repr(found) and "recipe (pathology)" in repr(found)
+    scores = ppgml.score_report(found.model, LATER.head(1), out=tmp_path / "a.html")
+    assert "not shown to work" in scores.warning.iloc[0]
+    assert "adapted to 30 subjects" in (tmp_path / "a.html").read_text("utf-8")
     random = NEW.assign(state=np.random.default_rng(0).permutation(NEW.state))
     assert "Use none" in repr(ppgml.adapt(classifier, random, target="state", **QUICK))
 
@@ -137,13 +138,20 @@ def test_a_model_that_does_not_carry_over_is_called_so(classifier, tmp_path):
     ("rows", "said"),
     [
         (NEW.head(11), "needs 12 subjects.*has 11 labelled"),
-        (NEW.sort_values("level").head(19), "5 in each class.*4 of the class 'ill'"),
+        (NEW.sort_values("level").head(19), "6 in each class.*4 of the class 'ill'"),
         (pd.concat([KNOWN.assign(subject="k" + KNOWN.subject), NEW.head(11)]), "11 usable, new"),
     ],
 )
 def test_too_few_subjects_are_refused(classifier, rows, said):
     with pytest.raises(ppgml.InputError, match=said):
         ppgml.adapt(classifier, rows, target="state")
+
+
+def test_the_smallest_cohort_can_show_that_a_model_works(classifier, tmp_path):
+    ranked = NEW.assign(p=classifier.score(NEW).p_ill).dropna(subset="p").sort_values("p")
+    found = ppgml.adapt(classifier, ranked.iloc[np.r_[:6, -6:0]], target="state", repeats=1)
+    assert found.summary["adaptation"]["carries_over"] and "coverage" not in found.metrics
+    assert ppgml.save_model(found.model.pipeline, tmp_path / "a.ppgml").card["classes"][0] == "well"
 
 
 def test_a_sensitivity_is_set_anew_and_a_stated_threshold_stays():

@@ -10,7 +10,7 @@ import ppgml
 from ppgml.core.featurizer import measure_each, stack
 from ppgml.datasets import simulate_cohort, simulate_recording, simulate_response_cohort
 from ppgml.deployment.tracking.runs import Tracked
-from ppgml.workflows import results
+from ppgml.workflows import publishing
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COHORT = simulate_cohort(30, n_recordings=2, n_levels=3, duration_s=6, overlap=0.3)
@@ -165,7 +165,7 @@ def test_a_users_text_stays_text_and_the_log_names_nobody(tmp_path, monkeypatch)
         logged.update({path.name: path.read_text() for path in artifacts}, rest=repr(rest))
         return Tracked(True, "1", "")
 
-    monkeypatch.setattr(results, "track", track)
+    monkeypatch.setattr(publishing, "track", track)
     levels = ["<script>", "$\\bad{$", "=1+1"]
     cohort = COHORT.assign(level=np.array(levels)[COHORT.level], sex="<i>" + COHORT.sex)
     cohort.loc[0, "recording"] = "jane-doe.csv"

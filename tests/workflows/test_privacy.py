@@ -20,7 +20,8 @@ QUICK = {"target": "level", "folds": 2, "repeats": 1}
     [
         ("aabbccdd", "11223344", True),
         ("abcdefgg", "12345678", True),
-        ("abc.......", "0123456789", True),
+        ("abcd......", "0123456789", True),
+        ("abc.......", "0123456789", False),
         ("mf", "12", False),
         ("abcabc", "111222", False),
         ("aaabbbcd", "12345678", False),

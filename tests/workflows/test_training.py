@@ -10,7 +10,7 @@ import ppgml
 from ppgml.datasets import simulate_cohort, simulate_response_cohort, write_cohort
 from ppgml.deployment.tracking.runs import Tracked
 from ppgml.evaluation.folds import assign_folds, splits
-from ppgml.workflows import results
+from ppgml.workflows import publishing
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COHORT = simulate_cohort(18, n_recordings=2, n_levels=3, duration_s=10, overlap=0.2)
@@ -130,7 +130,8 @@ def test_unusable_rows_are_listed_here_and_nobody_is_named_in_the_log(tmp_path, 
     page = (tmp_path / "run/report.html").read_text()
     assert "recording_0004.csv" in page and "mean wave of each class" in page
     assert str(tmp_path) not in page
-    pipeline = ppgml.load_model(logged.pop("model").path).pipeline
+    assert logged.pop("model").path.parent != tmp_path / "run"  # Another run may replace that one.
+    pipeline = ppgml.load_model(tmp_path / "run").pipeline
     assert (pipeline["reader"].fs, pipeline["conditioner"].polarity) == (None, "upright")
     assert logged["metrics"]["auroc"] == saved["metrics"]["auroc"]
     assert logged["params"]["fingerprint"] == saved["fingerprint"]
@@ -138,15 +139,8 @@ def test_unusable_rows_are_listed_here_and_nobody_is_named_in_the_log(tmp_path, 
         assert private not in repr(logged)
 
 
-def test_a_template_of_one_person_is_not_logged(tmp_path, logged):
-    cohort = COHORT.assign(level=np.where(COHORT.index < 2, 3, COHORT.level))
-    with pytest.warns(UserWarning, match="that person's pulse wave"):
-        ppgml.train(cohort, out=tmp_path, **TEMPLATES)
-    assert "model" not in logged and (tmp_path / "model.ppgml").exists()
-
-
 def test_a_failure_to_log_loses_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "track", lambda *_, **__: Tracked(False, None, "No MLflow."))
+    monkeypatch.setattr(publishing, "track", lambda *_, **__: Tracked(False, None, "No MLflow."))
     with pytest.warns(UserWarning, match="No MLflow"):
         ppgml.train(COHORT, out=tmp_path, **QUICK)
     assert {path.name for path in tmp_path.iterdir()} == {

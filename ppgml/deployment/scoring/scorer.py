@@ -122,6 +122,8 @@ class Scorer:
         if not found.reason:
             found.quality = float(np.minimum.reduce([each.quality for each in read or digests]))
             found.warnings += [*unlike_timing(read, self.card["training"]), *covariates.warnings]
+            if not (self.card.get("adaptations") or [{}])[-1].get("carries_over", True):
+                found.warnings.insert(0, "this model was not shown to work where it was adapted")
         if waves:
             found.digests = [replace(each, measures={}, recording=None) for each in digests]
         return found, replace(row, covariates=covariates.values)

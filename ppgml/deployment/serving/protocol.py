@@ -32,7 +32,7 @@ from ppgml.io.text.decoding import Text
 MAX_RECORDINGS = 1000
 _CELL_BYTES, _SAMPLE_BYTES = 16, 4  # What each counts for against the limit on a request's size.
 _EXAMPLE = '{"dataframe_records": [{"signal": [...], "fs": 100}]}'
-_SETTINGS = [*PARAMS, "params", "parameters", "window_s", "step_s"]
+_SETTINGS = ("params", "parameters", "window_s", "step_s")
 
 
 class Invocation(NamedTuple):
@@ -70,8 +70,8 @@ def refusal(message: str) -> bytes:
 def _refuse_settings(names: Iterable[str]) -> None:
     """Raise if one of these names, which nothing reads, is a parameter or one slip from it."""
     for name in names:
-        alike = [each for each in _SETTINGS if abs(len(each) - len(name)) < 2]
-        if get_close_matches(name.casefold(), alike, cutoff=0.85):
+        alike = [each for each in PARAMS if abs(len(each) - len(name)) < 2]
+        if name in _SETTINGS or get_close_matches(name.casefold(), alike, cutoff=0.85):
             raise InputError(
                 f"{name!r} looks like a parameter, and would have no effect where it is. Leave it "
                 f'out, or put it in "params" at the top of a JSON body: {listing(PARAMS)}.'

@@ -26,11 +26,12 @@ from ppgml.extraction.batches import on_one_core
 from ppgml.extraction.rows import NO_REFERENCE, ManifestRow
 from ppgml.grading.paired_inputs import REFERENCES
 from ppgml.io.limits import check_limit
-from ppgml.io.names import names_sensor, role_of, words
+from ppgml.io.names import role_of, words
 
 Columns = dict[str, list[Any]]
 FEWER = "Send it in parts, or raise --max-request-mb"
 PARAMS = {"coverage": ScoreOptions.coverage, "explain": False, "polarity": ""}
+_LASTING = 200  # So many samples can be a recording of their own.
 
 # scikit-learn swaps the process's warning filters as it works, which threads must not mix.
 _LOCK = threading.Lock()
@@ -121,7 +122,7 @@ def _joined(columns: Columns, card: Card) -> Columns:
         pairs = zip(columns[signals[0]], columns[name], strict=True)
         cells = [cell for sample, cell in pairs if not (_is_blank(sample) and _is_blank(cell))]
         runs = [text for text, _ in groupby(map(cell_text, cells))]
-        if len(runs) > 1 and (name in used or not _follows_samples(name, runs, len(cells))):
+        if len(runs) > 1 and (name in used or _parts_recordings(name, runs, len(cells))):
             raise InputError(
                 f"Each row has one sample in {signals[0]}, so they are taken as one recording, but "
                 f"they do not have the same {name}: {listing(runs, 3)}. Send a row for each "
@@ -131,15 +132,17 @@ def _joined(columns: Columns, card: Card) -> Columns:
     return joined
 
 
-def _follows_samples(name: str, runs: list[str], n_rows: int) -> bool:
-    """Whether a changing field is an index, a clock that never goes back, or another sensor.
+def _parts_recordings(name: str, runs: list[str], n_rows: int) -> bool:
+    """Whether a changing field tells of several recordings. ``runs`` are its values in turn.
 
-    ``runs`` are its values without their immediate repeats.
+    A clock does if it goes back. Any other does if it names people, or has lasting values that
+    never return, which a counter, a marker and another sensor do not.
     """
+    returns = len(set(runs)) < len(runs)
     if role_of(name) == "time":
-        return len(set(runs)) == len(runs)
-    is_sensor = role_of(name) in ("ppg", "motion") or any(map(names_sensor, words(name)))
-    return is_sensor or len(set(runs)) == n_rows
+        return returns
+    names_people = {"subject", "id"} & set(words(name)) and len(set(runs)) < n_rows
+    return bool(names_people) or (not returns and n_rows / len(runs) >= _LASTING)
 
 
 def _parsed(cell: Any) -> Any:
