@@ -31,8 +31,17 @@ def _handling(numbers: list[Any], handler: Callable[[int, Any], None]) -> Iterat
 
 @contextmanager
 def ending_like_ctrl_c() -> Iterator[None]:
-    """Let SIGTERM and SIGHUP unwind as Ctrl-C does, and then exit with 128 plus their number."""
-    came: list[int] = []
+    """Let SIGTERM and SIGHUP unwind as Ctrl-C does, and then exit with 128 plus their number.
+
+    Python drops an interrupt that lands in a finalizer, so such a signal is sent again.
+    """
+    came, report = list[int](), sys.unraisablehook
+
+    def send_again(dropped: Any) -> None:
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            threading.Timer(0.01, signal.raise_signal, came[:1] or [signal.SIGINT]).start()
+        else:
+            report(dropped)
 
     def interrupt(number: int, frame: Any) -> None:
         came.append(number)
@@ -42,9 +51,11 @@ def ending_like_ctrl_c() -> Iterator[None]:
             raise KeyboardInterrupt
 
     try:
+        sys.unraisablehook = send_again
         with _handling(_ENDINGS, interrupt):
             yield
     finally:
+        sys.unraisablehook = report
         if came:
             sys.exit(128 + came[0])
 

@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+import time
+import weakref
 
 import pytest
 
@@ -47,6 +49,21 @@ def test_a_signal_unwinds_the_command_even_if_sent_twice(command, handlers, name
     result = command(work)
     assert (result.code, result.out, result.err) == (status, "tidied\n", "")
     assert {number: signal.getsignal(number) for number in handlers} == handlers
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGTERM", 143), ("SIGINT", 130)])
+def test_a_signal_that_lands_in_a_finalizer_is_not_lost(command, name, status):
+    def work():
+        try:
+            weakref.finalize(set(), signal.raise_signal, signal.Signals[name])
+            for _ in range(500):
+                time.sleep(0.01)
+        except KeyboardInterrupt:
+            return 130
+        return "went on"
+
+    result = command(work)
+    assert (result.code, result.out, result.err) == (status, "", "")
 
 
 def test_a_hang_up_stays_ignored_under_nohup(command):
