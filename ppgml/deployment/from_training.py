@@ -26,6 +26,7 @@ _HASH_DIGITS = 12
 _FROM_SUMMARY = ("threshold", "window_s", "unit", "metrics", "fingerprint", "recipe", "aim")
 
 
+@on_one_core()
 def build_model(pipeline: Any, cohort: Cohort, held: HeldOut, summary: dict[str, Any]) -> Model:
     """The model of a pipeline that was fitted on a cohort; ``held`` is of single recordings."""
     structure, target, extracted = structure_of(pipeline), cohort.target, cohort.extracted
@@ -72,8 +73,7 @@ def adapted_model(
     """Like ``build_model``, with the record of an adaptation and what still holds of ``old``."""
     same = {name: old.card.get(name) for name in ("recipe", "aim")}
     same["covariates"] = [each["name"] for each in old.card["covariates"]]
-    with on_one_core():
-        new = build_model(pipeline, cohort, held, summary | same)
+    new = build_model(pipeline, cohort, held, summary | same)
     described = dict.fromkeys(each.card["description"] for each in (old, new))
     was = {name: old.card.get(name) for name in ("target", "fingerprint", "training", "metrics")}
     kept = {

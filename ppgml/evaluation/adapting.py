@@ -11,14 +11,13 @@ from ppgml.array_types import Floats, Ints
 from ppgml.cohort.selection import Cohort
 from ppgml.errors import InputError
 from ppgml.evaluation.calibration import calibration_line
-from ppgml.evaluation.crossval import Candidate, Design, cross_validate
+from ppgml.evaluation.crossval import held_out_of
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.metrics import Scored
 from ppgml.evaluation.ranking import overall
 from ppgml.evaluation.resampling import flat
 from ppgml.evaluation.significance import difference
 from ppgml.evaluation.thresholds import Aim
-from ppgml.extraction.batches import Work
 from ppgml.grading.adapted import AdaptedClassifier, AdaptedRegressor
 from ppgml.grading.decision import for_fitting, with_threshold
 
@@ -66,8 +65,7 @@ def refitted(last: Any, answers: Cohort, threshold: float | None) -> Any:
 
 def held_out_refit(answers: Cohort, folds: Ints, seed: int, aim: Aim | None = None) -> HeldOut:
     """Each row's answer under a refit that never saw its subject."""
-    design = Design({}, [Candidate(("", ""), (), make_pipeline(_refit_for(answers)))], seed, aim)
-    return cross_validate(design, answers, folds, Work()).held_out[0]
+    return held_out_of(make_pipeline(_refit_for(answers)), answers, folds, seed, aim)
 
 
 def compared(

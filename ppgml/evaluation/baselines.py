@@ -13,7 +13,7 @@ from ppgml.cohort.covariates import known_columns
 from ppgml.cohort.selection import Cohort
 from ppgml.cohort.study import Study
 from ppgml.errors import InputError
-from ppgml.evaluation.crossval import Candidate, Design, cross_validate
+from ppgml.evaluation.crossval import held_out_of
 from ppgml.evaluation.held_out import HeldOut
 from ppgml.evaluation.importance import COVARIATES
 from ppgml.evaluation.metrics import Scored
@@ -21,7 +21,6 @@ from ppgml.evaluation.ranking import overall
 from ppgml.evaluation.resampling import flat
 from ppgml.evaluation.significance import difference
 from ppgml.evaluation.thresholds import Aim
-from ppgml.extraction.batches import Work
 from ppgml.formatting import series
 from ppgml.grading.scaling import FamilyScaler
 from ppgml.pipeline.estimators import make_predictor
@@ -67,11 +66,10 @@ def baselines_of(
     for key, (table, names, choice) in plans.items():
         if (table.nunique() > 1).any():
             last = make_predictor(choice, target.classes, target.ordered, seed)
-            model = Candidate(("", ""), (), make_pipeline(FamilyScaler(), last))
             given = cohort.with_inputs(pd.DataFrame(pd.get_dummies(table).to_numpy(float)))
             with suppress(InputError):
-                done = cross_validate(Design({}, [model], seed, aim), given, folds, Work())
-                found[key] = Baseline(series(names), done.held_out[0].in_unit(cohort))
+                held = held_out_of(make_pipeline(FamilyScaler(), last), given, folds, seed, aim)
+                found[key] = Baseline(series(names), held.in_unit(cohort))
     return found
 
 

@@ -30,6 +30,7 @@ from ppgml.grading.decision import grading_bars, in_class_order, output_of, thre
 from ppgml.pipeline.structure import feature_names
 
 _INNER_FOLDS = 5
+_TASK = "Cross-validating"
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def cross_validate(
     work: Work,
     *,
     explain: bool = False,
-    task: str = "Cross-validating",
+    task: str = _TASK,
 ) -> Validation:
     """Predict every row in every repeat, from models that never saw its subject."""
     tests = [(repeat, *split) for repeat, each in enumerate(folds) for split in splits(each)]
@@ -124,6 +125,20 @@ def cross_validate(
         {name: HeldOut.of(cohort, at, priors[0, :1], bars[0, :1]) for name, at in members.items()},
         importance_table(errors),
     )
+
+
+def held_out_of(
+    pipeline: Any,
+    cohort: Cohort,
+    folds: Ints,
+    seed: int,
+    aim: Aim | None = None,
+    work: Work | None = None,
+    task: str = _TASK,
+) -> HeldOut:
+    """The held-out predictions of one whole pipeline, which takes the cohort's inputs."""
+    design = Design({}, [Candidate(("", ""), (), pipeline)], seed, aim)
+    return cross_validate(design, cohort, folds, work or Work(), task=task).held_out[0]
 
 
 def run_fold(design: Design, cohort: Cohort, train: Ints, test: Ints, explain: bool) -> FoldResult:

@@ -14,7 +14,7 @@ from ppgml.core.digest import reason_of
 from ppgml.core.stage import objects
 from ppgml.extraction.batches import Work, by_file
 from ppgml.extraction.digesting import Digester
-from ppgml.extraction.rows import as_frame, manifest_rows
+from ppgml.extraction.rows import ManifestRow, as_frame, manifest_rows
 from ppgml.grading.paired_inputs import SPANS
 from ppgml.pipeline.structure import Structure, recording_columns, structure_of
 
@@ -47,6 +47,10 @@ class Extracted:
     def fact(self, name: str) -> pd.DataFrame:
         """One attribute of every digest."""
         return self.digests.map(lambda cell: getattr(cell, name))
+
+    def as_rows(self) -> list[ManifestRow]:
+        """Each row with its digests, numbered from 0."""
+        return [ManifestRow(*each) for each in enumerate(self.digests.to_numpy().tolist())]
 
     def spans(self) -> dict[str, Any]:
         """``start_s`` and ``end_s``: where each row lies in its file."""

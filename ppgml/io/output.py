@@ -47,10 +47,15 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink()
 
 
+def numbered(path: Path) -> Path:
+    """The path with the lowest number in brackets, from 2, under which nothing exists."""
+    names = (path.with_stem(f"{path.stem} ({number})") for number in itertools.count(2))
+    return next(name for name in names if not name.exists())
+
+
 def _kept_aside(temporary: Path, target: Path) -> InputError:
     """Keep the new file beside the target under a numbered name; give the error that says so."""
-    names = (target.with_stem(f"{target.stem} ({number})") for number in itertools.count(2))
-    kept = temporary.replace(next(name for name in names if not name.exists()))
+    kept = temporary.replace(numbered(target))
     return InputError(
         f"Cannot replace {target}: it is open in another program, or protected. Nothing is lost: "
         f"the new file is {kept.name}, beside it. Close the old one, and rename the new."

@@ -1,6 +1,5 @@
 """Replace several files of a folder together, so that it never holds a part of two sets."""
 
-import itertools
 import os
 import secrets
 import shutil
@@ -10,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ppgml.errors import InputError
-from ppgml.io.output import writing
+from ppgml.io.output import numbered, writing
 
 _LOCK = ".ppgml-old"
 _MOST_WAIT_S = 10.0  # A swap takes milliseconds, so a lock that lasts this long has been abandoned.
@@ -42,8 +41,7 @@ def write_together(folder: Path, files: Mapping[str, bytes], check: Callable[[],
             cause = str(error)
             if isinstance(error, PermissionError):  # What Windows says of a file that is open.
                 cause = f"{error.filename} is open in another program, or protected."
-            names = (folder / f"run ({number})" for number in itertools.count(2))
-            kept = new.rename(next(name for name in names if not name.exists()))
+            kept = new.rename(numbered(folder / "run"))
             raise KeptAside(f"{cause} Nothing is lost: the new results are in {kept}.") from error
     finally:
         shutil.rmtree(new, ignore_errors=True)

@@ -36,14 +36,14 @@ from ppgml.evaluation.adapting import (
     refitted,
     with_answers,
 )
-from ppgml.evaluation.crossval import Candidate, Design, cross_validate
+from ppgml.evaluation.crossval import held_out_of
 from ppgml.evaluation.folds import assign_folds, splits
 from ppgml.evaluation.held_out import HeldOut, knowing_nothing
 from ppgml.evaluation.predictions import predictions_table
 from ppgml.evaluation.subgroups import subgroup_columns
 from ppgml.evaluation.thresholds import Aim
 from ppgml.extraction.batches import Progress
-from ppgml.extraction.rows import ManifestRow, input_frame
+from ppgml.extraction.rows import input_frame
 from ppgml.grading.adapted import as_first_trained
 from ppgml.io.paths import expanded
 from ppgml.pipeline.building import as_pipeline, with_last, with_settings
@@ -247,10 +247,9 @@ def _claim(out: str | os.PathLike[str], source: Any) -> Path:
 def _as_taken(scorer: Scorer, cohort: Cohort) -> Cohort:
     """The cohort with its inputs under the model's names, and its covariates read as it does."""
     extracted, described = cohort.extracted, scorer.card["covariates"]
-    rows = [ManifestRow(*each) for each in enumerate(extracted.digests.to_numpy().tolist())]
     rows = [
         replace(row, covariates=read_covariates(described, row.covariates).values)
-        for row in with_covariates(scorer, rows, extracted.inputs)
+        for row in with_covariates(scorer, extracted.as_rows(), extracted.inputs)
     ]
     return cohort.with_inputs(input_frame(scorer.structure, rows))
 
@@ -260,13 +259,14 @@ def _afresh(
 ) -> dict[str, HeldOut]:
     """The predictions of the model's steps trained on this cohort alone, if they can be."""
     pipeline = as_pipeline([*scorer.structure.steps[:-1], as_first_trained(scorer.last)])
-    design = Design({}, [Candidate(("", ""), (), pipeline)], options.seed, aim)
     try:
-        found = cross_validate(design, cohort, folds, options.work, task="Training afresh")
+        held = held_out_of(
+            pipeline, cohort, folds, options.seed, aim, options.work, "Training afresh"
+        )
     except ValueError as error:
         warnings.warn(f"Training afresh is left out of the comparison: {error}", stacklevel=3)
         return {}
-    return {AFRESH: found.held_out[0]}
+    return {AFRESH: held}
 
 
 def _held_out_coverage(

@@ -14,7 +14,7 @@ from ppgml.deployment.tracking.logged_model import ModelToLog
 from ppgml.deployment.tracking.runs import Tracked, track
 from ppgml.errors import InputError
 from ppgml.extraction.batches import Progress
-from ppgml.io.output import csv_text, encoded, json_text, write_bytes
+from ppgml.io.output import csv_text, encoded, json_text, write_bytes, write_text
 from ppgml.io.paths import expanded
 from ppgml.io.swapping import KeptAside, write_together
 from ppgml.pipeline.recipes import recipe_text, trusted_names
@@ -22,12 +22,12 @@ from ppgml.report.study import anonymous, study_pages
 from ppgml.workflows.options import StudyOptions
 from ppgml.workflows.results import TableResult
 
-MODEL, METRICS, TABLE, REPORT = "model.ppgml", "metrics.json", "comparison.csv", "report.html"
+MODEL, METRICS, REPORT = "model.ppgml", "metrics.json", "report.html"
 PREDICTIONS = "predictions.csv"
 FILES = {
     "adapt": ("adaptation.csv", MODEL, METRICS, PREDICTIONS, REPORT),
     "train": (MODEL, METRICS, PREDICTIONS, REPORT),
-    "compare": (TABLE, PREDICTIONS, REPORT),
+    "compare": ("comparison.csv", PREDICTIONS, REPORT),
     "evaluate": (METRICS, PREDICTIONS, REPORT),
     "effects": ("effects.csv", REPORT),
     "reliability": ("reliability.csv", REPORT),
@@ -167,7 +167,7 @@ def _log(
     with tempfile.TemporaryDirectory() as folder:
         paths: Sequence[Path] = [Path(folder, name) for name in texts]
         for path, text in zip(paths, texts.values(), strict=True):
-            write_bytes(path, encoded(text))
+            write_text(path, text)
         name = f"{command} {summary.get('target', '')}".strip()
         tracked = track(name, params=params, tags=tags, artifacts=paths, **options)
     if progress:

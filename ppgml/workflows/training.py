@@ -214,8 +214,7 @@ def train(
         "threshold": threshold_of(fitted, classes),
         **({aim.name: aim.share} if aim else {}),
     }
-    with on_one_core():
-        model = build_model(fitted, cohort, held, summary | {"aim": aim})
+    model = build_model(fitted, cohort, held, summary | {"aim": aim})
     predictions = predictions_table(prepared.rows(), cohort, held, splits)
     result = Training(
         model=model, summary=summary, predictions=predictions, waves=_waves(cohort), **fields

@@ -26,7 +26,7 @@ from ppgml.evaluation.predictions import predictions_table
 from ppgml.evaluation.subgroups import LEAST_SUBJECTS, subgroup_columns
 from ppgml.extraction.batches import Progress, on_one_core
 from ppgml.extraction.extract import Extracted
-from ppgml.extraction.rows import ManifestRow, as_frame
+from ppgml.extraction.rows import as_frame
 from ppgml.pipeline.recipes import Trusted
 from ppgml.pipeline.structure import recording_columns
 from ppgml.workflows.options import StudyOptions
@@ -186,9 +186,8 @@ def score_study(
     """Measure, grade and audit a study: its cohort of new people, and a prediction for each row."""
     findings = announced(audit_manifest(study))
     study, extracted = measure(study, scorer.structure, options, scorer.card.get("usual_channel"))
-    rows = [ManifestRow(*each) for each in enumerate(extracted.digests.to_numpy().tolist())]
     with on_one_core():
-        graded = list(scorer.grade(with_covariates(scorer, rows, study.frame)))
+        graded = list(scorer.grade(with_covariates(scorer, extracted.as_rows(), study.frame)))
     extracted = extracted.refusing([each.reason for each in graded])
     study, overlap = _without_training_subjects(scorer, study, extracted)
     findings += announced([*overlap, *audit_recordings(study, extracted, n_folds=None)])
